@@ -10,6 +10,7 @@ compiled once for all subclasses, and a subclass is compiled when its first inst
 
 import ctypes
 import functools
+import inspect
 import math
 import struct
 import typing
@@ -181,7 +182,7 @@ def _layout(kind: type) -> _Layout:
     fields, hooks, size = _layout(kind.__mro__[1])
     fields, hooks = dict(fields), dict(hooks)
     for name, annotation in typing.get_type_hints(kind, include_extras=True).items():
-        if name in vars(kind).get("__annotations__", ()):
+        if name in inspect.get_annotations(kind):
             fields[name] = _Field(name, compiled_type(annotation), size)
             size += fields[name].packing.size
     for name, member in vars(kind).items():
