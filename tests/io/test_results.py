@@ -20,7 +20,7 @@ from faircast import (
     solve,
     solve_batch,
 )
-from faircast.io import records
+from faircast.io.results import records
 
 SUFFIXES = [".npz", ".mat", ".json", ".csv"]
 H, NAMES = gaussian(0, 5, 4), ["=1+1", "[red]", "$x", "'é,\"", "007"]

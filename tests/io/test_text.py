@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from faircast import InputError, load_channels
-from faircast.io.text.numbers import parse_number
+from faircast.io.formats.text.numbers import parse_number
 
 H = gaussian(0, 4, 3)
 FRAME = pandas.DataFrame

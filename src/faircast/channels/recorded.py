@@ -9,8 +9,8 @@ from numpy.random import Generator
 
 from faircast.io.atomic import FilePath
 from faircast.io.channels import read_channels
-from faircast.io.layouts import Selection
-from faircast.io.users import Grouping
+from faircast.io.meaning.layouts import Selection
+from faircast.io.meaning.users import Grouping
 from faircast.model.arrays import ComplexArray
 from faircast.model.callers import addressing
 from faircast.model.errors import InputError

@@ -8,10 +8,10 @@ import numpy as np
 
 from faircast.cli import options
 from faircast.io.channels import ChannelData, read_channels, without_users
-from faircast.io.labels import read_labels
-from faircast.io.layouts import Selection
-from faircast.io.suspicions import not_channels
-from faircast.io.users import Grouping
+from faircast.io.meaning.labels import read_labels
+from faircast.io.meaning.layouts import Selection
+from faircast.io.meaning.suspicions import not_channels
+from faircast.io.meaning.users import Grouping
 from faircast.model.arrays import AnyArray, BoolArray, FloatArray
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.limits import Limit, PerAntenna, PerSite, equal_sites

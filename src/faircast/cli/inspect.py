@@ -10,6 +10,6 @@ def inspect(file: options.File, reading: options.Reading) -> None:
     """List a file's arrays, gains and unusable users, and suggest a solve command."""
     with guarded():
         from faircast.cli.survey import show_survey
-        from faircast.io.layouts import Selection
+        from faircast.io.meaning.layouts import Selection
 
         show_survey(file, Selection(**asdict(reading)))

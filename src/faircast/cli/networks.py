@@ -11,7 +11,7 @@ import numpy as np
 
 from faircast.cli import inputs
 from faircast.cli.model_options import Model
-from faircast.io.companions import Companions, open_companions
+from faircast.io.meaning.companions import Companions, open_companions
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, FloatArray
 from faircast.model.callers import addressing, option
 from faircast.model.error_sizes import RADIUS, VARIANCE, ErrorSize, chosen_error, parse_error

@@ -13,8 +13,8 @@ from faircast.cli.problems import Scene
 from faircast.cli.terminal import say, warn
 from faircast.io.atomic import check_output
 from faircast.io.escaping import printable
-from faircast.io.records import FORMATS, json_ready
 from faircast.io.results import to_record
+from faircast.io.results.records import FORMATS, json_ready
 from faircast.model.errors import InputError
 from faircast.model.solution import Admission, Result, Schedule, sending_groups
 from faircast.model.validation import positive_number

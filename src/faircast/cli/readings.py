@@ -2,20 +2,20 @@
 
 from typing import NamedTuple
 
-from faircast.io.axes import PRESETS, Layout, example_roles, matrix_layouts
-from faircast.io.contents import Contents
-from faircast.io.dimensions import has_unknown_names, named_roles
-from faircast.io.layouts import Selection, may_be_experiments, possible_layouts
-from faircast.io.pairs import PAIRINGS
-from faircast.io.presets import as_impulse_response, roles_with_parts, roles_with_paths
-from faircast.io.suspicions import (
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.axes import PRESETS, Layout, example_roles, matrix_layouts
+from faircast.io.meaning.contents import Contents
+from faircast.io.meaning.dimensions import has_unknown_names, named_roles
+from faircast.io.meaning.layouts import Selection, may_be_experiments, possible_layouts
+from faircast.io.meaning.pairs import PAIRINGS
+from faircast.io.meaning.presets import as_impulse_response, roles_with_parts, roles_with_paths
+from faircast.io.meaning.suspicions import (
     index_doubt,
     not_channels,
     polar_doubt,
     polar_pairs,
     stored_halves,
 )
-from faircast.io.variables import Variable
 from faircast.model.callers import option
 from faircast.model.errors import InputError, listing
 

@@ -9,11 +9,11 @@ from faircast.cli.inputs import blocked_users, describe_blocked, find_unusable
 from faircast.cli.readings import Reading, Unsettled, readings_of
 from faircast.cli.terminal import say, show_table
 from faircast.io.channels import ChannelData, select_channels, without_users
-from faircast.io.contents import Contents, has_channel_name, is_labels
 from faircast.io.escaping import clipped
 from faircast.io.formats import open_contents
-from faircast.io.layouts import EitherWay, Selection
-from faircast.io.variables import Variable
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.contents import Contents, has_channel_name, is_labels
+from faircast.io.meaning.layouts import EitherWay, Selection
 from faircast.model.arrays import row_power
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.units import to_db

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from faircast.io.atomic import FilePath
-from faircast.io.contents import Contents
 from faircast.io.formats import open_contents
-from faircast.io.labels import named_labels, read_labels
-from faircast.io.layouts import Selection, choose_layout, fitting_users
-from faircast.io.users import Grouping
+from faircast.io.meaning.contents import Contents
+from faircast.io.meaning.labels import named_labels, read_labels
+from faircast.io.meaning.layouts import Selection, choose_layout, fitting_users
+from faircast.io.meaning.users import Grouping
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
 from faircast.model.errors import InputError
 from faircast.model.validation import whole_number

@@ -16,7 +16,7 @@ from faircast.api.solver import Solver
 from faircast.channels.models import Model, build_model
 from faircast.io.atomic import FilePath
 from faircast.io.formats import reading
-from faircast.io.text.decoding import read_lines
+from faircast.io.formats.text.decoding import read_lines
 from faircast.methods.fast.running import code_needed
 from faircast.model.callers import addressing
 from faircast.model.errors import InputError, MissingExtraError, unknown

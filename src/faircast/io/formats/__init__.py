@@ -7,11 +7,11 @@ import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from faircast.io.contents import Contents
-from faircast.io.deepmimo import gather_users
 from faircast.io.escaping import clipped
-from faircast.io.pairs import pairing_of
-from faircast.io.text.matrix import TableOptions, read_text
+from faircast.io.formats.text.matrix import TableOptions, read_text
+from faircast.io.meaning.contents import Contents
+from faircast.io.meaning.deepmimo import gather_users
+from faircast.io.meaning.pairs import pairing_of
 from faircast.model.callers import option
 from faircast.model.errors import InputError
 

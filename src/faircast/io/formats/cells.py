@@ -1,6 +1,6 @@
 """MATLAB's cell arrays, in whichever format they were saved."""
 
-from faircast.io.variables import Variable
+from faircast.io.formats.variables import Variable
 
 
 def cell_variables(

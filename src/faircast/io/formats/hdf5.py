@@ -10,12 +10,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from faircast.io.contents import Contents
 from faircast.io.formats.cells import cell_variables
 from faircast.io.formats.hdf5_datasets import dataset_variable, naming_filters, read_dataset
 from faircast.io.formats.hdf5_links import Links
 from faircast.io.formats.hdf5_matlab import matlab_variable, octave_variable
-from faircast.io.variables import Variable, Window
+from faircast.io.formats.variables import Variable, Window
+from faircast.io.meaning.contents import Contents
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory

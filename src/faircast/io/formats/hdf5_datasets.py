@@ -10,7 +10,7 @@ import numpy as np
 
 from faircast.io.formats.hdf5_links import Links
 from faircast.io.formats.packing import unpacked
-from faircast.io.variables import Variable, Window, kind_of, text_array
+from faircast.io.formats.variables import Variable, Window, kind_of, text_array
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 

@@ -10,7 +10,7 @@ from faircast.io.formats.hdf5_datasets import dataset_variable, read_dataset
 from faircast.io.formats.hdf5_links import Links
 from faircast.io.formats.octave import decoded, range_variable
 from faircast.io.formats.sparse import sparse_variable
-from faircast.io.variables import Variable, Window, kind_of, text_array
+from faircast.io.formats.variables import Variable, Window, kind_of, text_array
 from faircast.model.arrays import AnyArray
 
 

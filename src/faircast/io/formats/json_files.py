@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from faircast.io.contents import Contents, is_label_name
 from faircast.io.formats.cells import cell_variables
-from faircast.io.text.decoding import read_decoded
-from faircast.io.text.matrix import TableOptions, grid_variables
-from faircast.io.text.numbers import cell_text, parse_number
-from faircast.io.variables import PART_NAMES, Variable, text_array
+from faircast.io.formats.text.decoding import read_decoded
+from faircast.io.formats.text.matrix import TableOptions, grid_variables
+from faircast.io.formats.text.numbers import cell_text, parse_number
+from faircast.io.formats.variables import PART_NAMES, Variable, text_array
+from faircast.io.meaning.contents import Contents, is_label_name
 from faircast.model.arrays import AnyArray
 from faircast.model.conversion import as_array
 from faircast.model.errors import InputError

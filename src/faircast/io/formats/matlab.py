@@ -10,9 +10,9 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from faircast.io.contents import Contents
 from faircast.io.formats.cells import cell_variables
-from faircast.io.variables import Variable, Window, kind_of
+from faircast.io.formats.variables import Variable, Window, kind_of
+from faircast.io.meaning.contents import Contents
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory

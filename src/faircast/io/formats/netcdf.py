@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from faircast.io.contents import Contents
-from faircast.io.dimensions import role_of
 from faircast.io.formats.packing import has_inexact_marks, unpacked
-from faircast.io.variables import Variable, Window, kind_of, text_array
+from faircast.io.formats.variables import Variable, Window, kind_of, text_array
+from faircast.io.meaning.contents import Contents
+from faircast.io.meaning.dimensions import role_of
 from faircast.model.arrays import AnyArray
 
 with warnings.catch_warnings():

@@ -9,8 +9,8 @@ from typing import IO, Any, Literal
 
 import numpy as np
 
-from faircast.io.contents import Contents
-from faircast.io.variables import Variable, Window, kind_of
+from faircast.io.formats.variables import Variable, Window, kind_of
+from faircast.io.meaning.contents import Contents
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faircast.io.contents import Contents
 from faircast.io.formats.cells import cell_variables
 from faircast.io.formats.sparse import sparse_variable
-from faircast.io.variables import Variable, kind_of, text_array
+from faircast.io.formats.variables import Variable, kind_of, text_array
+from faircast.io.meaning.contents import Contents
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from faircast.io.variables import Variable, Window, complex_fields, join_parts
+from faircast.io.formats.variables import Variable, Window, complex_fields, join_parts
 from faircast.model.arrays import AnyArray
 
 

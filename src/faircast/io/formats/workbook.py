@@ -7,14 +7,14 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook
 
-from faircast.io.contents import Contents, is_label_name
+from faircast.io.formats.text.labels import labels_in
+from faircast.io.formats.text.matrix import TableOptions, grid_variables
+from faircast.io.formats.text.numbers import cell_text
+from faircast.io.formats.text.table import grid_rows
+from faircast.io.formats.variables import Variable
 from faircast.io.formats.workbook_merges import unmerge
 from faircast.io.formats.workbook_scan import SheetScan, scan_workbook
-from faircast.io.text.labels import labels_in
-from faircast.io.text.matrix import TableOptions, grid_variables
-from faircast.io.text.numbers import cell_text
-from faircast.io.text.table import grid_rows
-from faircast.io.variables import Variable
+from faircast.io.meaning.contents import Contents, is_label_name
 from faircast.model.errors import InputError
 
 

@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Sequence
 
-from faircast.io.text.numbers import parse_number
+from faircast.io.formats.text.numbers import parse_number
 
 Place = tuple[int, int]  # row and column, from 0
 

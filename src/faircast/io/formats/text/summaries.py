@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from faircast.io.text.table import Row
+from faircast.io.formats.text.table import Row
 from faircast.model.arrays import AnyArray
 
 _NAME = re.compile(

@@ -3,7 +3,7 @@
 import itertools
 import re
 
-from faircast.io.text.numbers import parse_number
+from faircast.io.formats.text.numbers import parse_number
 
 _GROUP = re.compile(r"(multicast|user)?(groups?|grp)(id|idx|label|index|no|number|name)?|labels?")
 USER = re.compile(

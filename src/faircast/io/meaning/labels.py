@@ -4,10 +4,10 @@ import contextlib
 
 import numpy as np
 
-from faircast.io.contents import Contents
 from faircast.io.formats import reader_for, reading
-from faircast.io.text.labels import read_text_labels
-from faircast.io.variables import Variable
+from faircast.io.formats.text.labels import read_text_labels
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.contents import Contents
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import for_command
 from faircast.model.errors import InputError, listing

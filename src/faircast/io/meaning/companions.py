@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from faircast.io.atomic import FilePath
-from faircast.io.axes import Layout
 from faircast.io.channels import opened
-from faircast.io.contents import Contents
-from faircast.io.layouts import Selection, choose_layout
-from faircast.io.pairs import apply_to_complex, pairing_of
-from faircast.io.users import Grouping, select_users
-from faircast.io.variables import Variable
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.axes import Layout
+from faircast.io.meaning.contents import Contents
+from faircast.io.meaning.layouts import Selection, choose_layout
+from faircast.io.meaning.pairs import apply_to_complex, pairing_of
+from faircast.io.meaning.users import Grouping, select_users
 from faircast.model.arrays import AnyArray, ComplexArray, IntArray
 from faircast.model.errors import InputError
 

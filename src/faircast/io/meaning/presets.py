@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from faircast.io.axes import Layout, axis_words
-from faircast.io.contents import Contents
-from faircast.io.impulses import impulse_sign, sign_in_values, taps_sign
-from faircast.io.suspicions import polar_doubt
-from faircast.io.variables import Variable, Window, join_parts
+from faircast.io.formats.variables import Variable, Window, join_parts
+from faircast.io.meaning.axes import Layout, axis_words
+from faircast.io.meaning.contents import Contents
+from faircast.io.meaning.impulses import impulse_sign, sign_in_values, taps_sign
+from faircast.io.meaning.suspicions import polar_doubt
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 from faircast.model.errors import InputError

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from faircast.io.dimensions import role_of
-from faircast.io.variables import Variable, Window
+from faircast.io.formats.variables import Variable, Window
+from faircast.io.meaning.dimensions import role_of
 from faircast.model.arrays import AnyArray, IntArray
 from faircast.model.errors import InputError
 

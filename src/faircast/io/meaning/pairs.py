@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faircast.io.halves import is_loss, two_halves
-from faircast.io.variables import Variable, Window, join_parts
+from faircast.io.formats.variables import Variable, Window, join_parts
+from faircast.io.meaning.halves import is_loss, two_halves
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 from faircast.model.errors import InputError, unknown

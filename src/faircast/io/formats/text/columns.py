@@ -4,9 +4,9 @@ import collections
 import re
 from typing import NamedTuple
 
-from faircast.io.text.headings import ANTENNA, USER, column_key, is_group_name
-from faircast.io.text.numbers import is_whole, parse_number
-from faircast.io.text.table import Table
+from faircast.io.formats.text.headings import ANTENNA, USER, column_key, is_group_name
+from faircast.io.formats.text.numbers import is_whole, parse_number
+from faircast.io.formats.text.table import Table
 from faircast.model.callers import option
 from faircast.model.errors import InputError, listing
 

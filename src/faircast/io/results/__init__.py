@@ -8,7 +8,7 @@ import numpy as np
 
 from faircast.io.atomic import FilePath, check_output, replacing
 from faircast.io.formats import reading
-from faircast.io.records import FORMATS, Record
+from faircast.io.results.records import FORMATS, Record
 from faircast.model.arrays import AnyArray, BoolArray
 from faircast.model.errors import InputError
 from faircast.model.solution import (

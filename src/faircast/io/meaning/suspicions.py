@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from faircast.io.pairs import PAIRINGS, REAL_IMAG, named_pairing
-from faircast.io.variables import Variable
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.pairs import PAIRINGS, REAL_IMAG, named_pairing
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faircast.io.contents import Contents
-from faircast.io.halves import Halves, find_halves
-from faircast.io.long_form import rows_of_entries, users_labels
-from faircast.io.pairs import Pairing, pairing_of
-from faircast.io.text.columns import Columns, by_number, classify, names_users
-from faircast.io.text.decoding import read_lines
-from faircast.io.text.labels import typed_labels
-from faircast.io.text.numbers import parse_number
-from faircast.io.text.summaries import are_summaries, named_as_summaries
-from faircast.io.text.table import Table, grid_table, ragged, read_table
-from faircast.io.variables import TableFacts, Variable
+from faircast.io.formats.text.columns import Columns, by_number, classify, names_users
+from faircast.io.formats.text.decoding import read_lines
+from faircast.io.formats.text.labels import typed_labels
+from faircast.io.formats.text.numbers import parse_number
+from faircast.io.formats.text.summaries import are_summaries, named_as_summaries
+from faircast.io.formats.text.table import Table, grid_table, ragged, read_table
+from faircast.io.formats.variables import TableFacts, Variable
+from faircast.io.meaning.contents import Contents
+from faircast.io.meaning.halves import Halves, find_halves
+from faircast.io.meaning.long_form import rows_of_entries, users_labels
+from faircast.io.meaning.pairs import Pairing, pairing_of
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 from faircast.model.errors import InputError, listing

@@ -2,7 +2,7 @@
 
 import re
 
-from faircast.io.variables import Variable
+from faircast.io.formats.variables import Variable
 
 _ANTENNA = r"(ant|antenna|element)"
 _ROLES = {

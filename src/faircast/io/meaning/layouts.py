@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faircast.io.axes import Layout, matrix_layouts, stated_layout
-from faircast.io.contents import Contents
-from faircast.io.deepmimo import stack_struct_array
-from faircast.io.dimensions import has_unknown_names, named_roles, role_of
-from faircast.io.impulses import impulse_sign
-from faircast.io.labels import labels_of
-from faircast.io.pairs import apply_to_complex, named_pairing, pairing_for, pairing_of
-from faircast.io.presets import preset_layout, preset_of
-from faircast.io.suspicions import index_doubt, polar_doubt
-from faircast.io.users import Grouping, select_users
-from faircast.io.variables import Variable
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.axes import Layout, matrix_layouts, stated_layout
+from faircast.io.meaning.contents import Contents
+from faircast.io.meaning.deepmimo import stack_struct_array
+from faircast.io.meaning.dimensions import has_unknown_names, named_roles, role_of
+from faircast.io.meaning.impulses import impulse_sign
+from faircast.io.meaning.labels import labels_of
+from faircast.io.meaning.pairs import apply_to_complex, named_pairing, pairing_for, pairing_of
+from faircast.io.meaning.presets import preset_layout, preset_of
+from faircast.io.meaning.suspicions import index_doubt, polar_doubt
+from faircast.io.meaning.users import Grouping, select_users
 from faircast.model.callers import option
 from faircast.model.errors import InputError, listing
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from faircast.io.escaping import from_cell, to_cell
 from faircast.io.formats.numpy_files import read_npz
-from faircast.io.variables import join_parts
+from faircast.io.formats.variables import join_parts
 from faircast.model.errors import InputError
 
 Record = dict[str, Any]

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from faircast.io.text.decoding import read_lines
-from faircast.io.text.headings import is_group_name
-from faircast.io.text.numbers import is_error, parse_number
-from faircast.io.text.table import Row, split
-from faircast.io.variables import text_array
+from faircast.io.formats.text.decoding import read_lines
+from faircast.io.formats.text.headings import is_group_name
+from faircast.io.formats.text.numbers import is_error, parse_number
+from faircast.io.formats.text.table import Row, split
+from faircast.io.formats.variables import text_array
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 

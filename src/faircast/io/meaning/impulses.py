@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from faircast.io.contents import Contents
-from faircast.io.variables import Variable
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.contents import Contents
 from faircast.model.arrays import AnyArray
 
 _DELAYS = re.compile(r"(.*_)?(taus?|delays?|toa)(_.*)?")

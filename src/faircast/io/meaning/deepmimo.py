@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from faircast.io.contents import Contents
-from faircast.io.variables import Variable, Window
+from faircast.io.formats.variables import Variable, Window
+from faircast.io.meaning.contents import Contents
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 

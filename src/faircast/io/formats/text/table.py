@@ -5,8 +5,8 @@ import csv
 import re
 from typing import NamedTuple
 
-from faircast.io.text.headings import two_levels, with_index_names
-from faircast.io.text.numbers import UNSIGNED, is_error, is_whole, parse_number
+from faircast.io.formats.text.headings import two_levels, with_index_names
+from faircast.io.formats.text.numbers import UNSIGNED, is_error, is_whole, parse_number
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted
 

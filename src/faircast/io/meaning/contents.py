@@ -5,10 +5,7 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from faircast.io.long_form import with_columns_spread
-from faircast.io.pairs import named_pairing
-from faircast.io.part_labels import with_part_labels
-from faircast.io.variables import (
+from faircast.io.formats.variables import (
     PART_NAMES,
     UNREADABLE_MATRIX,
     TableFacts,
@@ -17,6 +14,9 @@ from faircast.io.variables import (
     join_parts,
     leaf_of,
 )
+from faircast.io.meaning.long_form import with_columns_spread
+from faircast.io.meaning.pairs import named_pairing
+from faircast.io.meaning.part_labels import with_part_labels
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import for_command, option
 from faircast.model.errors import InputError, listing, unknown

@@ -4,8 +4,8 @@ import contextlib
 import re
 from dataclasses import replace
 
-from faircast.io.halves import two_halves
-from faircast.io.variables import Variable
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.halves import two_halves
 from faircast.model.errors import InputError
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faircast.io.pairs import REAL_IMAG, Pairing
-from faircast.io.suspicions import polar_doubt
-from faircast.io.variables import Variable, fewer_users
+from faircast.io.formats.variables import Variable, fewer_users
+from faircast.io.meaning.pairs import REAL_IMAG, Pairing
+from faircast.io.meaning.suspicions import polar_doubt
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted, listing, unknown
