@@ -13,10 +13,14 @@ from faircast.io.formats import open_contents
 from faircast.io.meaning.contents import Contents
 from faircast.io.meaning.labels import named_labels, read_labels
 from faircast.io.meaning.layouts import Selection, choose_layout, fitting_users
+from faircast.io.meaning.suspicions import not_channels
 from faircast.io.meaning.users import Grouping
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
 from faircast.model.errors import InputError
 from faircast.model.validation import whole_number
+
+__all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "not_channels", "read_channels"]
+__all__ += ["read_labels", "select_channels", "without_users"]
 
 _SIGNAL_MODELS = {
     False: "a user whose channel in the file is h receives h^T w (not conjugated)",
