@@ -1,0 +1,60 @@
+"""Run the quick tests at both ends of what we promise. Needs micromamba.
+
+`python .ci/versions.py oldest` takes the lower bounds of pyproject.toml, and `newest` the latest
+Python that the installed Numba supports. Further arguments replace the quick tests.
+"""
+
+import importlib.metadata
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+SOLVER = ["tests/api/test_solve.py", "tests/api/test_batch.py", "tests/model", "tests/plots"]
+LIBRARIES = [
+    "tests/io",
+    "tests/cli/test_commands.py",
+    "tests/methods/test_baselines.py",
+    "tests/study/test_runner.py",
+]
+
+
+def environment(name: str, version: str) -> list[str]:
+    """The command of a Python of this version."""
+    folder = ROOT / f".venv-{name}"
+    create = ["micromamba", "create", "--quiet", "--yes", "--prefix", str(folder)]
+    channel = ["--override-channels", "--channel", "conda-forge"]
+    subprocess.run([*create, *channel, f"python={version}", "pip"], check=True)
+    return ["micromamba", "run", "--prefix", str(folder), "python"]
+
+
+def install(python: list[str], *what: str, check: bool = True) -> None:
+    pip = [*python, "-m", "pip", "install", "--quiet", "--only-binary", ":all:"]
+    subprocess.run([*pip, *what], check=check, cwd=ROOT)
+
+
+def oldest() -> tuple[list[str], list[str]]:
+    python = environment("oldest", PROJECT["requires-python"].removeprefix(">="))
+    required = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
+    install(python, "--editable", ".", *(each.replace(">=", "==") for each in required))
+    return python, SOLVER + LIBRARIES
+
+
+def newest() -> tuple[list[str], list[str]]:
+    classifiers = "\n".join(importlib.metadata.metadata("numba").get_all("Classifier"))
+    minor = max(map(int, re.findall(r"Python :: 3\.(\d+)", classifiers)))
+    python = environment("newest", f"3.{minor}")
+    # A file reader's wheel may come months after Numba's. A test that needs a missing one fails.
+    for requirement in PROJECT["dependencies"]:
+        install(python, requirement, check=False)
+    install(python, "pytest", "hypothesis")
+    install(python, "--no-deps", "--editable", ".")
+    return python, SOLVER
+
+
+if __name__ == "__main__":
+    python, quick = {"oldest": oldest, "newest": newest}[sys.argv[1]]()
+    sys.exit(subprocess.call([*python, "-m", "pytest", "-q", *(sys.argv[2:] or quick)], cwd=ROOT))
