@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import db, gaussian, rayleigh
+from helpers import db, gaussian, rayleigh, run
 from matplotlib.figure import Figure
 
 from faircast import (
@@ -70,3 +70,46 @@ def test_a_user_whose_sinr_is_zero_is_marked(ax):
     plot_sinr(Problem(np.eye(2), [0, 0], power=1, error=BoundedError(0.5)), nominal, ax)
     assert ax.lines[-1].get_xdata().tolist() == [1]
     assert ax.get_legend().texts[-1].get_text() == "zero (−∞ dB)"
+
+
+def planar_channel(order):
+    """Toward 25° of azimuth on the horizon, from 2 rows of 4."""
+    return np.tile(np.exp(1j * np.pi * np.sin(np.radians(25)) * np.arange(4)), (2, 1)).ravel(order)
+
+
+@pytest.fixture
+def saved(monkeypatch):
+    """The figures that commands save."""
+    figures = []
+    monkeypatch.setattr("faircast.plots.style.save_figure", lambda each, _: figures.append(each))
+    return figures
+
+
+@pytest.mark.parametrize(("order", "layout"), [("rows", "C"), ("columns", "F")])
+def test_a_planar_array_peaks_at_its_user_in_either_order(ax, order, layout):
+    solution = solve(Problem([planar_channel(layout)], [0], power=1))
+    azimuths, gains = plot_pattern(solution, "2x4", ax, order=order).lines[0].get_data()
+    assert (azimuths[gains.argmax()], gains.max()) == pytest.approx((25, db(8)))
+    with pytest.raises(InputError, match="order"):
+        plot_pattern(solution, "2x4", ax, order="F")
+
+
+@pytest.mark.parametrize(
+    ("preset", "shape", "layout"),
+    [("sionna", (1, 1, 1, 8, 1, 1), "F"), ("quadriga", (1, 8), "F"), ("deepmimo", (1, 1, 8), "C")],
+)
+def test_a_pattern_follows_the_simulators_numbering(here, saved, preset, shape, layout):
+    np.save("h.npy", planar_channel(layout).reshape(shape))
+    run(f"solve h.npy --axes {preset} --groups 1 --power 1 --noise 1 --plot p.png --array 2x4")
+    azimuths, gains = saved[0].axes[1].lines[0].get_data()
+    assert (azimuths[gains.argmax()], gains.max()) == pytest.approx((25, db(8)))
+
+
+def test_users_have_the_files_numbers(here, saved):
+    np.save("h.npy", np.diag([1, 1, 3, 0, 0.1, 3j]))
+    given = "h.npy --users 2:6 --drop-unusable --groups 1 --power 1 --noise 1 --plot p.png"
+    run(f"admit {given} --targets 0dB")
+    run(f"solve {given}")
+    admitted, refused, level = (line.get_xdata().tolist() for line in saved[0].axes[0].lines)
+    assert (admitted, refused, level) == ([2, 5], [4], [1.5, 3, 4.5, 5.5])
+    assert saved[1].axes[0].lines[0].get_xdata().tolist() == [2, 4, 5]

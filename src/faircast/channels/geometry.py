@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faircast.model.arrays import ComplexArray
-from faircast.model.errors import InputError
+from faircast.model.errors import InputError, unknown
 
 
 def array_shape(array: object, antennas: int) -> tuple[int, int]:
@@ -25,6 +25,15 @@ def array_shape(array: object, antennas: int) -> tuple[int, int]:
     if rows * columns != antennas:
         raise InputError(f"array {array} has {rows * columns} antennas, but there are {antennas}.")
     return rows, columns
+
+
+def by_rows(beams: ComplexArray, shape: tuple[int, int], order: str) -> ComplexArray:
+    """(antennas, ...) whose antennas are numbered in `order`, renumbered row by row."""
+    if order not in ("rows", "columns"):
+        raise unknown("order", order, ("rows", "columns"))
+    return beams[
+        np.arange(len(beams)).reshape(shape, order="C" if order == "rows" else "F").ravel()
+    ]
 
 
 def steering(

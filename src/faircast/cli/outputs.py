@@ -13,6 +13,7 @@ from faircast.cli.problems import Scene
 from faircast.cli.terminal import say, warn
 from faircast.io.atomic import check_output
 from faircast.io.escaping import printable
+from faircast.io.meaning.presets import preset_of
 from faircast.io.results import to_record
 from faircast.io.results.records import FORMATS, json_ready
 from faircast.model.errors import InputError
@@ -20,6 +21,8 @@ from faircast.model.solution import Admission, Result, Schedule, sending_groups
 from faircast.model.validation import positive_number
 
 _FIGURES = (".png", ".pdf", ".svg")
+# Sionna's PlanarArray and QuaDRiGa's 3GPP arrays number a column first, and DeepMIMO a row.
+_BY_COLUMNS = ("sionna", "quadriga")
 
 
 class Outputs:
@@ -61,7 +64,9 @@ class Outputs:
             from faircast.plots.overview import save_overview
 
             conjugate = bool(given.data.conjugate)
-            save_overview(self.plot, problem, result, self.array, self.spacing, conjugate)
+            preset = given.origin and preset_of(given.origin.selection.axes)
+            order = "columns" if preset in _BY_COLUMNS else "rows"
+            save_overview(self.plot, problem, result, self.array, self.spacing, conjugate, order)
         if self.as_json:
             for note in given.notes:
                 print(printable(note), file=sys.stderr)

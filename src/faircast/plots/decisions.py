@@ -11,7 +11,7 @@ from faircast.model.arrays import AnyArray, row_power
 from faircast.model.problem import QosProblem
 from faircast.model.solution import Admission, Schedule, Solution, sending_groups
 from faircast.model.units import to_db
-from faircast.plots.solution import draw_level, finish_sinr
+from faircast.plots.solution import draw_level, finish_sinr, user_numbers
 from faircast.plots.style import BOUND_STYLE, add_legend, label_axes, series_style
 
 _MOST_NAMED = 20  # groups along an axis
@@ -41,6 +41,7 @@ def draw_rates(plan: Schedule, ax: Axes) -> None:
 
 def draw_admitted_users(problem: QosProblem, admission: Admission, ax: Axes) -> None:
     sinr_db, admitted = to_db(admission.sinr), admission.admitted
+    numbers = user_numbers(admission, len(admitted))
     floor = to_db(admission.targets.min()) - _DEPTH_DB
     deep, size = sinr_db < floor, 5.5 if len(admitted) <= 200 else 2.5
     entries: list[tuple[Any, object]] = []
@@ -51,9 +52,9 @@ def draw_admitted_users(problem: QosProblem, admission: Admission, ax: Axes) -> 
     ):
         if users.any():
             look = series_style(0, color=colour, marker=marker, linestyle="none", markersize=size)
-            (line,) = ax.plot(users.nonzero()[0], np.maximum(sinr_db[users], floor), **look)
+            (line,) = ax.plot(numbers[users], np.maximum(sinr_db[users], floor), **look)
             entries.append((line, name))
-    finish_sinr(ax, problem, [*entries, (draw_level(ax, admission.targets), "target")])
+    finish_sinr(ax, problem, [*entries, (draw_level(ax, numbers, admission.targets), "target")])
 
 
 def draw_admitted_counts(admission: Admission, ax: Axes) -> None:

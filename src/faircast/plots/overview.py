@@ -18,7 +18,13 @@ _MOST_PATTERNS = 7  # of a schedule's slots
 
 
 def save_overview(
-    path: FilePath, problem: Any, result: Result, array: str | None, spacing: float, conjugate: bool
+    path: FilePath,
+    problem: Any,
+    result: Result,
+    array: str | None,
+    spacing: float,
+    conjugate: bool,
+    order: str,
 ) -> None:
     panels = _panels(problem, result)
     if array is not None and not isinstance(result, BatchSolution):
@@ -28,6 +34,7 @@ def save_overview(
             array=array,
             spacing=spacing,
             conjugate=conjugate,
+            order=order,
         )
         if isinstance(result, Schedule):
             slots = range(min(len(result.shares), _MOST_PATTERNS))
@@ -69,7 +76,8 @@ def _plot_slot(pattern: Callable[..., Axes], plan: Schedule, slot: int, ax: Axes
 def _plot_items(batch: BatchSolution, ax: Axes) -> None:
     look = style.series_style(0, linestyle="none", markersize=3.5)
     values_db = to_db(np.ravel(batch.objective))
-    entries = [(ax.plot(values_db, **look)[0], batch.method), *mark_zeros(ax, values_db)]
+    entries: list[tuple[Any, object]] = [(ax.plot(values_db, **look)[0], batch.method)]
+    entries += mark_zeros(ax, np.arange(len(values_db)), values_db)
     if batch.upper_bound is not None:
         ceilings = to_db(np.ravel(batch.upper_bound))
         entries.append((ax.plot(ceilings, "k_", markersize=4)[0], "bound"))

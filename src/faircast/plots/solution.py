@@ -1,14 +1,14 @@
 """Plots of one solution. Each draws on the given `Axes`, or on a new one, and returns it."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from faircast.channels.geometry import array_shape, steering
-from faircast.model.arrays import AnyArray, ComplexArray, FloatArray
+from faircast.channels.geometry import array_shape, by_rows, steering
+from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray
 from faircast.model.errors import InputError
 from faircast.model.problem import Problem, QosProblem
 from faircast.model.reception import received_powers
@@ -32,14 +32,14 @@ def plot_sinr(
     if not isinstance(problem, Problem | QosProblem):
         raise InputError("plot_sinr takes the problem first, and then its solution.")
     sinr_db = to_db(problem.sinr(_beamformers(solution)))
-    ax, users = axes_or_new(ax), np.arange(len(sinr_db))
+    ax, users = axes_or_new(ax), user_numbers(solution, len(sinr_db))
     entries: list[tuple[Any, object]] = []
     for index, label in enumerate(problem.group_labels):
         members = problem.groups == label
         style = series_style(index, linestyle="none")
         entries.append((ax.plot(users[members], sinr_db[members], **style)[0], f"group {label}"))
     entries = entries if len(entries) <= _MOST_NAMED else []
-    entries += mark_zeros(ax, sinr_db)
+    entries += mark_zeros(ax, users, sinr_db)
     level, name = None, "target"
     if isinstance(problem, QosProblem):
         level = problem.targets
@@ -47,24 +47,31 @@ def plot_sinr(
         level = solution.upper_bound * problem.weights
         name = "bound" if np.ptp(level) == 0 else "bound × weight"
     if level is not None:
-        entries.append((draw_level(ax, level), name))
+        entries.append((draw_level(ax, users, level), name))
     finish_sinr(ax, problem, entries)
     return ax
 
 
-def mark_zeros(ax: Axes, values_db: FloatArray) -> list[tuple[Any, object]]:
+def user_numbers(result: Any, count: int) -> IntArray:
+    """As in the report: the channel file's, where the result came from one."""
+    return np.arange(count) if result.file_users is None else result.file_users
+
+
+def mark_zeros(ax: Axes, numbers: IntArray, values_db: FloatArray) -> list[tuple[Any, object]]:
     """Values of −∞ dB, on the lower edge. Returns the legend's entry, if there are any."""
-    if not len(places := np.flatnonzero(np.isneginf(values_db))):
+    if not len(places := numbers[np.isneginf(values_db)]):
         return []
     edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
     (line,) = ax.plot(places, np.zeros(len(places)), "kv", markersize=5, **edge)
-    ax.set_xlim(-0.5, len(values_db) - 0.5)
+    ax.set_xlim(numbers.min() - 0.5, numbers.max() + 0.5)
     return [(line, "zero (−∞ dB)")]
 
 
-def draw_level(ax: Axes, level: FloatArray) -> Line2D:
+def draw_level(ax: Axes, users: IntArray, level: FloatArray) -> Line2D:
     """A step for each user."""
-    edges, level_db = np.arange(len(level) + 1) - 0.5, to_db(np.append(level, level[-1]))
+    users, level = np.sort(users), level[np.argsort(users)]
+    edges = np.concatenate([[users[0] - 0.5], (users[:-1] + users[1:]) / 2, [users[-1] + 0.5]])
+    level_db = to_db(np.append(level, level[-1]))
     return ax.plot(edges, level_db, drawstyle="steps-post", **BOUND_STYLE)[0]
 
 
@@ -84,6 +91,7 @@ def plot_pattern(
     spacing: float = 0.5,
     elevation_deg: float = 0.0,
     conjugate: bool = False,
+    order: Literal["rows", "columns"] = "rows",
 ) -> Axes:
     """The power that each group's beam sends toward each azimuth, over one antenna's at full power.
 
@@ -92,13 +100,13 @@ def plot_pattern(
 
     Args:
         array: "linear", "planar" (as nearly square as divides), or rows and columns as "4x8".
-            Antennas are numbered row by row.
         spacing: In wavelengths.
-        elevation_deg: Where to cut the pattern.
+        elevation_deg: Where to cut the pattern: positive toward the last row.
         conjugate: True if the channels came as such columns, as with `Problem.from_columns`.
+        order: Antennas are numbered row by row, or column by column as in Sionna and QuaDRiGa.
     """
-    beams = _beamformers(solution)
-    return draw_pattern(ax, beams, solution.group_labels, array, spacing, conjugate, elevation_deg)
+    beams, labels = _beamformers(solution), solution.group_labels
+    return draw_pattern(ax, beams, labels, array, spacing, conjugate, order, elevation_deg)
 
 
 def draw_pattern(
@@ -108,10 +116,12 @@ def draw_pattern(
     array: str,
     spacing: float,
     conjugate: bool,
+    order: str,
     elevation_deg: float = 0.0,
 ) -> Axes:
     """A silent group has no curve."""
     shape = array_shape(array, len(beams))
+    beams = by_rows(beams, shape, order)
     azimuths = np.linspace(-90, 90, max(721, min(8 * shape[1], 4001)))
     rows = steering(shape, positive_number(spacing, "spacing"), azimuths, elevation_deg)
     rows, columns = rows.conj() if conjugate else rows, beams.reshape(len(beams), -1)
