@@ -13,6 +13,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+REQUIRED = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
 SOLVER = ["tests/api/test_solve.py", "tests/api/test_batch.py", "tests/model", "tests/plots"]
 LIBRARIES = [
     "tests/io",
@@ -38,8 +39,7 @@ def install(python: list[str], *what: str, check: bool = True) -> None:
 
 def oldest() -> tuple[list[str], list[str]]:
     python = environment("oldest", PROJECT["requires-python"].removeprefix(">="))
-    required = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
-    install(python, "--editable", ".", *(each.replace(">=", "==") for each in required))
+    install(python, "--editable", ".", *(each.replace(">=", "==") for each in REQUIRED))
     return python, SOLVER + LIBRARIES
 
 
@@ -47,10 +47,9 @@ def newest() -> tuple[list[str], list[str]]:
     classifiers = "\n".join(importlib.metadata.metadata("numba").get_all("Classifier"))
     minor = max(map(int, re.findall(r"Python :: 3\.(\d+)", classifiers)))
     python = environment("newest", f"3.{minor}")
-    # A file reader's wheel may come months after Numba's. A test that needs a missing one fails.
-    for requirement in PROJECT["dependencies"]:
+    # A library's wheel may come months after Numba's. A test that needs a missing one fails.
+    for requirement in REQUIRED:
         install(python, requirement, check=False)
-    install(python, "pytest", "hypothesis")
     install(python, "--no-deps", "--editable", ".")
     return python, SOLVER
 

@@ -111,3 +111,17 @@ def test_another_python_gets_the_command_that_mends_it(own, line):
     (command,) = re.findall(r"^ +faircast (matlab .*)", printed, re.MULTILINE)
     assert run(command).exit_code == 0
     own.check(QUICK)
+
+
+def test_the_python_home_of_matlabs_own_python_is_ignored_and_kept(tmp_path):
+    with Octave(tmp_path, PYTHONHOME=str(tmp_path)) as session:
+        session.check(QUICK)
+        assert session.run("disp(getenv('PYTHONHOME'))") == str(tmp_path)
+
+
+def test_the_launcher_is_given_none_of_the_sessions_input(own):
+    greedy, record = own.folder / "python", own.folder / "package/+faircast/+internal/written.txt"
+    greedy.write_text(f'#!/bin/sh\n[ -p /dev/stdin ] && exit 1\nexec "{sys.executable}" "$@"\n')
+    greedy.chmod(0o700)
+    record.write_text(record.read_text().replace(sys.executable, str(greedy)))
+    own.check(QUICK)

@@ -8,10 +8,11 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from faircast.kernels.forking import fork_safe_lock
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 
-_lock = threading.Lock()
+_lock = fork_safe_lock()
 _holders: list[Any] = []  # the limiter, once for each batch that is running
 
 

@@ -1,7 +1,6 @@
 """The command line. Commands import the library when they run, so that `--help` is quick."""
 
 import gc
-import sys
 from typing import Annotated
 
 import typer
@@ -14,6 +13,7 @@ from faircast.cli.min_power import min_power
 from faircast.cli.schedule import schedule
 from faircast.cli.solve import solve
 from faircast.cli.study import paper, study
+from faircast.cli.terminal import outlets
 from faircast.model.version import __version__
 
 app = typer.Typer(
@@ -41,16 +41,14 @@ def _root(
 ) -> None:
     """Max-min fair multicast beamforming, with a proven bound. Try: faircast solve --example
 
-    Exit status: 0 solved, 2 bad input, 3 infeasible or undecided, 130 interrupted.
+    Exit status: 0 solved, 1 output lost, 2 bad input, 3 infeasible or undecided, 130 interrupted.
     """
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):  # a label may be outside the terminal's encoding
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     gc.set_threshold(100_000)  # the imports make many objects, and no garbage
     try:
-        app(prog_name="faircast")
+        with outlets():
+            app(prog_name="faircast")
     finally:
         gc.freeze()  # spares the interpreter a last collection

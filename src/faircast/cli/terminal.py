@@ -1,10 +1,13 @@
 """Messages, tables and exit statuses. Nothing printed here is read as markup."""
 
 import contextlib
+import errno
+import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import typer
 
@@ -12,7 +15,55 @@ from faircast.io.escaping import printable
 from faircast.model.callers import COMMAND, addressing
 from faircast.model.errors import InputError
 
-BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
+UNHEARD, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
+
+
+class Outlet:
+    """A standard stream that may be full or closed. The command goes on, and writes its files."""
+
+    def __init__(self, stream: Any) -> None:
+        self.failure: OSError | None = None
+        self._closed = stream is None
+        self._stream = stream or io.StringIO()
+        if hasattr(stream, "reconfigure"):  # a label may be outside the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+
+    def write(self, text: str) -> int:
+        if self._closed and text:
+            self.failure = OSError(errno.EBADF, "it is closed")
+        self._attempt(self._stream.write, text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Callable[..., object], *text: str) -> None:
+        try:
+            action(*text)
+        except OSError as error:
+            self.failure = error
+            with open(os.devnull, "w") as nowhere:  # what is still buffered goes there
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+@contextlib.contextmanager
+def outlets() -> Iterator[None]:
+    """Around the program: output that was lost ends it with one message, and no traceback."""
+    sys.stdout = output = Outlet(sys.stdout)
+    sys.stderr = Outlet(sys.stderr)
+    try:
+        yield
+    except SystemExit as ending:
+        output.flush()
+        if output.failure is None:
+            raise
+        if not isinstance(output.failure, BrokenPipeError):  # `head` has read all that it wants
+            reason = output.failure.strerror
+            print(f"Error: cannot write to standard output: {reason}.", file=sys.stderr)
+        sys.exit(ending.code or UNHEARD)
 
 
 def say(text: str = "") -> None:

@@ -1,17 +1,22 @@
 """How kernels are compiled."""
 
+import contextlib
 import ctypes
 import gc
 import logging
+import signal
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import scipy
 from numba.core.types.misc import unliteral
 
 from faircast.kernels import cache
+from faircast.kernels.forking import fork_safe_lock
 from faircast.kernels.linking import EntryPipeline, KernelPipeline
 from faircast.model.errors import InputError
 from faircast.model.watch import clock
@@ -27,7 +32,7 @@ _OPTIONS = {
 }
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _TAKES_A_STRUCT = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-_lock = threading.RLock()
+_lock = fork_safe_lock()
 _announced: set[str] = set()
 
 
@@ -48,6 +53,46 @@ def view_kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(pipeline_class=KernelPipeline, **options)(function))
 
 
+def _check_installation() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, and faircast's solvers run only as compiled code. "
+            "Unset it, or set it to 0."
+        )
+    if scipy.show_config("dicts")["Build Dependencies"]["blas"].get("cython blas ilp64"):
+        raise InputError(
+            "this SciPy was built with 64-bit BLAS integers (ILP64), and faircast passes 32-bit "
+            "ones. Install SciPy's standard build, from PyPI or conda-forge."
+        )
+
+
+@contextlib.contextmanager
+def _keeping_ctrl_c() -> Iterator[None]:
+    """Ctrl-C ends the block as itself, even within one of LLVM's callbacks, which drop it."""
+    handler, hook = signal.getsignal(signal.SIGINT), sys.unraisablehook
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    raised: list[BaseException] = []
+
+    def remember(*arguments: Any) -> None:
+        try:
+            handler(*arguments)
+        except BaseException as error:
+            raised.append(error)
+            raise
+
+    sys.unraisablehook = lambda dropped: dropped.exc_value in raised or hook(dropped)
+    signal.signal(signal.SIGINT, remember)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        sys.unraisablehook = hook
+        if raised:
+            raise raised[0] from None
+
+
 class EntryPoint:
     """A kernel with machine code of its own, cached on disk. It runs without the GIL."""
 
@@ -63,7 +108,7 @@ class EntryPoint:
     def load(self) -> int:
         """Read the machine code from the cache, or compile it. Returns its address."""
         if self._compiled is None:
-            with _lock, clock.paused():
+            with _lock, clock.paused(), _keeping_ctrl_c():
                 if self._compiled is None:
                     compiled = self._build()
                     self._call, self._compiled = _TAKES_A_STRUCT(compiled.address), compiled
@@ -77,11 +122,7 @@ class EntryPoint:
         return None if root is None else root / self._function.__qualname__
 
     def _build(self) -> Any:
-        if numba.config.DISABLE_JIT:
-            raise InputError(
-                "NUMBA_DISABLE_JIT is set, and faircast's solvers run only as compiled code. "
-                "Unset it, or set it to 0."
-            )
+        _check_installation()
         folder = self._folder()
         if folder is not None and not self.is_cached():
             cache.discard(folder)

@@ -48,20 +48,23 @@ end
 function [status, output] = launch(action, helper)
 % Have Python 'start', 'check' or 'stop' the helper process. STATUS is 0 if all is well.
 % The paths go in environment variables, so that the shell reads nothing in them as syntax.
+% It gets no input, which would be the rest of a pasted script, and no PYTHONHOME, which would be
+% that of MATLAB's own Python.
 
 status = 1;
 output = '';
 if helper.owner ~= helper.process()
     return
 end
-python = '"$FAIRCAST_PYTHON"';
+words = [' -P -m faircast.matlab.launch ' action];
+command = ['env PYTHONHOME= sh -c ''exec "$FAIRCAST_PYTHON"' words ''' </dev/null'];
 if ispc
-    python = '"%FAIRCAST_PYTHON%"';
+    command = ['set PYTHONHOME=& "%FAIRCAST_PYTHON%"' words ' <NUL'];
 end
 setenv('FAIRCAST_PYTHON', helper.python);
 setenv('FAIRCAST_FOLDER', helper.folder);
 setenv('FAIRCAST_STAMP', helper.stamp);
-[status, output] = system([python ' -P -m faircast.matlab.launch ' action]);
+[status, output] = system(command);
 end
 
 function lines = read_lines(name)
