@@ -1,5 +1,6 @@
 """The public names. Type checkers read this file, and so does the lazy loader."""
 
+from .api.batch import run_batch as run_batch
 from .api.batch import solve_batch as solve_batch
 from .api.bounds import upper_bound as upper_bound
 from .api.min_power import minimize_power as minimize_power
@@ -19,6 +20,7 @@ from .methods.settings import CCPADMM as CCPADMM
 from .methods.settings import PSA as PSA
 from .methods.settings import SCA as SCA
 from .methods.settings import SDR as SDR
+from .model.batches import BatchSolution as BatchSolution
 from .model.errors import InputError as InputError
 from .model.limits import InterferenceLimit as InterferenceLimit
 from .model.limits import PerAntenna as PerAntenna
@@ -26,7 +28,6 @@ from .model.limits import PerSite as PerSite
 from .model.problem import Problem as Problem
 from .model.problem import QosProblem as QosProblem
 from .model.solution import Admission as Admission
-from .model.solution import BatchSolution as BatchSolution
 from .model.solution import Bound as Bound
 from .model.solution import PowerSolution as PowerSolution
 from .model.solution import Schedule as Schedule

@@ -1,9 +1,21 @@
+import pickle
+
 import numpy as np
 import pytest
 from helpers import gaussian, labels
 from threadpoolctl import threadpool_info
 
-from faircast import InputError, PerAntenna, Problem, solve, solve_batch
+import faircast
+from faircast import (
+    InputError,
+    InterferenceLimit,
+    PerAntenna,
+    Problem,
+    QosProblem,
+    run_batch,
+    solve,
+    solve_batch,
+)
 
 CHANNELS, GROUPS = gaussian(0, 3, 5, 7, 9), labels(4, 3)
 
@@ -65,3 +77,55 @@ def test_an_item_that_had_no_answer_starts_cold(certify):
         solve_batch(channels, [0, 1, 2] * 3, start=s, **options) for s in (earlier, None)
     )
     assert (later.beamformers[1] == cold.beamformers[1]).all()
+
+
+JOBS = {
+    "minimize_power": (QosProblem, {"targets": 3.0, "limits": 1.3}, {"certify": True}),
+    "schedule": (Problem, {"power": 30.0}, {"demands": [1, 2, 1]}),
+    "admit": (QosProblem, {"targets": 3.0, "limits": 1.3}, {}),
+    "select_antennas": (Problem, {"power": 3.0}, {"count": 4}),
+}
+
+
+@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".json", ".csv"])
+def test_every_job_takes_a_batch_and_saves_it(job, suffix, tmp_path):
+    kind, keywords, options = JOBS[job]
+    channels = gaussian(1, 4, 6, 5) * np.array([0.3, 1, 0, 30])[:, None, None]
+    function, groups = getattr(faircast, job), [0, 1, 2] * 2
+    batch = run_batch(function, channels.reshape(2, 2, 6, 5), groups, **keywords, **options)
+    batch.save(tmp_path / f"batch{suffix}")
+    for found in (
+        faircast.load_solution(tmp_path / f"batch{suffix}"),
+        pickle.loads(pickle.dumps(batch)),
+    ):
+        assert list(found.errors) == [(1, 0)] and found.status[1, 0] == "invalid_input"
+        for item in (0, 1, 3):
+            alone = function(kind(channels[item], groups, **keywords), **options)
+            for name in vars(alone).keys() - {"seconds", "history", "bound_is_tight"}:
+                got = getattr(found[divmod(item, 2)], name)
+                np.testing.assert_array_equal(got, getattr(alone, name), name)
+
+
+def test_slices_and_masks_give_batches():
+    spoilt = CHANNELS.copy()
+    spoilt[2, 4] = 0
+    batch = solve_batch(spoilt, GROUPS, power=1)
+    assert list(batch[1:, 3:].errors) == [(1, 1)] and list(batch[..., 4].errors) == [(2,)]
+    np.testing.assert_array_equal(batch[..., 4].sinr, batch.sinr[:, 4])
+    good = batch[batch.status != "invalid_input"]
+    assert len(good) == 14 and not good.errors and good[5].objective == batch.objective[1, 0]
+    assert [each.objective for each in batch[0]] == batch.objective[0].tolist()
+
+
+def test_each_item_may_have_its_own_protected_receivers():
+    receivers = gaussian(2, 5, 1, 9)
+    batch = solve_batch(CHANNELS, GROUPS, power=[1, InterferenceLimit(receivers, 0)])
+    assert np.abs(receivers @ batch.beamformers).max() < 1e-12 < batch.objective.min()
+
+
+@pytest.mark.parametrize("channels", [CHANNELS[:0], 0 * CHANNELS[0], CHANNELS[0]])
+@pytest.mark.parametrize("wrong", [{"noise": -1}, {"slots": 9}, {"serving": [[1]]}])
+def test_what_is_wrong_for_every_item_is_refused(channels, wrong):
+    with pytest.raises(InputError, match=next(iter(wrong))):
+        run_batch("schedule", channels, GROUPS, power=1, **wrong)

@@ -224,7 +224,10 @@ def test_from_columns_turns_whatever_is_shaped_like_the_channels():
         (lambda: {"error": GaussianError(np.nan)}, "variance.*nan"),
         (lambda: {"error": GaussianError(np.ones(8))}, r"variance has shape \(8,\)"),
         (lambda: {"error": BoundedError([0, 0, 0, 9, 0, 0])}, "radius: user 3"),
-        (lambda: {"error": BoundedError(0.1), "beams_per_group": 2}, "beams_per_group=1"),
+        (
+            lambda: {"error": BoundedError(0.1), "beams_per_group": 2},
+            "cannot go with beams_per_group=2",
+        ),
         (lambda: {"error": 0.1}, "error must be GaussianError"),
         (lambda: {"beams_per_group": 3}, "no such code exists"),
         (lambda: {"serving": np.ones((3, 8))}, r"serving must have shape \(8, 3\)"),

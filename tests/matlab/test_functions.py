@@ -103,7 +103,7 @@ def test_a_bounded_errors_certificate_is_shaped_like_H(octave):
 def test_the_struct_has_pythons_fields(octave):
     got = octave.get("faircast.solve(H, g, 'POWER', 10, 'Noise', noise, 'certify', 1, 'seed', 3)")
     expected = asdict(faircast.solve(problem(power=10), certify=True, seed=3))
-    assert got.keys() == expected.keys() - {"file_users"}
+    assert got.keys() == expected.keys() - {"file_users", "extras"}
     for name in got.keys() - {"seconds", "signal_model"}:
         if isinstance(value := expected[name], str):
             assert got[name] == value

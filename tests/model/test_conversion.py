@@ -10,7 +10,6 @@ import scipy.sparse
 from helpers import gaussian, labels, python
 
 from faircast import InputError, PerAntenna, PerSite, Problem, select_antennas, solve_batch
-from faircast.model.validation import each_user_of_batch
 
 H, GROUPS = gaussian(0, 6, 4), labels(3, 3)
 MASKED = np.ma.masked_equal([0, 0, -9999, 1, 1, 1], -9999)
@@ -48,8 +47,9 @@ def test_what_loadmat_gives(vectors, groups):
     assert problem.groups.tolist() == groups.tolist() and problem.power[0] == 10
     assert problem.noise.tolist() == [0.5] * 6 and problem.weights.tolist() == weights.tolist()
     for leading in [(), (2,), (2, 3)]:
-        shared = each_user_of_batch(mat["weights"], "weights", (*leading, 6))
-        assert shared.shape == (*leading, 6) and (shared == weights).all()
+        channels = np.broadcast_to(H, (*leading, *H.shape))
+        batch = solve_batch(channels, groups, power=1, weights=mat["weights"], method="rzf")
+        np.testing.assert_allclose(batch.objective, (batch.sinr / weights).min(axis=-1))
 
 
 def test_counts_may_come_as_loadmat_gives_them():
@@ -61,7 +61,8 @@ def test_counts_may_come_as_loadmat_gives_them():
 def test_a_column_with_a_row_for_each_item_still_broadcasts():
     column = np.arange(1.0, 7)[:, None]
     with pytest.warns(UserWarning, match="one value for each item"):
-        assert (each_user_of_batch(column, "noise", (6, 6)) == column).all()
+        batch = solve_batch([H] * 6, GROUPS, power=1, weights=column, method="rzf")
+    np.testing.assert_allclose(batch.objective, batch.sinr.min(axis=-1) / column[:, 0])
 
 
 def test_nullable_pandas_columns():

@@ -1,32 +1,31 @@
-"""`solve_batch`: many problems of one shape, on threads."""
+"""Any job on many problems of one shape, on threads."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from faircast.api.description import Description, checked, job_options
+from faircast.api.jobs import JOBS
 from faircast.api.options import Certify, Effort, check_progress, read_start
 from faircast.api.solve import MethodArgument
 from faircast.api.solver import Solver
 from faircast.api.threads import run_chunks, worker_count
 from faircast.methods.base import Start
-from faircast.model import validation
-from faircast.model.arrays import AnyArray
-from faircast.model.errors import InputError
-from faircast.model.limits import Power, resolve_limits
-from faircast.model.memory import require_memory
-from faircast.model.normalised import Normalised, in_range, scale_channels
-from faircast.model.problem import Problem, require_solver_memory
-from faircast.model.serving import beam_count, serving_mask
-from faircast.model.solution import BatchSolution, Status
-from faircast.model.uncertainty import ChannelError, GaussianError, check_error, fit_error
+from faircast.model.batches import Batch, BatchSolution, Errors, Stack
+from faircast.model.declarations import resolve
+from faircast.model.definition import Definition
+from faircast.model.errors import InputError, unknown
+from faircast.model.limits import Power
+from faircast.model.normalised import in_range, scale_channels
+from faircast.model.uncertainty import ChannelError
 from faircast.model.watch import Watch
 
 _CHUNK_ENTRIES = 2**17  # channel entries that a thread takes at once: 2 MB
 _MOST_CHUNK_ITEMS = 256
+Progress = Callable[[int], object] | None
 
 
 def solve_batch(
@@ -46,188 +45,138 @@ def solve_batch(
     start: BatchSolution | ArrayLike | None = None,
     seed: int = 0,
     time_limit: float | None = None,
-    progress: Callable[[int], object] | None = None,
+    progress: Progress = None,
+    **models: Definition | None,
 ) -> BatchSolution:
-    """Solve every (users, antennas) matrix in `channels`, as `solve` would with the same seed.
+    """Solve every (users, antennas) matrix in `channels`. This is `run_batch` for `solve`."""
+    arguments = dict(locals())
+    return run_batch("solve", **arguments.pop("models"), **arguments)
 
-    An item with bad channels gets the status `invalid_input` and costs no other. The bits do not
-    depend on `workers`. `channels` is read a chunk at a time, so it can be a memory map.
+
+def run_batch(
+    job: Callable[..., Any] | str,
+    channels: ArrayLike,
+    groups: ArrayLike,
+    *,
+    workers: int | None = None,
+    progress: Progress = None,
+    **arguments: Any,
+) -> Any:
+    """A job's result for every (users, antennas) matrix in `channels`, with their leading axes.
+
+    Each item is solved as it would be alone, whatever the `workers`. One with bad channels gets the
+    status `invalid_input` and costs no other. `channels` can be a memory map.
 
     Args:
-        channels: (..., users, antennas).
-        noise, weights: One number, one for each user, or an array that broadcasts to (..., users).
-        error: As in `Problem`, or with the batch's leading axes before that shape.
+        job: A function such as `minimize_power` or `schedule`, or its name.
         workers: Threads; by default one for each core. BLAS is held to one thread meanwhile.
-        time_limit: Seconds for each item.
         progress: Called on the caller's thread with each number of newly finished items.
-
-    The other arguments are those of `Problem` and `solve`.
+        arguments: The keywords of the job's problem, and its own. An array that has an entry for
+            each user or receiver may have leading axes too. `time_limit` is for each item.
     """
-    array = validation.numeric_array(channels, "channels")
-    if array.ndim < 2 or 0 in array.shape[-2:]:
-        raise InputError(f"channels must be (..., users, antennas), but has shape {array.shape}.")
+    if (name := getattr(job, "__name__", job)) not in list(JOBS):
+        raise unknown("job", name, JOBS)
+    return run_items(Description(str(name), channels, groups, arguments), workers, progress)
+
+
+def run_items(given: Description, workers: int | None = None, progress: Progress = None) -> Batch:
     workers, progress = worker_count(workers), check_progress(progress)
-    Watch(time_limit)  # checks it, even for an empty batch
-    batch = _Batch(array, groups, power, noise, weights)
-    batch.add_model(error, serving, beams_per_group)
-    solver = Solver(batch.shape, method, effort, certify, seed)
-    if start is not None:
-        solver.check_start()
-    batch.allocate(solver, start)
-
-    watch, items = Watch(), math.prod(batch.leading)
-    plain = solver.is_fast and solver.way is None and not batch.shape.is_network
-    if plain and time_limit is None:
-        fitting = min(_CHUNK_ENTRIES // batch.shape.channels.size, _MOST_CHUNK_ITEMS)
-        chunk = max(1, min(fitting, items // (4 * workers)))
-        job = functools.partial(batch.solve_stack, solver, watch)
-    else:
-        chunk, job = 1, functools.partial(batch.solve_item, solver, watch, time_limit)
-    run_chunks(job, items, chunk, workers, watch, progress)
-    return batch.result(solver)
+    items = _Items(given)
+    work, chunk = items.solve_one, 1
+    if (solver := items.stack_solver()) is not None:
+        fitting = min(_CHUNK_ENTRIES // items.shape.channels.size, _MOST_CHUNK_ITEMS)
+        chunk = max(1, min(fitting, given.count // (4 * workers)))
+        work = functools.partial(items.solve_stack, solver)
+    run_chunks(work, given.count, chunk, workers, items.watch, progress)
+    return items.result()
 
 
-class _Batch:
-    """A batch's inputs, and its results as flat arrays that the threads fill."""
+class _Items:
+    """A batch while it is solved."""
 
-    def __init__(
-        self, channels: AnyArray, groups: Any, power: Any, noise: Any, weights: Any
-    ) -> None:
-        self.leading, (users, antennas) = channels.shape[:-2], channels.shape[-2:]
-        self.labels, indices = validation.user_groups(groups, users, antennas)
-        require_solver_memory(users, antennas, len(self.labels))
-        self.power, limits = resolve_limits(power, antennas)
-        self.channels = channels
-        self.noise = validation.each_user_of_batch(noise, "noise", channels.shape[:-1])
-        self.weights = validation.each_user_of_batch(weights, "weights", channels.shape[:-1])
-        blank = np.broadcast_to(np.complex128(0), (users, antennas))
-        self.shape = Normalised(blank, indices, len(self.labels), np.ones(users), limits)
-        self.errors: dict[tuple[int, ...], str] = {}
+    def __init__(self, given: Description) -> None:
+        self.given, self.job, self.watch = given, JOBS[given.job], Watch()
+        self.sample, self.options = given.sample()
+        self.shape = checked(given.job, self.sample)
+        self.earlier = self.options.pop("start", None)
+        self.start = read_start(self.earlier, self.shape, given.leading)
+        sizes = given.sizes | ({"beams": self.shape.rank} if self.shape.rank > 1 else {})
+        self.stack = Stack(resolve(self.job.result), given.leading, sizes)
+        self.shared = {"groups": given.groups, "group_labels": given.labels}
+        self.errors: Errors = {}
 
-    def add_model(self, error: Any, serving: Any, beams_per_group: Any) -> None:
-        """Check what all items share. An error with leading axes is checked item by item."""
-        rank, (users, antennas) = beam_count(beams_per_group), self.shape.channels.shape
-        check_error(error, rank)
-        self.serving = None if serving is None else serving_mask(serving, antennas, self.labels)
-        self.error, self.error_sizes, fitted = error, None, None
-        if error is not None:
-            gaussian = isinstance(error, GaussianError)
-            sizes = np.asarray(error.variance if gaussian else error.radius)
-            by_antenna = (
-                gaussian
-                and sizes.shape[-2:] == (users, antennas)
-                and (sizes.ndim == 2 or sizes.ndim > len(self.leading) + 1)
-            )
-            name = f"{type(error).__name__}'s {'variance' if gaussian else 'radius'}"
-            each_user = self.channels.shape[:-1]
-            if sizes.ndim > 1 + by_antenna and not validation.is_column_of_users(
-                sizes, name, each_user
-            ):
-                self.error_sizes = self._broadcast(sizes, name, by_antenna)
-                error = type(error)(float(sizes.max(initial=0.0)))
-            fitted = fit_error(error, np.full((users, antennas), 1e150 + 0j))
-        mask = None if self.serving is None or self.serving.all() else self.serving
-        self.shape = self.shape._replace(rank=rank, error=fitted, serving=mask)
-
-    def _broadcast(self, array: AnyArray, name: str, by_antenna: bool = False) -> AnyArray:
-        shape = self.channels.shape if by_antenna else self.channels.shape[:-1]
-        try:
-            return np.broadcast_to(array, shape)
-        except ValueError:
-            axes = "(..., users, antennas)" if by_antenna else "(..., users)"
-            raise InputError(
-                f"{name} has shape {array.shape}, and must broadcast to {axes}, {shape}."
-            ) from None
-
-    def allocate(self, solver: Solver, start: Any) -> None:
-        items, (users, antennas) = math.prod(self.leading), self.shape.channels.shape
-        count, limits = len(self.labels), len(self.shape.limits.budgets)
-        beams = (antennas, count) if self.shape.rank == 1 else (antennas, count, self.shape.rank)
-        size = items * (16 * math.prod(beams) + 16 * users + 8 * limits + 128)
-        require_memory(size, f"the results of {items:,} items", "Solve them in several batches.")
-        self.start = read_start(start, self.shape, self.leading)
-        figures: dict[str, tuple[int, ...]] = {"objective": (), "min_sinr_db": (), "power": ()}
-        figures["sinr"] = (users,)
-        if solver.way or solver.is_fast:
-            figures |= {"multipliers": (users,), "limit_multipliers": (limits,)}
-        if solver.way:
-            figures |= {"upper_bound": (), "gap_db": ()}
-        self.out: dict[str, AnyArray] = {
-            **{name: np.full((items, *tail), np.nan) for name, tail in figures.items()},
-            "beamformers": np.zeros((items, *beams), np.complex128),
-            "status": np.full(items, Status.INVALID_INPUT.value, "U15"),
-            "iterations": np.zeros(items, np.int64),
-            "seconds": np.zeros(items),
-        }
-        if solver.way:
-            self.out["bound_is_tight"] = np.zeros(items, bool)
-
-    def _take(self, array: AnyArray, items: Any) -> AnyArray:
-        """Items by flat position, without flattening, which could copy the whole array."""
-        if not self.leading:
-            return array[None][items]
-        return array[np.unravel_index(items, self.leading)]
+    def stack_solver(self) -> Solver | None:
+        """The default method's, if one call of compiled code can solve a chunk of the items."""
+        defaults = {name: each.default for name, each in job_options(self.given.job).items()}
+        asked, varying = defaults | self.options, self.given.varying
+        if self.given.job != "solve" or asked["time_limit"] is not None or not self.given.leading:
+            return None
+        if self.shape.is_network or not varying <= {"channels", "noise", "weights"}:
+            return None
+        solver = Solver(
+            self.shape, *(asked[key] for key in ("method", "effort", "certify", "seed"))
+        )
+        if not solver.is_fast or solver.way is not None:
+            return None
+        self.shared |= {"method": solver.name, "seed": solver.seed}  # type: ignore[dict-item]
+        return solver
 
     def _start(self, items: Any) -> Start | None:
         if self.start is None:
             return None
-        parts: list[Any] = [
-            None if part is None else self._take(part, items) for part in self.start
-        ]
-        return Start(*parts) if parts[0].any() else None
+        index = self.given.index(items)
+        start = Start(*(None if part is None else part[index] for part in self.start))  # type: ignore[arg-type]
+        return start if start.beams.any() else None
 
-    def _problem(self, item: int) -> Problem | None:
-        """One item's problem. If it is invalid, the reason is recorded."""
-        error = self.error
-        if self.error_sizes is not None:
-            error = type(error)(self._take(self.error_sizes, item))
+    def _run(self, problem: Any, options: dict[str, Any]) -> Any:
+        if "workers" in job_options(self.given.job):  # the batch has the cores
+            options["workers"] = 1
+        with self.watch.enclosing():
+            return resolve(self.job.function)(problem, **options)
+
+    def solve_one(self, part: slice) -> None:
+        item, problem = part.start, None
+        places, index = self.given.places(item), tuple(map(int, self.given.index(item)))
         try:
-            return Problem(
-                self._take(self.channels, item),
-                self.labels[self.shape.groups],
-                power=self.power,
-                noise=self._take(self.noise, item),
-                weights=self._take(self.weights, item),
-                error=error,
-                serving=self.serving,
-                beams_per_group=self.shape.rank,
-            )
+            problem, options = self.given.call(item)
+            if (start := self._start(item)) is not None and places:
+                beams = start.beams.reshape(len(start.beams), self.shape.group_count, -1)
+                start = Start(beams[:, places["groups"]].reshape(len(beams), -1))
+            elif start is not None and getattr(self.earlier, "extras", None):
+                start = self.earlier[index]
+            options |= {"start": start} if "start" in options else {}
+            self.stack.put(item, self._run(problem, options), places)
         except InputError as fault:
-            self.errors[tuple(int(i) for i in np.unravel_index(item, self.leading))] = str(fault)
-            return None
+            if problem is not None and not places:  # the options, then, are wrong for every item
+                raise
+            self.errors[index] = str(fault)
 
-    def solve_item(self, solver: Solver, watch: Watch, limit: float | None, part: slice) -> None:
-        item = part.start
-        if (problem := self._problem(item)) is not None:
-            solution = solver.solve(problem, self._start(item), Watch(limit, watch))
-            for name, column in self.out.items():
-                column[item] = getattr(solution, name)
-
-    def solve_stack(self, solver: Solver, watch: Watch, part: slice) -> None:
-        """The default method on a chunk, with one call of compiled code for all of it."""
+    def solve_stack(self, solver: Solver, part: slice) -> None:
         items = np.arange(part.start, part.stop)
-        channels = np.ascontiguousarray(self._take(self.channels, items), np.complex128)
-        noise = np.ascontiguousarray(self._take(self.noise, items), np.float64)
-        weights = np.ascontiguousarray(self._take(self.weights, items), np.float64)
+        given = self.given.at(items)
+        channels = np.ascontiguousarray(given["channels"], np.complex128)
+        noise, weights = (
+            np.ascontiguousarray(np.broadcast_to(values, channels.shape[:-1]), np.float64)
+            for name in ("noise", "weights")
+            for values in [
+                given[name] if name in self.given.varying else getattr(self.sample, name)
+            ]
+        )
         scaled, strengths = scale_channels(channels, noise, weights, self.shape.limits.total)
         stack = self.shape._replace(channels=scaled, weights=weights)
-        valid = in_range(strengths)
-        if not valid.all():
-            for item in items[~valid]:
-                self._problem(item)
+        if not (valid := in_range(strengths)).all():
+            for item in items[~valid].tolist():
+                self.solve_one(slice(item, item + 1))
             items, channels, noise = items[valid], channels[valid], noise[valid]
             stack = stack.select(valid)
-            if not len(items):
-                return
-        results = solver.solve_stack(stack, channels, noise, self._start(items), watch)
-        for name, values in results.items():
-            self.out[name][items] = values
+        if len(items):
+            found = solver.solve_stack(stack, channels, noise, self._start(items), self.watch)
+            self.stack.put_columns(items, found)
 
-    def result(self, solver: Solver) -> BatchSolution:
-        fields: dict[str, Any] = {
-            name: column.reshape(self.leading + column.shape[1:])
-            for name, column in self.out.items()
-        }
-        fields |= {"groups": self.labels[self.shape.groups], "group_labels": self.labels}
-        errors = dict(sorted(self.errors.items()))
-        return BatchSolution(**fields, method=solver.name, seed=solver.seed, errors=errors)
+    def result(self) -> Batch:
+        if self.stack.is_empty:  # a moment's work checks the options, and gives the fields' shapes
+            hurried = {"time_limit": 1e-9} if "time_limit" in job_options(self.given.job) else {}
+            Watch(self.options.get("time_limit"))
+            self.stack.put([], self._run(self.sample, self.options | hurried), {})
+        always = list(self.job.figures)[:1]
+        return self.stack.batch(self.errors, always, **self.shared)

@@ -6,11 +6,12 @@ from typing import Any, Literal
 import numpy as np
 
 from faircast.methods.base import Start
+from faircast.model.batches import Batch
 from faircast.model.callers import term
 from faircast.model.errors import InputError, unknown
 from faircast.model.normalised import Normalised
 from faircast.model.problem import beam_columns
-from faircast.model.solution import BatchSolution, PowerSolution, Solution
+from faircast.model.solution import Result
 
 Effort = Literal["normal", "thorough"]
 Certify = bool | Literal["tight", "cheap"]
@@ -44,7 +45,7 @@ def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -
     """An earlier result or beamformers, scaled to entries of about 1."""
     if start is None or isinstance(start, Start):
         return start
-    earlier = isinstance(start, Solution | BatchSolution | PowerSolution)
+    earlier = isinstance(start, Result | Batch)
     beams = start.beamformers if earlier else start
     if beams is None:
         raise InputError(f"start has no beamformers: its status is {start.status}.")

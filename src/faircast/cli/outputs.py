@@ -17,7 +17,7 @@ from faircast.io.meaning.presets import preset_of
 from faircast.io.results import to_record
 from faircast.io.results.records import FORMATS, json_ready
 from faircast.model.errors import InputError
-from faircast.model.solution import Admission, Result, Schedule, sending_groups
+from faircast.model.solution import Admission, Schedule, sending_groups
 from faircast.model.validation import positive_number
 
 _FIGURES = (".png", ".pdf", ".svg")
@@ -52,7 +52,7 @@ class Outputs:
                 "--conjugate if a user with column h receives h^H w, or --no-conjugate for h^T w."
             )
 
-    def deliver(self, scene: Scene, problem: Any, result: Result) -> None:
+    def deliver(self, scene: Scene, problem: Any, result: Any) -> None:
         """Write the files, and the JSON if it was asked for."""
         given, link = scene.given, scene.link
         result = replace(result, signal_model=given.data.signal_model, file_users=given.data.users)
@@ -80,14 +80,14 @@ class Outputs:
             del record["beamformers"]
             print(json.dumps(json_ready(record)))
 
-    def mention(self, result: Result) -> None:
+    def mention(self, result: Any) -> None:
         if self.out is not None:
             say(f"Saved the result to {self.out}.")
         if self.plot is not None and _can_be_drawn(result):
             say(f"Saved the figure to {self.plot}.")
 
 
-def _can_be_drawn(result: Result) -> bool:
+def _can_be_drawn(result: Any) -> bool:
     """To admit nobody is an answer. Any other result without a beam is none."""
     beams = result.beamformers
     return isinstance(result, Admission) or (beams is not None and bool(beams.any()))

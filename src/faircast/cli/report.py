@@ -11,12 +11,11 @@ from faircast.cli.problems import Scene
 from faircast.cli.second_beam import Gain
 from faircast.cli.terminal import duration, say, show_table
 from faircast.model.arrays import AnyArray, FloatArray, row_power
+from faircast.model.batches import BatchSolution
 from faircast.model.errors import counted
 from faircast.model.solution import (
     Admission,
-    BatchSolution,
     PowerSolution,
-    Result,
     Schedule,
     Solution,
     Status,
@@ -150,7 +149,7 @@ def _show_tightness(result: Solution | BatchSolution | PowerSolution) -> None:
         say(f"Bound:       valid, but not proven tight{where}; part of the gap may be its own")
 
 
-def _show_interference(scene: Scene, result: Result) -> None:
+def _show_interference(scene: Scene, result: Any) -> None:
     if (received := scene.link.interference(result.beamformers)) is None:
         return
     caps = np.broadcast_to(scene.link.caps, received.shape)

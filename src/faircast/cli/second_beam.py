@@ -7,7 +7,8 @@ import numpy as np
 
 from faircast.api.solve import solve
 from faircast.cli.problems import Scene
-from faircast.model.solution import BatchSolution, Solution, Status
+from faircast.model.batches import BatchSolution
+from faircast.model.solution import Solution, Status
 from faircast.model.units import to_db
 
 _LEAST_GAIN_DB = 0.5

@@ -47,8 +47,8 @@ def answer(stream: io.BufferedReader, is_written: Callable[[], bool], reply_path
 def _call(name: str, given: list[Any]) -> dict[str, Any]:
     of_problem, parameters = _parameters(name)
     channels, groups, options = arguments.read_call(name, given, parameters)
-    if batch := channels.shape[:-2]:
-        return results.fields_of(faircast.solve_batch(channels, groups, **options), len(batch))
+    if channels.shape[:-2]:
+        return results.fields_of(faircast.solve_batch(channels, groups, **options))
     if name == "solve" and (workers := options.pop("workers", None)) is not None:
         whole_number(workers, "workers")  # MATLAB cannot tell a batch of one from a matrix
     model = {key: options.pop(key) for key in of_problem.keys() & options.keys()}
@@ -62,7 +62,11 @@ def _parameters(name: str) -> tuple[_Parameters, _Parameters]:
 
     def after(count: int, public: str) -> dict[str, inspect.Parameter]:
         parameters = list(inspect.signature(getattr(faircast, public)).parameters.values())
-        return {each.name: each for each in parameters[count:] if each.name != "progress"}
+        return {
+            each.name: each
+            for each in parameters[count:]
+            if each.name not in ("progress", "models")
+        }
 
     of_problem = after(2, _PROBLEMS[name])
     of_batch = {"workers": after(2, "solve_batch")["workers"]} if name == "solve" else {}

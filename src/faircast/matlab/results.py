@@ -1,46 +1,35 @@
 """A result's fields for MATLAB: users in columns, indices from 1, and batches and slots last."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
-from faircast.model.arrays import AnyArray
-from faircast.model.solution import COMMON_ARRAYS, Bound, Schedule
+from faircast.model.axes import Axes
+from faircast.model.batches import Batch, batch_layout, reasons_of
 
 _SIGNAL_MODEL = "received = H' * beamformers; a column of H per user"
-_INDICES = ("selected",)
-_OF_FILES = ("file_users",)
+_LAST = ("slots", "scenarios")
 
 
-def fields_of(result: Any, batch_axes: int = 0) -> dict[str, Any]:
+def fields_of(result: Any) -> dict[str, Any]:
+    batch = result.status.ndim if isinstance(result, Batch) else 0
     fields = {
-        field.name: _turned(result, field.name, batch_axes)
-        for field in dataclasses.fields(result)
-        if field.name not in _OF_FILES
+        name: _turned(getattr(result, name), axes, batch)
+        for name, axes in batch_layout(result).items()
+        if name != "file_users"
     }
+    if batch:
+        fields["errors"] = _turned(reasons_of(result), Axes(), batch)
     if "signal_model" in fields:
         fields["signal_model"] = _SIGNAL_MODEL
     return fields
 
 
-def _turned(result: Any, name: str, batch_axes: int) -> Any:
-    value = getattr(result, name)
-    if isinstance(value, dict):  # a batch's reasons, by index
-        reasons = np.full(result.status.shape, "", object)
-        for item, reason in value.items():
-            reasons[item] = reason
-        value = reasons
-    if not isinstance(value, np.ndarray) or name in COMMON_ARRAYS:
+def _turned(value: Any, axes: Axes, batch: int) -> Any:
+    if not isinstance(value, np.ndarray) or axes.shared:
         return value
-    if name in _INDICES:
-        return value + 1
-    if isinstance(result, Bound):  # its errors are shaped like channels
+    if axes.like_channels:
         return value.conj().T
-    if batch_axes:
-        return np.atleast_2d(_last(value, batch_axes))
-    return _last(value, 1) if isinstance(result, Schedule) else value
-
-
-def _last(array: AnyArray, leading: int) -> AnyArray:
-    return array.transpose(*range(leading, array.ndim), *reversed(range(leading)))
+    leading = batch + sum(name in _LAST for name in axes.names)
+    value = value.transpose(*range(leading, value.ndim), *reversed(range(leading)))
+    return (np.atleast_2d if batch else np.asarray)(value + 1 if axes.indices else value)

@@ -6,7 +6,7 @@ A module provides `prepare()`, which compiles and imports what it needs, and
 
 import functools
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -14,10 +14,10 @@ import numpy as np
 
 from faircast.methods.base import Outcome, Request
 from faircast.methods.settings import CCPADMM, PSA, SCA, SDR
-from faircast.model.callers import option
+from faircast.model.declarations import EVERY_MODEL
+from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError, listing, unknown
 from faircast.model.normalised import Normalised
-from faircast.model.reception import Ball, Spread
 
 
 def _always(settings: Any, users: int) -> bool:
@@ -39,7 +39,7 @@ def _few_steps(settings: CCPADMM, users: int) -> bool:
 class Method(NamedTuple):
     module: str
     settings: Callable[..., Any] | None = None  # builds the method's settings from keywords
-    models: bool = False  # handles more than the textbook problem
+    supports: Collection[str] = ()  # names in the table of models. It refuses all others.
     least_power: bool = False
     starts: bool = False  # can begin from given beamformers
     brief: Callable[[Any, int], bool] = _never  # whether a small problem takes milliseconds
@@ -48,7 +48,7 @@ class Method(NamedTuple):
 
 METHODS = {
     "fast": Method(
-        "fast.method", models=True, least_power=True, starts=True, brief=_always, random=False
+        "fast.method", None, EVERY_MODEL, least_power=True, starts=True, brief=_always, random=False
     ),
     "psa": Method("psa.method", PSA, starts=True, brief=_few_iterations),
     "psa-paper": Method("psa.method", PSA.as_printed, starts=True, brief=_few_iterations),
@@ -76,27 +76,18 @@ def identify(method: object) -> tuple[str, Any]:
     )
 
 
-def require(name: str, ability: str, lack: str = "") -> None:
+def require(name: str, ability: str) -> None:
     if not getattr(METHODS[name], ability):
         able = [repr(other) for other, entry in METHODS.items() if getattr(entry, ability)]
-        lack = lack or _ABILITIES[ability]
+        lack = _ABILITIES[ability]
         raise InputError(f"method {name!r} {lack}. Use {listing(able, conjunction='or')}.")
 
 
 def require_models(name: str, problem: Normalised) -> None:
     """Refuse, by name, whatever in the problem the method would ignore."""
-    if METHODS[name].models:
-        return
-    present = {
-        "per-antenna or per-site limits": len(problem.limits.sets) > 0,
-        option("an InterferenceLimit"): problem.limits.receivers is not None,
-        option("a GaussianError"): isinstance(problem.error, Spread),
-        option("a BoundedError"): isinstance(problem.error, Ball),
-        "a serving mask": problem.serving is not None,
-        option("beams_per_group", 2): problem.rank > 1,
-    }
-    if models := [model for model, has in present.items() if has]:
-        require(name, "models", f"cannot honour {listing(models, conjunction='or')}")
+    if models := models_in(problem):
+        others = {repr(other): entry.supports for other, entry in METHODS.items()}
+        refuse_unsupported(f"method {name!r}", METHODS[name].supports, models, others)
 
 
 def run(name: str, problem: Normalised, request: Request, least_power: bool = False) -> Outcome:

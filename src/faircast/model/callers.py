@@ -14,6 +14,8 @@ from contextvars import ContextVar
 from types import MappingProxyType
 from typing import NamedTuple, SupportsIndex
 
+from faircast.model.declarations import text_for
+
 
 class Caller(NamedTuple):
     """How one front end writes an option."""
@@ -41,11 +43,8 @@ def _pair(name: str, value: object) -> str:
 
 
 PYTHON = Caller(_assignment("=", repr))
-_MODELS = {"BoundedError's radius": "error_radius", "InterferenceLimit": "interference_limit"}
-_MODELS |= {"a GaussianError": "error_variance", "a BoundedError": "error_radius"}
-_MODELS |= {"an InterferenceLimit": "interference_limit"}
-SPEC = Caller(_assignment(" = ", lambda value: json.dumps(value, ensure_ascii=False)), _MODELS)
-COMMAND = Caller(_flag, _MODELS)
+SPEC = Caller(_assignment(" = ", lambda value: json.dumps(value, ensure_ascii=False)))
+COMMAND = Caller(_flag)
 MATLAB = Caller(_pair)
 _IN_MATLAB = {"channels": "H", "True": "true", "False": "false", "None": "[]"}
 _caller: ContextVar[Caller] = ContextVar("caller")
@@ -80,6 +79,8 @@ def option(name: str, value: object = None) -> str:
     """
     caller = _present()
     name = caller.aliases.get(name, name)
+    if caller.spell in (SPEC.spell, COMMAND.spell):
+        name = text_for(name)
     return caller.spell(name, value) if name.isidentifier() else name
 
 

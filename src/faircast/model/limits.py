@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,9 @@ from faircast.model.arrays import (
     row_power,
     total_power,
 )
+from faircast.model.axes import Axes
 from faircast.model.callers import has_shape, index, term
+from faircast.model.definition import Charge, Definition
 from faircast.model.errors import InputError, counted
 from faircast.model.ranges import nonnegative_values
 from faircast.model.validation import (
@@ -28,12 +30,23 @@ from faircast.model.validation import (
     positive_values,
 )
 
+if TYPE_CHECKING:
+    from faircast.model.normalised import Normalised
+
+
+class _OnAntennas(Definition):
+    """Limits on sets of antennas. `Limits.antenna_costs` has their part of the certificate."""
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return len(problem.limits.sets) > 0
+
 
 @dataclass(frozen=True, eq=False)
-class PerAntenna:
+class PerAntenna(_OnAntennas):
     """A limit on each antenna's power. `watts` is one number, or one for each antenna."""
 
-    watts: ArrayLike
+    watts: Annotated[ArrayLike, Axes("antennas", shared=True)]
 
     def __post_init__(self) -> None:
         watts = positive_values(self.watts, "PerAntenna's watts", "antenna")
@@ -41,15 +54,15 @@ class PerAntenna:
 
 
 @dataclass(frozen=True, eq=False)
-class PerSite:
+class PerSite(_OnAntennas):
     """A limit on the summed power of each site's antennas.
 
     `site_of_each_antenna` holds a label for each antenna. `watts` is one number, or one for each
     site in the order of the sorted labels.
     """
 
-    site_of_each_antenna: ArrayLike
-    watts: ArrayLike
+    site_of_each_antenna: Annotated[ArrayLike, Axes("antennas", shared=True, labels=True)]
+    watts: Annotated[ArrayLike, Axes("sites", shared=True)]
 
     def __post_init__(self) -> None:
         labels, sites = label_indices(self.site_of_each_antenna, "site_of_each_antenna", "antenna")
@@ -59,26 +72,41 @@ class PerSite:
 
 
 @dataclass(frozen=True, eq=False)
-class InterferenceLimit:
+class InterferenceLimit(Definition):
     """A cap on the power that each of some other receivers gets, from all beams together.
 
     `channels` is (receivers, antennas), with rows like the users'. `watts` is one number, or one
     for each receiver. A cap of zero is an exact null.
     """
 
-    channels: ArrayLike
-    watts: ArrayLike
+    channels: Annotated[ArrayLike, Axes("receivers", "antennas")]
+    watts: Annotated[ArrayLike, Axes("receivers", shared=True)]
 
     def __post_init__(self) -> None:
         name = "InterferenceLimit's channels"
         rows = np.atleast_2d(numeric_array(self.channels, name)).astype(np.complex128, order="C")
-        if rows.ndim != 2 or rows.size == 0:
+        if rows.size == 0:
             raise InputError(f"{name} must be (receivers, antennas), but has shape {rows.shape}.")
-        if len(broken := np.flatnonzero(~np.isfinite(rows).all(axis=1))):
+        if len(broken := np.nonzero(~np.isfinite(rows).all(axis=-1))[-1]):
             raise InputError(f"{name} has NaN or infinite entries for receiver {index(broken[0])}.")
         watts = nonnegative_values(self.watts, "InterferenceLimit's watts", "receiver").squeeze()
         object.__setattr__(self, "channels", frozen(rows))
         object.__setattr__(self, "watts", frozen(watts) if watts.ndim else float(watts))
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return problem.limits.receivers is not None
+
+    @classmethod
+    def is_rotation_invariant(cls, problem: "Normalised") -> bool:
+        return not problem.has_nulls
+
+    @classmethod
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
+        assert problem.limits.receivers is not None
+        rows, limits, caps = problem.limits.receivers
+        costs = prices[limits[caps > 0]] / caps[caps > 0]
+        return Charge(rows=rows[caps > 0] * np.sqrt(costs)[:, None], nulls=rows[caps == 0])
 
 
 Limit = float | PerAntenna | PerSite | InterferenceLimit
@@ -98,7 +126,7 @@ def equal_sites(sites: int, antennas: int) -> IntArray:
 class Receivers(NamedTuple):
     """The protected receivers of all of a problem's interference limits."""
 
-    rows: ComplexArray  # (receivers, antennas), of unit norm
+    rows: Annotated[ComplexArray, Axes("receivers", "antennas")]  # of unit norm
     limits: IntArray  # (receivers,): each one's place among the budgets
     caps: FloatArray  # (receivers,), as shares of the total power
 
@@ -114,7 +142,7 @@ class Limits(NamedTuple):
     budgets: FloatArray  # (limits,), as shares of `total`
     even_prices: FloatArray  # (limits,): ν that price every antenna, and every entry, alike
     totals: IntArray  # the limits that all power counts toward
-    sets: IntArray  # (layers, antennas): each antenna's limit, for each `PerAntenna` or `PerSite`
+    sets: Annotated[IntArray, Axes("layers", "antennas")]  # each one's limit, in each entry
     total: float  # watts: the most that can be sent
     receivers: Receivers | None = None
 
@@ -236,7 +264,7 @@ def _layer(limit: Limit, antennas: int) -> _Layer:
 
 
 def _protection(rows: ComplexArray, watts: FloatArray, antennas: int) -> _Layer:
-    if rows.shape[1] != antennas:
+    if rows.shape[1:] != (antennas,):
         raise InputError(
             f"InterferenceLimit's channels has shape {rows.shape}, and must be "
             f"(receivers, antennas), with {counted(antennas, 'antenna')} like the users' channels."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,9 +15,12 @@ from faircast.model.arrays import (
     qr_triangle,
     row_basis,
 )
+from faircast.model.axes import Axes, amplified, take
 from faircast.model.limits import Limits, total_limit
-from faircast.model.reception import Error, Spread, signal_and_interference, sinr
+from faircast.model.reception import Error, signal_and_interference, sinr
 from faircast.model.validation import STRONGEST, WEAKEST
+
+_Part = TypeVar("_Part")
 
 
 class Normalised(NamedTuple):
@@ -27,19 +30,34 @@ class Normalised(NamedTuple):
     one more leading axis on `channels` and `weights`.
     """
 
-    channels: ComplexArray  # (users, antennas)
-    groups: IntArray  # (users,), from 0
+    channels: Annotated[ComplexArray, Axes("users", "antennas", gain=0.5)]
+    groups: Annotated[IntArray, Axes("users")]  # from 0
     group_count: int
-    weights: FloatArray  # (users,)
+    weights: Annotated[FloatArray, Axes("users")]
     limits: Limits
     rank: int = 1  # beams a group
     error: Error = None
-    serving: BoolArray | None = None  # (antennas, groups); None if all may serve all
+    serving: Annotated[BoolArray | None, Axes("antennas", "groups")] = None  # None: all serve all
+    parts: tuple[Any, ...] = ()  # the further models, each fitted by its `Definition`
 
     @property
     def is_network(self) -> bool:
-        """Whether it has a channel error, a serving mask or protected receivers."""
-        return not (self.error is None and self.serving is None and self.limits.receivers is None)
+        """Whether it has any model but limits on the antennas and a second beam."""
+        exact = self.error is None and self.serving is None and self.limits.receivers is None
+        return not exact or len(self.parts) > 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has no model at all."""
+        return self.rank == 1 and not len(self.limits.sets) and not self.is_network
+
+    def part(self, kind: type[_Part]) -> _Part | None:
+        return next((each for each in self.parts if isinstance(each, kind)), None)
+
+    def with_part(self, part: Any) -> "Normalised":
+        """With this part, in the place of any other of its class."""
+        others = [each for each in self.parts if type(each) is not type(part)]
+        return self._replace(parts=(*others, part))
 
     @property
     def has_nulls(self) -> bool:
@@ -102,29 +120,20 @@ class Normalised(NamedTuple):
 
     def among(self, users: Any) -> tuple["Normalised", IntArray]:
         """The problem of serving only these users, and the groups that are left in it."""
-        left, groups = np.unique(self.groups[users], return_inverse=True)
-        error = None if self.error is None else self.error.among(users)
-        serving = None if self.serving is None else self.serving[:, left]
-        channels, weights = self.channels[users], self.weights[users]
-        return Normalised(
-            channels, groups, len(left), weights, self.limits, self.rank, error, serving
-        ), left
+        count = len(self.groups)
+        part = take(self, "users", np.arange(count)[users], count)
+        left, groups = np.unique(part.groups, return_inverse=True)
+        if self.is_network:
+            part = take(part, "groups", left, self.group_count)
+        return part._replace(groups=groups, group_count=len(left)), left
 
     def on_antennas(self, antennas: IntArray) -> "Normalised":
         """The problem in which the other antennas are silent."""
-        limits, error = self.limits._replace(sets=self.limits.sets.take(antennas, 1)), self.error
-        if (receivers := limits.receivers) is not None:
-            limits = limits._replace(receivers=receivers._replace(rows=receivers.rows[:, antennas]))
-        if isinstance(error, Spread) and error.variance.shape[1] > 1:
-            error = Spread(error.variance[:, antennas])
-        serving = None if self.serving is None else self.serving[antennas]
-        channels = self.channels.take(antennas, 1)
-        return self._replace(channels=channels, limits=limits, error=error, serving=serving)
+        return take(self, "antennas", antennas, self.channels.shape[-1])
 
     def louder(self, factor: float) -> "Normalised":
         """The same problem with every limit `factor` times as high."""
-        error = None if self.error is None else self.error.scaled(factor)
-        return self._replace(channels=self.channels * factor**0.5, error=error)
+        return amplified(self, float(factor))
 
     def in_coordinates(self, channels: ComplexArray) -> "Normalised":
         """The same users in another orthonormal basis. Only a total power limit survives this."""

@@ -1,6 +1,6 @@
 """The two problems: the best worst SINR for a given power, and the least power for given SINRs."""
 
-from typing import Any, NoReturn, Self
+from typing import Annotated, Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,12 @@ from faircast.model.arrays import (
     outside_span,
     row_power,
 )
+from faircast.model.axes import Axes, amplified, mapped
 from faircast.model.callers import option
+from faircast.model.declarations import MODELS
+from faircast.model.definition import Definition, given_models, models_in, name_of, refuse_conflicts
 from faircast.model.errors import InputError, counted, users_have
 from faircast.model.limits import (
-    InterferenceLimit,
     Limits,
     Power,
     combine_limits,
@@ -29,9 +31,11 @@ from faircast.model.limits import (
 from faircast.model.memory import require_memory
 from faircast.model.normalised import Normalised, in_range, scale_channels
 from faircast.model.reception import Error, sinr
-from faircast.model.serving import beam_count, served_channels, serving_mask
-from faircast.model.uncertainty import ChannelError, GaussianError, check_error, fit_error
+from faircast.model.serving import beam_count, require_served, serving_mask
+from faircast.model.uncertainty import ChannelError
 
+EachUser = Annotated[ArrayLike, Axes("users")]
+Mask = Annotated[ArrayLike | None, Axes("antennas", "groups", shared=True)]
 _NULLED = 1e-22  # share of a channel's power that rounding leaves outside a null
 
 
@@ -44,7 +48,7 @@ def require_solver_memory(users: int, antennas: int, groups: int) -> None:
         require_memory(16 * entries, what, "Select fewer users or antennas.")
 
 
-class _Downlink:
+class Downlink:
     """What both problems have: channels, groups, noise, and the network's model."""
 
     channels: ComplexArray
@@ -84,36 +88,45 @@ class _Downlink:
         vars(self)["_normalised"] = Normalised(scaled, groups, count, weights, limits)
         return strengths
 
-    def _add_model(self, error: Any, serving: Any, beams_per_group: Any) -> None:
-        plain, one = self._normalised, type(beams_per_group) is int and beams_per_group == 1
-        if one and error is None and serving is None and plain.limits.receivers is None:
+    def _add_models(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> None:
+        plain, one = self._normalised, type(beams) is int and beams == 1
+        if one and error is None and serving is None and not others and not plain.limits.receivers:
             return
-        rank, reachable = beam_count(beams_per_group), self.channels
-        check_error(error, rank)
+        rank, keywords = beam_count(beams), {"error": error, **others}
+        models = given_models(keywords)
         if serving is not None:
             serving = serving_mask(serving, self.channels.shape[1], self.group_labels)
-            reachable = served_channels(self.channels, plain.groups, serving)
-        fitted = None if error is None else fit_error(error, reachable)
-        scaled = None if fitted is None else fitted.scaled(plain.limits.total / self.noise)
+            require_served(self.channels, plain.groups, serving)
         mask = None if serving is None or serving.all() else serving
-        normalised = plain._replace(rank=rank, error=scaled, serving=mask)
+        normalised = plain._replace(rank=rank, serving=mask)
+        refuse_conflicts([*models_in(normalised), *(name_of(type(each)) for each in models)])
+        for each in models:
+            normalised = each.fit(self, normalised)
         if normalised.has_nulls and len(lost := np.flatnonzero(~reachable_users(normalised))):
             raise InputError(
                 f"{option('InterferenceLimit')}: {users_have(lost.tolist())} a channel that lies "
                 "within those of the receivers whose cap is zero, so no beam that nulls these "
                 "reaches them. Raise a cap, or leave those users out."
             )
-        vars(self).update(error=error, serving=serving, beams_per_group=rank)
+        fitted = amplified(normalised.error, self.noise / plain.limits.total)
+        vars(self).update(keywords, serving=serving, beams_per_group=rank)
         vars(self).update(_error=fitted, _normalised=normalised)
 
     @classmethod
     def from_columns(cls, H: ArrayLike, groups: ArrayLike, **options: Any) -> Self:
         """From the papers' form: H is (antennas, users), and a user with column h receives hᴴw.
 
-        A matrix of variances and an `InterferenceLimit`'s channels are then given like H.
+        A model's matrices with a row for each user or receiver are then given like H.
         """
         columns = validation.channel_matrix(H, "(antennas, users)")
-        turned = {name: _turned(value, len(columns)) for name, value in options.items()}
+
+        def as_rows(array: AnyArray, axes: Axes, _: str) -> AnyArray:
+            if array.ndim < 2 or not axes.like_channels:
+                return array
+            is_row = axes.names[0] == "receivers" and array.shape == (1, len(columns))  # a vector
+            return np.ascontiguousarray(array.conj() if is_row else array.conj().T)
+
+        turned = {name: mapped(value, as_rows) for name, value in options.items()}
         return cls(columns.conj().T, groups, **turned)  # type: ignore[call-arg]
 
     def sinr(self, beamformers: ArrayLike) -> FloatArray:
@@ -133,7 +146,12 @@ class _Downlink:
         return f"<{type(self).__name__}: {sizes}>"
 
 
-class Problem(_Downlink):
+for _model in MODELS.values():  # a model that a problem was not given reads as None
+    if _model.keyword not in ("channels", "power") and not hasattr(Downlink, _model.keyword):
+        setattr(Downlink, _model.keyword, None)
+
+
+class Problem(Downlink):
     """Maximise the smallest SINR / weight within power limits.
 
     User k receives `channels[k] @ beamformers[:, g]` from the beam of group g, unconjugated. Its
@@ -150,6 +168,7 @@ class Problem(_Downlink):
         serving: (antennas, groups) booleans: which antennas may carry which group.
         beams_per_group: 2 sends each stream over two beams, with Alamouti's code. Beamformers are
             then (antennas, groups, 2), and a group's two received powers add.
+        models: Any further model, by its keyword.
     """
 
     power: Power
@@ -161,25 +180,26 @@ class Problem(_Downlink):
         groups: ArrayLike,
         *,
         power: Power,
-        noise: ArrayLike = 1.0,
-        weights: ArrayLike = 1.0,
+        noise: EachUser = 1.0,
+        weights: EachUser = 1.0,
         error: ChannelError | None = None,
-        serving: ArrayLike | None = None,
+        serving: Mask = None,
         beams_per_group: int = 1,
+        **models: Definition | None,
     ) -> None:
         indices = self._read(channels, groups, noise)
         power, limits = resolve_limits(power, self.channels.shape[1])
         weights = validation.positive_each(weights, "weights", len(indices))
         vars(self).update(power=power, weights=weights)
         self._normalise(indices, weights, limits)
-        self._add_model(error, serving, beams_per_group)
+        self._add_models(error, serving, beams_per_group, models)
 
     def objective(self, beamformers: ArrayLike) -> float:
         """The smallest SINR / weight under any beamformers. Their power is not checked."""
         return float((self.sinr(beamformers) / self.weights).min())
 
 
-class QosProblem(_Downlink):
+class QosProblem(Downlink):
     """Minimise the total power at which every user's SINR meets its target.
 
     `targets` are linear: one number, or one for each user. `limits` is whatever `Problem` takes
@@ -194,12 +214,13 @@ class QosProblem(_Downlink):
         channels: ArrayLike,
         groups: ArrayLike,
         *,
-        targets: ArrayLike,
-        noise: ArrayLike = 1.0,
+        targets: EachUser,
+        noise: EachUser = 1.0,
         limits: Power | None = None,
         error: ChannelError | None = None,
-        serving: ArrayLike | None = None,
+        serving: Mask = None,
         beams_per_group: int = 1,
+        **models: Definition | None,
     ) -> None:
         indices = self._read(channels, groups, noise)
         targets = validation.positive_each(targets, "targets", len(indices))
@@ -215,14 +236,14 @@ class QosProblem(_Downlink):
         if limits is not None:
             table = combine_limits([unit, *entries_of(limits)], antennas, unit)
         self._normalise(indices, targets, table)
-        self._add_model(error, serving, beams_per_group)
+        self._add_models(error, serving, beams_per_group, models)
 
 
 def normalised_form(problem: Any, kind: type[Problem | QosProblem] = Problem) -> Normalised:
     if not isinstance(problem, kind):
         raise InputError(
             f"problem must be a {kind.__name__}, but is a {type(problem).__name__}. "
-            "minimize_power and admit take a QosProblem, and the others a Problem."
+            "A QosProblem has targets to meet, and a Problem has a power to share out."
         )
     return problem._normalised
 
@@ -234,7 +255,7 @@ def at_its_limits(problem: QosProblem) -> Normalised:
     return normalised.louder(limits.total / normalised.limits.total)._replace(limits=limits)
 
 
-def graded_sinr(problem: _Downlink, beams: ComplexArray) -> FloatArray:
+def graded_sinr(problem: Downlink, beams: ComplexArray) -> FloatArray:
     """The SINRs on the caller's own channels, of (antennas, groups · rank) beams in √W."""
     groups, rank = problem._normalised.groups, problem.beams_per_group
     return sinr(problem.channels, groups, problem.noise, beams, rank, problem._error)
@@ -266,20 +287,3 @@ def beam_columns(
 def as_beamformers(beams: ComplexArray, rank: int) -> ComplexArray:
     """The inverse of `beam_columns`."""
     return beams if rank == 1 else beams.reshape(*beams.shape[:-1], beams.shape[-1] // rank, rank)
-
-
-def _turned(value: Any, antennas: int) -> Any:
-    """An option of `from_columns`, with whatever is shaped like H turned into rows."""
-    if isinstance(value, list | tuple):
-        return [
-            _turned(each, antennas) if isinstance(each, InterferenceLimit) else each
-            for each in value
-        ]
-    if isinstance(value, GaussianError) and np.ndim(value.variance) == 2:
-        return GaussianError(np.transpose(value.variance))
-    if isinstance(value, InterferenceLimit):
-        columns = np.conj(value.channels)  # a vector has become one row
-        return InterferenceLimit(
-            columns if columns.shape == (1, antennas) else columns.T, value.watts
-        )
-    return value

@@ -4,11 +4,12 @@ Beams are (..., antennas, groups · rank), with each group's `rank` beams side b
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from faircast.model.arrays import REMEMBERED, ComplexArray, FloatArray, IntArray, row_power
+from faircast.model.axes import Axes
 
 _GRID = np.linspace(-1.0, 1.0, 25)
 _REFINEMENTS = 7  # each narrows the bracket twelvefold
@@ -46,14 +47,7 @@ def _sources(groups: bytes, parts: int, rank: int) -> tuple[FloatArray, FloatArr
 class Spread(NamedTuple):
     """A Gaussian error, fitted to a problem."""
 
-    variance: FloatArray  # (users, antennas), or (users, 1) if it is the same on all
-
-    def scaled(self, gains: Any) -> "Spread":
-        """For channels whose power is multiplied by `gains`: one, or one for each user."""
-        return Spread(self.variance * np.reshape(gains, (-1, 1)))
-
-    def among(self, users: Any) -> "Spread":
-        return Spread(self.variance[users])
+    variance: Annotated[FloatArray, Axes("users", "antennas", gain=1)]  # or one column for all
 
     def added_noise(self, sent: FloatArray) -> FloatArray:
         """(users, ...), from the power (antennas, ...) that each antenna sends."""
@@ -64,13 +58,7 @@ class Spread(NamedTuple):
 class Ball(NamedTuple):
     """A bounded error, fitted to a problem."""
 
-    radius: FloatArray  # (users,)
-
-    def scaled(self, gains: Any) -> "Ball":
-        return Ball(self.radius * np.sqrt(gains))
-
-    def among(self, users: Any) -> "Ball":
-        return Ball(self.radius[users])
+    radius: Annotated[FloatArray, Axes("users", gain=0.5)]
 
 
 Error = Spread | Ball | None

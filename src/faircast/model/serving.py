@@ -1,13 +1,37 @@
 """Which antennas may carry which group, and how many beams a group has."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray, frozen
 from faircast.model.callers import for_matlab, has_shape, index, option
+from faircast.model.definition import Definition
 from faircast.model.errors import InputError, listing, users_have
 from faircast.model.validation import numeric_array, unboxed
+
+if TYPE_CHECKING:
+    from faircast.model.normalised import Normalised
+
+
+class TwoBeams(Definition):
+    """`Problem` takes it as a bare number."""
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return problem.rank > 1
+
+    @classmethod
+    def is_rotation_invariant(cls, problem: "Normalised") -> bool:
+        return True
+
+
+class Serving(Definition):
+    """`Problem` takes it as a bare mask. The search and the certificate work by `clusters`."""
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return problem.serving is not None
 
 
 def beam_count(value: Any) -> int:
@@ -47,13 +71,10 @@ def serving_mask(value: Any, antennas: int, labels: AnyArray) -> BoolArray:
     return frozen(mask.astype(bool, order="C"))
 
 
-def served_channels(channels: ComplexArray, groups: IntArray, mask: BoolArray) -> ComplexArray:
-    """Each user's channel from its own group's antennas, and zero from the rest."""
-    served = channels * mask.T[groups]
-    if len(lost := np.flatnonzero(~served.any(axis=1))):
+def require_served(channels: ComplexArray, groups: IntArray, mask: BoolArray) -> None:
+    if len(lost := np.flatnonzero(~(channels * mask.T[groups]).any(axis=1))):
         raise InputError(
             f"{option('serving')}: {users_have(lost.tolist())} a zero channel from every antenna "
             "that may carry their group, so no beam reaches them. Allow more antennas, or leave "
             "them out."
         )
-    return served

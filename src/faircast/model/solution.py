@@ -1,17 +1,25 @@
-"""What the solvers return."""
+"""What the jobs return. Each array declares its axes, and a batch of any result follows."""
 
 import enum
 import os
 from dataclasses import dataclass, field, fields
-from typing import Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, IntArray
+from faircast.model.axes import Axes, declared, take
+from faircast.model.declarations import MODELS
 
 OPTIMAL_GAP_DB = 0.01
 SIGNAL_MODEL = "received = channels @ beamformers; a row of channels per user, not conjugated"
-COMMON_ARRAYS = ("groups", "group_labels", "file_users")  # these have no batch axes
+_SCALAR, _SHARED = Axes(), Axes(shared=True)
+
+Beams = Annotated[ComplexArray, Axes("antennas", "groups", optional="beams")]
+Sinr = Annotated[FloatArray, Axes("users", absent=np.nan)]
+ForUsers = Annotated[FloatArray, Axes("users")]
+ForGroups = Annotated[FloatArray, Axes("groups")]
+ForLimits = Annotated[FloatArray, Axes("limits")]
 
 
 class Status(enum.StrEnum):
@@ -41,23 +49,89 @@ class Bound:
     """
 
     value: float
-    multipliers: FloatArray = field(repr=False)
-    limit_multipliers: FloatArray = field(repr=False)
+    multipliers: ForUsers = field(repr=False)
+    limit_multipliers: ForLimits = field(repr=False)
     tight: bool
-    errors: ComplexArray | None = field(default=None, repr=False)
-    error_shares: FloatArray | None = field(default=None, repr=False)
+    errors: Annotated[ComplexArray | None, Axes("scenarios", "users", "antennas")] = field(
+        default=None, repr=False
+    )
+    error_shares: Annotated[FloatArray | None, Axes("scenarios", "users")] = field(
+        default=None, repr=False
+    )
 
 
-class _Saveable:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result:
+    """What every job's result has.
+
+    Attributes:
+        seconds: Wall time of the search and any bound, without compilation.
+        groups: Each user's label. Arrays with an entry for each group follow `group_labels`.
+        file_users: From the command line: each user's index in the channel file.
+        extras: The arrays that the problem's models add. They read as attributes too.
+    """
+
+    kind: ClassVar[str]  # its name in files
+
+    beamformers: Any
+    sinr: Any
+    status: Status
+    method: Annotated[str, _SHARED]
+    seed: Annotated[int, _SHARED]
+    iterations: int
+    seconds: float
+    groups: Annotated[AnyArray, Axes("users", labels=True, shared=True)]
+    group_labels: Annotated[AnyArray, Axes("groups", labels=True, shared=True)]
+    file_users: Annotated[IntArray | None, Axes("users", shared=True)] = None
+    signal_model: Annotated[str, _SHARED] = SIGNAL_MODEL
+    extras: dict[str, AnyArray] | None = None
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write to `.npz`, `.mat`, `.json` or `.csv`, atomically. `load_solution` reads it back."""
         from faircast.io.results import save_result
 
-        save_result(cast("Result", self), path)
+        save_result(self, path)
+
+    def _unpadded(self) -> Self:
+        """As it was before a batch gave all its items one shape."""
+        return self
+
+    def __repr__(self) -> str:
+        scalars = [name for name, axes in layout_of(self).items() if not axes.names]
+        values = {name: getattr(self, name) for name in scalars if name != "signal_model"}
+        shown = [f"{name}={value!r}" for name, value in values.items() if value is not None]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    if not TYPE_CHECKING:  # which would then accept any misspelt field
+
+        def __getattr__(self, name: str) -> Any:
+            if not any(name in model.results for model in MODELS.values()):
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return (self.extras or {}).get(name)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Solution(_Saveable):
+def layout(kind: type, extras: Any = ()) -> dict[str, Axes]:
+    """The axes of each field of a class of results, its own first, and of these extras.
+
+    An extra array is repeated along whatever comes before the beamformers' antennas.
+    """
+    known, common = declared(kind), [each.name for each in fields(Result)][2:]
+    names = sorted((each.name for each in fields(kind)), key=lambda name: name in common)
+    found = {name: known.get(name, _SCALAR) for name in names if name != "extras"}
+    for model in MODELS.values():
+        for name in [name for name in model.results if name in extras]:
+            before = found["beamformers"].names[:-2]
+            found[name] = Axes(*before, *model.results[name].names)
+    return found
+
+
+def layout_of(result: Any) -> dict[str, Axes]:
+    """For one result, or for each item of a batch."""
+    return layout(getattr(result, "item_class", type(result)), getattr(result, "extras", 0) or ())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Solution(Result):
     """Beamformers for a `Problem`, graded on the caller's channels.
 
     Attributes:
@@ -73,82 +147,27 @@ class Solution(_Saveable):
         multipliers, limit_multipliers: μ and ν. They prove `upper_bound` if there is one, and
             they speed up a warm start.
         history: The objective at every iterate of PSA, or after every round of `fast`.
-        seconds: Wall time of the method and the bound, without compilation.
-        groups: (users,): each user's label.
         selected: From `select_antennas`: the indices of the antennas in use, rising.
-        file_users: From the command line: each user's index in the channel file.
     """
 
-    beamformers: ComplexArray = field(repr=False)
-    sinr: FloatArray = field(repr=False)
+    kind = "max-min"
+
+    beamformers: Beams
+    sinr: Sinr
     objective: float
     min_sinr_db: float
     power: float
     upper_bound: float | None = None
     gap_db: float | None = None
-    status: Status
-    method: str
-    seed: int
-    iterations: int
-    seconds: float
-    groups: AnyArray = field(repr=False)
-    group_labels: AnyArray = field(repr=False)
-    bound_is_tight: bool | None = field(default=None, repr=False)
-    multipliers: FloatArray | None = field(default=None, repr=False)
-    limit_multipliers: FloatArray | None = field(default=None, repr=False)
-    history: FloatArray | None = field(default=None, repr=False)
-    selected: IntArray | None = field(default=None, repr=False)
-    file_users: IntArray | None = field(default=None, repr=False)
-    signal_model: str = field(default=SIGNAL_MODEL, repr=False)
+    bound_is_tight: bool | None = None
+    multipliers: ForUsers | None = None
+    limit_multipliers: ForLimits | None = None
+    history: Annotated[FloatArray | None, Axes("rounds")] = None
+    selected: Annotated[IntArray | None, Axes("selected", indices=True)] = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class BatchSolution(_Saveable):
-    """The fields of `Solution` with a batch's leading axes. `batch[index]` is one `Solution`.
-
-    An item with the status `invalid_input` has zero beamformers, NaN figures, and its reason in
-    `errors`, by index. `method`, `seed`, `signal_model` and the labels are common to all.
-    """
-
-    beamformers: ComplexArray = field(repr=False)
-    sinr: FloatArray = field(repr=False)
-    objective: FloatArray
-    min_sinr_db: FloatArray
-    power: FloatArray = field(repr=False)
-    upper_bound: FloatArray | None = field(default=None, repr=False)
-    gap_db: FloatArray | None = None
-    status: AnyArray
-    method: str
-    seed: int
-    iterations: IntArray = field(repr=False)
-    seconds: FloatArray = field(repr=False)
-    groups: AnyArray = field(repr=False)
-    group_labels: AnyArray = field(repr=False)
-    bound_is_tight: BoolArray | None = field(default=None, repr=False)
-    multipliers: FloatArray | None = field(default=None, repr=False)
-    limit_multipliers: FloatArray | None = field(default=None, repr=False)
-    errors: dict[tuple[int, ...], str] = field(default_factory=dict, repr=False)
-    file_users: IntArray | None = field(default=None, repr=False)
-    signal_model: str = field(default=SIGNAL_MODEL, repr=False)
-
-    def __len__(self) -> int:
-        return len(self.objective)
-
-    def __getitem__(self, index: int | tuple[int, ...]) -> Solution:
-        if np.ndim(self.objective[index]):
-            raise IndexError(f"give one integer for each axis of shape {self.objective.shape}")
-        values: dict[str, Any] = {}
-        for name in {each.name for each in fields(self)} - {"errors"}:
-            value = getattr(self, name)
-            if isinstance(value, np.ndarray) and name not in COMMON_ARRAYS:
-                value = value[index]
-            values[name] = value.item() if isinstance(value, np.generic) else value
-        values["status"] = Status(values["status"])
-        return Solution(**values)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class PowerSolution(_Saveable):
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class PowerSolution(Result):
     """The answer to a `QosProblem`.
 
     Attributes:
@@ -161,29 +180,22 @@ class PowerSolution(_Saveable):
             infeasibility.
     """
 
-    beamformers: ComplexArray | None = field(default=None, repr=False)
-    sinr: FloatArray | None = field(default=None, repr=False)
+    kind = "min-power"
+
+    beamformers: Beams | None = None
+    sinr: Sinr | None = None
     min_sinr_db: float | None = None
     power: float | None = None
     lower_bound: float | None = None
     gap_db: float | None = None
     shortfall_db: float | None = None
-    status: Status
-    method: str
-    seed: int
-    iterations: int
-    seconds: float
-    groups: AnyArray = field(repr=False)
-    group_labels: AnyArray = field(repr=False)
-    bound_is_tight: bool | None = field(default=None, repr=False)
-    multipliers: FloatArray | None = field(default=None, repr=False)
-    limit_multipliers: FloatArray | None = field(default=None, repr=False)
-    file_users: IntArray | None = field(default=None, repr=False)
-    signal_model: str = field(default=SIGNAL_MODEL, repr=False)
+    bound_is_tight: bool | None = None
+    multipliers: ForUsers | None = None
+    limit_multipliers: ForLimits | None = None
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Schedule(_Saveable):
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Schedule(Result):
     """Which groups send when, graded on the caller's channels.
 
     Attributes:
@@ -197,27 +209,26 @@ class Schedule(_Saveable):
         iterations: How many candidates were tried.
     """
 
-    shares: FloatArray
-    beamformers: ComplexArray = field(repr=False)
-    sinr: FloatArray = field(repr=False)
-    rates: FloatArray = field(repr=False)
+    kind = "schedule"
+
+    shares: Annotated[FloatArray, Axes("slots")]
+    beamformers: Annotated[ComplexArray, Axes("slots", "antennas", "groups", optional="beams")]
+    sinr: Annotated[FloatArray, Axes("slots", "users", absent=np.nan)]
+    rates: ForGroups
     min_rate: float
-    demands: FloatArray = field(repr=False)
+    demands: ForGroups
     objective: float
     one_slot_objective: float
-    status: Status
-    method: str
-    seed: int
-    iterations: int
-    seconds: float
-    groups: AnyArray = field(repr=False)
-    group_labels: AnyArray = field(repr=False)
-    file_users: IntArray | None = field(default=None, repr=False)
-    signal_model: str = field(default=SIGNAL_MODEL, repr=False)
+
+    def _unpadded(self) -> Self:
+        used = np.flatnonzero(self.shares)
+        plan = take(self, "slots", used, len(self.shares))
+        vars(plan)["extras"] = self.extras and {k: v[used] for k, v in self.extras.items()}
+        return plan
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Admission(_Saveable):
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Admission(Result):
     """Who is served, graded on the caller's channels.
 
     Attributes:
@@ -229,29 +240,19 @@ class Admission(_Saveable):
         iterations: How many candidates were tried.
     """
 
-    admitted: BoolArray
-    beamformers: ComplexArray = field(repr=False)
-    sinr: FloatArray = field(repr=False)
-    targets: FloatArray = field(repr=False)
+    kind = "admission"
+
+    admitted: Annotated[BoolArray, Axes("users")]
+    beamformers: Beams
+    sinr: Sinr
+    targets: ForUsers
     power: float
-    status: Status
-    method: str
-    seed: int
-    iterations: int
-    seconds: float
-    groups: AnyArray = field(repr=False)
-    group_labels: AnyArray = field(repr=False)
-    file_users: IntArray | None = field(default=None, repr=False)
-    signal_model: str = field(default=SIGNAL_MODEL, repr=False)
 
 
 def sending_groups(plan: Schedule) -> BoolArray:
     """(slots, groups): which groups have a beam in each slot."""
     beams = plan.beamformers
     return np.asarray(beams.reshape(*beams.shape[:3], -1).any(axis=(1, 3)))
-
-
-Result = Solution | BatchSolution | PowerSolution | Schedule | Admission
 
 
 def is_decision(result: Result) -> bool:

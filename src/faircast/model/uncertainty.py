@@ -1,86 +1,108 @@
 """What is known about the error in the channels."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faircast.model.arrays import ComplexArray, FloatArray, frozen, row_power
-from faircast.model.callers import for_matlab, has_shape, option, term
+from faircast.model.arrays import FloatArray, frozen, row_power
+from faircast.model.axes import Axes, amplified
+from faircast.model.callers import for_matlab, has_shape, option
+from faircast.model.definition import Charge, Definition
 from faircast.model.errors import InputError, users_have
 from faircast.model.ranges import nonnegative_values
-from faircast.model.reception import Ball, Error, Spread
+from faircast.model.reception import Ball, Spread
+
+if TYPE_CHECKING:
+    from faircast.model.normalised import Normalised
+    from faircast.model.problem import Downlink
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianError:
+class GaussianError(Definition):
     """The channels are estimates, with independent zero-mean errors of known variance.
 
     What leaks through the error counts as noise, so log₂(1 + SINR) is an achievable rate.
     `variance` is in the units of `abs(channels) ** 2`: one number, (users,) or (users, antennas).
     """
 
-    variance: ArrayLike
+    variance: Annotated[ArrayLike, Axes("users", optional="antennas")]
 
     def __post_init__(self) -> None:
         values = nonnegative_values(self.variance, "GaussianError's variance", "user")
         object.__setattr__(self, "variance", frozen(values) if values.ndim else float(values))
 
+    def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
+        variance, shape = np.asarray(self.variance), problem.channels.shape
+        if variance.shape != shape:
+            shapes = f"one number, ({shape[0]},) for the users, or {shape} like channels"
+            variance = _each_user(variance, shape[0], "GaussianError's variance", shapes)[:, None]
+        elif (variance == variance[:, :1]).all():
+            variance = variance[:, :1]
+        return _with_error(problem, normalised, Spread(variance))
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return isinstance(problem.error, Spread)
+
+    @classmethod
+    def is_rotation_invariant(cls, problem: "Normalised") -> bool:
+        return isinstance(problem.error, Spread) and problem.error.variance.shape[1] == 1
+
+    @classmethod
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
+        assert isinstance(problem.error, Spread)
+        return Charge(antennas=multipliers @ problem.error.variance)
+
 
 @dataclass(frozen=True, eq=False)
-class BoundedError:
+class BoundedError(Definition):
     """Each true channel lies within `radius` of its row, and a user's SINR is the worst there.
 
     `radius` is a norm, in the units of `channels`: one number, or one for each user.
     """
 
-    radius: ArrayLike
+    radius: Annotated[ArrayLike, Axes("users")]
 
     def __post_init__(self) -> None:
         values = nonnegative_values(self.radius, "BoundedError's radius", "user")
         object.__setattr__(self, "radius", frozen(values) if values.ndim else float(values))
 
+    def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
+        users, mask, name = len(problem.channels), normalised.serving, "BoundedError's radius"
+        shapes = f"one number, or ({users},) for the users"
+        radius = _each_user(np.asarray(self.radius), users, name, shapes)
+        served = problem.channels if mask is None else problem.channels * mask.T[normalised.groups]
+        norms = np.sqrt(row_power(served))
+        if len(lost := np.flatnonzero(radius >= norms * (1 - 1e-14))):
+            raise InputError(
+                f"{option(name)}: {users_have(lost.tolist())} a radius as large as the channel "
+                f"from the serving antennas ({radius[lost[0]]:.4g} against a norm of "
+                f"{norms[lost[0]]:.4g}), so the worst SINR is zero for any beams. "
+                "The radius is in the units of channels."
+            )
+        return _with_error(problem, normalised, Ball(radius))
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return isinstance(problem.error, Ball)
+
+    @classmethod
+    def is_rotation_invariant(cls, problem: "Normalised") -> bool:
+        return True
+
 
 ChannelError = GaussianError | BoundedError
 
 
-def check_error(error: Any, rank: int) -> None:
-    if not isinstance(error, ChannelError | None):
-        raise InputError(
-            f"error must be {term('GaussianError')}(variance), {term('BoundedError')}(radius) or "
-            f"{term('None')}, but is {for_matlab('none of these', f'a {type(error).__name__}')}."
-        )
-    if isinstance(error, BoundedError) and rank > 1:
-        raise InputError(
-            "BoundedError needs beams_per_group=1, since its exact worst case is for one beam a "
-            "group. GaussianError works with two."
-        )
-
-
-def fit_error(error: ChannelError, reachable: ComplexArray) -> Error:
-    """The error for each user; None if it is zero. `reachable` is each one's served channel."""
-    users, antennas = reachable.shape
-    if isinstance(error, GaussianError):
-        variance = np.asarray(error.variance)
-        if variance.shape != (users, antennas):
-            shapes = f"one number, ({users},) for the users, or {reachable.shape} like channels"
-            variance = _each_user(variance, users, "GaussianError's variance", shapes)[:, None]
-        elif (variance == variance[:, :1]).all():
-            variance = variance[:, :1]
-        return Spread(variance) if variance.any() else None
-    shapes = f"one number, or ({users},) for the users"
-    radius = _each_user(np.asarray(error.radius), users, "BoundedError's radius", shapes)
-    norms = np.sqrt(row_power(reachable))
-    if len(lost := np.flatnonzero(radius >= norms * (1 - 1e-14))):
-        name = option("BoundedError's radius")
-        raise InputError(
-            f"{name}: {users_have(lost.tolist())} a radius as large as the channel "
-            f"from the serving antennas ({radius[lost[0]]:.4g} against a norm of "
-            f"{norms[lost[0]]:.4g}), so the worst SINR is zero for any beams. "
-            "The radius is in the units of channels."
-        )
-    return Ball(radius) if radius.any() else None
+def _with_error(
+    problem: "Downlink", normalised: "Normalised", error: Spread | Ball
+) -> "Normalised":
+    """An error of zero is none."""
+    if not error[0].any():
+        return normalised
+    return normalised._replace(error=amplified(error, normalised.limits.total / problem.noise))
 
 
 def _each_user(values: FloatArray, users: int, name: str, shapes: str) -> FloatArray:

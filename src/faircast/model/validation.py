@@ -96,23 +96,9 @@ def is_column_of_users(array: AnyArray, name: str, shape: tuple[int, ...]) -> bo
             f"{name} is a column of {len(array)}, and there are that many users and that many "
             "items. It is taken as one value for each item. "
             "Give a vector for the users, or an (items, users) matrix.",
-            stacklevel=5,
+            stacklevel=7,
         )
     return False
-
-
-def each_user_of_batch(value: Any, name: str, shape: tuple[int, ...]) -> AnyArray:
-    """Values broadcast to `shape`, (..., users). Those that all items share are checked here."""
-    array = numeric_array(value, name, "iuf")
-    column = is_column_of_users(array, name, shape)
-    if array.ndim < 2 or column or (array.ndim == 2 and len(shape) == 1):
-        array = positive_each(array, name, shape[-1])
-    try:
-        return np.broadcast_to(array, shape)
-    except ValueError:
-        raise InputError(
-            f"{name} has shape {array.shape}, and must broadcast to (..., users), {shape}."
-        ) from None
 
 
 def positive_number(value: Any, name: str) -> float:

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
@@ -43,13 +44,14 @@ class _Clock:
 
 
 clock = _Clock()
+_enclosing: ContextVar["Watch | None"] = ContextVar("enclosing", default=None)
 
 
 class Watch:
     """One solve's clock, and the flag that tells its loops to finish."""
 
     def __init__(self, time_limit: float | None = None, parent: "Watch | None" = None) -> None:
-        self._parent = parent
+        self._parent = parent or _enclosing.get()
         self.stop = np.zeros(1, np.int64)
         unlimited = time_limit is None or time_limit == math.inf
         self._limit = math.inf if unlimited else positive_number(time_limit, "time_limit")
@@ -67,6 +69,15 @@ class Watch:
     def expired(self) -> bool:
         inherited = self._parent is not None and self._parent.expired
         return inherited or bool(self.stop[0]) or self.remaining <= 0
+
+    @contextlib.contextmanager
+    def enclosing(self) -> Iterator[None]:
+        """Watches that this thread makes within the block stop when this one does."""
+        token = _enclosing.set(self)
+        try:
+            yield
+        finally:
+            _enclosing.reset(token)
 
     def run(self, job: Callable[[], _Result], *, brief: bool) -> _Result:
         """The job's result. A `brief` job ends within a moment anyway, and needs no thread."""

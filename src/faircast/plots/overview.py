@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from faircast.io.atomic import FilePath
-from faircast.model.solution import Admission, BatchSolution, Result, Schedule, Solution
+from faircast.model.batches import BatchSolution
+from faircast.model.solution import Admission, Schedule, Solution
 from faircast.model.units import to_db
 from faircast.plots import decisions, style
 from faircast.plots.solution import draw_pattern, mark_zeros, plot_convergence, plot_sinr
@@ -20,7 +21,7 @@ _MOST_PATTERNS = 7  # of a schedule's slots
 def save_overview(
     path: FilePath,
     problem: Any,
-    result: Result,
+    result: Any,
     array: str | None,
     spacing: float,
     conjugate: bool,
@@ -47,7 +48,7 @@ def save_overview(
     style.save_figure(figure, path)
 
 
-def _panels(problem: Any, result: Result) -> list[Callable[[Axes], object]]:
+def _panels(problem: Any, result: Any) -> list[Callable[[Axes], object]]:
     if isinstance(result, BatchSolution):
         return [partial(_plot_items, result)]
     if isinstance(result, Schedule):

@@ -9,10 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from faircast.channels.geometry import array_shape, by_rows, steering
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray
+from faircast.model.batches import BatchSolution
 from faircast.model.errors import InputError
 from faircast.model.problem import Problem, QosProblem
 from faircast.model.reception import received_powers
-from faircast.model.solution import BatchSolution, PowerSolution, Solution
+from faircast.model.solution import PowerSolution, Solution
 from faircast.model.uncertainty import BoundedError, GaussianError
 from faircast.model.units import to_db
 from faircast.model.validation import positive_number

@@ -4,8 +4,8 @@ For each group g, with hₖ the conjugate of a normalised channel row:
 
     A_g = Σ_{k in g} (μₖ/γₖ) hₖhₖᴴ        B_g = D + Σ_{k not in g} μₖ hₖhₖᴴ
 
-D has the prices of the antennas, of protected receivers and of a Gaussian error. Both matrices act
-only on the beams that the serving mask and the nulls allow.
+D has the prices of the antennas, and each model's `charge`. Both matrices act only
+on the beams that the serving mask and the nulls allow.
 
 Matrices are factored by QR and never formed, which would square their condition number.
 """
@@ -24,8 +24,9 @@ from faircast.model.arrays import (
     row_basis,
     row_power,
 )
+from faircast.model.declarations import MODELS
+from faircast.model.definition import models_in
 from faircast.model.normalised import Normalised, span_coordinates
-from faircast.model.reception import Spread
 
 _ROUNDING = 1e-12  # relative allowance, so that an attained bound is not reported below its value
 _CANCELLATION = 1e-3  # smallest 1 − σ² that the shared factorisation resolves
@@ -87,14 +88,15 @@ def _clusters(
     rows = problem.channels * np.sqrt(multipliers)[:, None]
     groups, weights, nulls = problem.groups, problem.weights, rows[:0]
     diagonal = problem.limits.antenna_costs(prices)
-    if isinstance(problem.error, Spread):
-        diagonal = diagonal + multipliers @ problem.error.variance
-    if (receivers := problem.limits.receivers) is not None:
-        capped, nulls = receivers.caps > 0, receivers.rows[receivers.caps == 0]
-        costs = prices[receivers.limits[capped]] / receivers.caps[capped]
-        rows = np.vstack([rows, receivers.rows[capped] * np.sqrt(costs)[:, None]])
-        groups = np.append(groups, np.full(len(costs), -1))
-        weights = np.append(weights, np.ones(len(costs)))
+    for name in models_in(problem):
+        charge = MODELS[name].kind.charge(problem, multipliers, prices)
+        diagonal = diagonal + charge.antennas
+        if charge.rows is not None:
+            rows = np.vstack([rows, charge.rows])
+            groups = np.append(groups, np.full(len(charge.rows), -1))
+            weights = np.append(weights, np.ones(len(charge.rows)))
+        if charge.nulls is not None:
+            nulls = np.vstack([nulls, charge.nulls])
     for members, antennas in problem.clusters():
         own = groups if problem.serving is None else np.where(np.isin(groups, members), groups, -1)
         forbidden = row_basis(nulls[:, antennas]) if len(nulls) else nulls[:, antennas]

@@ -6,35 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from faircast.api.jobs import JOBS
 from faircast.io.atomic import FilePath, check_output, replacing
 from faircast.io.formats import reading
 from faircast.io.results.records import FORMATS, Record
-from faircast.model.arrays import AnyArray, BoolArray
+from faircast.model.arrays import AnyArray
+from faircast.model.axes import element_type
+from faircast.model.batches import Batch, batch_class, batch_layout
+from faircast.model.declarations import resolve
 from faircast.model.errors import InputError
-from faircast.model.solution import (
-    COMMON_ARRAYS,
-    Admission,
-    BatchSolution,
-    PowerSolution,
-    Result,
-    Schedule,
-    Solution,
-    Status,
-    is_decision,
-)
+from faircast.model.solution import Result, Solution, Status, layout
 from faircast.model.version import __version__
 
-FORMAT_VERSION = 3  # the newest. A result is written in the oldest version that holds it.
-_KINDS: dict[str, type[Result]] = {"max-min": Solution, "batch": BatchSolution}
-_KINDS |= {"min-power": PowerSolution, "schedule": Schedule, "admission": Admission}
-_COMMON = ("method", "seed", "signal_model", *COMMON_ARRAYS)
-_TYPES: dict[str, type] = {"beamformers": complex, "bound_is_tight": bool, "admitted": bool}
-_TYPES |= dict.fromkeys(("seed", "iterations", "file_users", "selected"), int)
-_TYPES |= dict.fromkeys(("status", "method", "signal_model"), str)
+FORMAT_VERSION = 4  # the newest. A result is written in the oldest version that holds it.
+_SINCE = {"max-min": 1, "batch": 1, "min-power": 1, "schedule": 3, "admission": 3}
 _LABEL_TYPES: dict[str, type] = {"text": str, "boolean": bool, "integer": int}
 
 
-def save_result(result: Result, path: FilePath) -> None:
+def save_result(result: Result | Batch, path: FilePath) -> None:
     check_output(path, FORMATS)
     with replacing(path) as stream:
         FORMATS[Path(path).suffix.lower()].write(to_record(result), stream)
@@ -63,37 +52,39 @@ def _upgraded(record: Record, version: int) -> Record:
     return added | record | {"beams_per_group": 1}
 
 
-def to_record(result: Result) -> Record:
+def _name(kind: type[Result], batch: bool) -> str:
+    return kind.kind if not batch else "batch" if kind is Solution else f"batch of {kind.kind}"
+
+
+def to_record(result: Result | Batch) -> Record:
     """The fields by name, between what is needed to read them back."""
-    leading = 1 if isinstance(result, Schedule) else np.ndim(result.status)
-    shape = np.shape(result.beamformers)[leading:]  # type: ignore[arg-type]
-    beams = shape[2] if len(shape) == 3 else 1
-    version = 3 if is_decision(result) else 2 if beams > 1 else 1
+    fields, batch = batch_layout(result), isinstance(result, Batch)
+    name = _name(result.item_class if isinstance(result, Batch) else type(result), batch)
+    shape = np.shape(result.beamformers)[np.ndim(result.status) :]
+    sizes = dict(zip((*fields["beamformers"].names, "beams"), shape, strict=False))
+    version = max(_SINCE.get(name, 4), 4 if result.extras else sizes.get("beams", 1))
+    if getattr(result, "selected", None) is not None:
+        version = max(version, 4 if batch else 3)
     record: Record = {
         "format_version": version,
-        "kind": next(name for name, kind in _KINDS.items() if isinstance(result, kind)),
+        "kind": name,
         "users": len(result.groups),
-        "antennas": shape[0] if shape else None,
+        "antennas": sizes.get("antennas"),
         "label_type": {"U": "text", "b": "boolean"}.get(result.groups.dtype.kind, "integer"),
     }
     if version > 1:
-        record["beams_per_group"] = beams
-    record |= {each.name: getattr(result, each.name) for each in dataclasses.fields(result)}
-    if isinstance(result, BatchSolution):
-        del record["errors"]
-        shape = result.objective.shape
-        record["batch_shape"] = np.array(shape, np.int64)
+        record["beams_per_group"] = sizes.get("beams", 1)
+    record |= {field: getattr(result, field) for field in fields}
+    if isinstance(result, Batch):
+        leading = result.status.shape
+        record["batch_shape"] = np.array(leading, np.int64)
         items = np.array(list(result.errors), np.int64)
-        record["error_items"] = items.reshape(len(result.errors), len(shape))
+        record["error_items"] = items.reshape(len(result.errors), len(leading))
         record["error_messages"] = np.array(list(result.errors.values()), str)
-        if (absent := left_out(result)).any():
-            record["left_out"] = absent
+        unknown = np.isnan(result.sinr).any(tuple(range(len(leading), result.sinr.ndim - 1)))
+        if (left_out := unknown & ~unknown.all(axis=-1, keepdims=True)).any():
+            record["left_out"] = left_out
     return record | {"faircast_version": __version__}  # last, so that a cut file lacks it
-
-
-def left_out(batch: BatchSolution) -> BoolArray:
-    """(..., users): who was left out of an item that was solved. Such a user's SINR is NaN."""
-    return np.isnan(batch.sinr) & np.expand_dims(batch.status != Status.INVALID_INPUT, -1)
 
 
 def _is_unsigned(values: AnyArray) -> bool:
@@ -103,8 +94,8 @@ def _is_unsigned(values: AnyArray) -> bool:
     return bool(values.dtype == np.uint64)
 
 
-def _from_record(record: Record) -> Result:
-    def take(name: str, dtype: type, *shape: int) -> Any:
+def _from_record(record: Record) -> Any:
+    def take(name: str, dtype: Any, *shape: int) -> Any:
         values = np.asarray(record[name])
         if dtype is bool:
             values = values.astype(int)
@@ -114,33 +105,35 @@ def _from_record(record: Record) -> Result:
         return values.astype(dtype).reshape([0 if n < 0 and not values.size else n for n in shape])
 
     take("faircast_version", str)
-    kind = _KINDS[take("kind", str).item()]
-    leading = take("batch_shape", int, -1).tolist() if kind is BatchSolution else []
-    types = _TYPES | dict.fromkeys(
-        ("groups", "group_labels"), _LABEL_TYPES[take("label_type", str).item()]
-    )
-    users = take("users", int).item()
-    slots = (np.size(record["shares"]),) if kind is Schedule else ()
-    tails: dict[str, tuple[int, ...]] = {"sinr": (*slots, users), "shares": slots}
-    tails |= dict.fromkeys(("multipliers", "groups", "file_users", "admitted", "targets"), (users,))
-    tails |= dict.fromkeys(("rates", "demands"), (np.size(record["group_labels"]),))
-    tails |= dict.fromkeys(("limit_multipliers", "history", "group_labels", "selected"), (-1,))
+    classes = [resolve(job.result) for job in JOBS.values()]
+    kinds = {_name(kind, batch): (kind, batch) for kind in classes for batch in (False, True)}
+    kind, batch = kinds[take("kind", str).item()]
+    leading = take("batch_shape", int, -1).tolist() if batch else []
+    labels = _LABEL_TYPES[take("label_type", str).item()]
+    sizes = {"users": take("users", int).item(), "groups": np.size(record["group_labels"])}
+    if np.size(record["antennas"]):
+        sizes["antennas"] = take("antennas", int).item()
+    beams = take("beams_per_group", int).item()
+    defaults = {each.name: each.default for each in dataclasses.fields(kind)}
+    fields = layout(kind, record)
     values: dict[str, Any] = {}
-    for each in dataclasses.fields(kind):
-        name = each.name
-        if name == "errors":
-            messages = take("error_messages", str, -1).tolist()
-            items = take("error_items", int, len(messages), len(leading)).tolist()
-            values[name] = dict(zip(map(tuple, items), messages, strict=True))
-        elif each.default is not None or np.size(record[name]):
-            tail = tails.get(name, ())
-            if name == "beamformers":
-                tail = (*slots, take("antennas", int).item(), np.size(record["group_labels"]))
-                if (beams := take("beams_per_group", int).item()) > 1:
-                    tail += (beams,)
-            common = name in _COMMON or kind is not BatchSolution
-            array = take(name, types.get(name, float), *([] if common else leading), *tail)
-            values[name] = array.item() if common and not tail else array
-    if kind is not BatchSolution:
-        values["status"] = Status(values["status"])
-    return kind(**values)
+    # An axis such as the slots has its length from the first array in which no other is unknown.
+    for name in sorted(fields, key=lambda name: len(set(fields[name].names) - set(sizes))):
+        axes = fields[name]
+        optional = defaults.get(name, 0) is None and not (batch and name in ("beamformers", "sinr"))
+        if (batch and name == "history") or (optional and not np.size(record[name])):
+            continue
+        before = [] if axes.shared else leading
+        own = [sizes.get(axis, -1) for axis in axes.names] + [beams] * (
+            beams > 1 and bool(axes.optional)
+        )
+        dtype = labels if axes.labels else element_type(kind, name) or complex
+        array = take(name, dtype, *before, *own)
+        sizes |= dict(zip(axes.names, array.shape[len(before) :], strict=False))
+        values[name] = array if array.ndim or (batch and not axes.shared) else array.item()
+    values["extras"] = {name: values.pop(name) for name in fields if name not in defaults} or None
+    if not batch:
+        return kind(**values | {"status": Status(values["status"])})
+    messages = take("error_messages", str, -1).tolist()
+    items = take("error_items", int, len(messages), len(leading)).tolist()
+    return batch_class(kind)(**values, errors=dict(zip(map(tuple, items), messages, strict=True)))

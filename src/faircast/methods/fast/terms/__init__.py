@@ -1,35 +1,27 @@
 """Models as terms of the search: one module for each kind of limit or of disturbance.
 
-A module is imported, and its term compiled, only when a problem has that model. It provides
-`build(problem, search)`, which returns its `Term`.
+A module is imported, and its term compiled, only when a problem has a model whose declaration names
+it. It provides `build(problem, search)`, which returns its `Term`.
 """
 
 import importlib
-from collections.abc import Callable
 
 from faircast.methods.fast.state import Search, Term
+from faircast.model.declarations import MODELS
+from faircast.model.definition import models_in
 from faircast.model.normalised import Normalised
-from faircast.model.reception import Ball, Spread
-
-_NEEDED: dict[str, Callable[[Normalised], bool]] = {
-    "antenna_limits": lambda problem: len(problem.limits.sets) > 0,
-    "interference": lambda problem: problem.limits.receivers is not None,
-    "gaussian": lambda problem: isinstance(problem.error, Spread),
-    "bounded": lambda problem: isinstance(problem.error, Ball),
-}
 
 
 def term_names(problem: Normalised) -> list[str]:
-    return [name for name, needed in _NEEDED.items() if needed(problem)]
+    names = [MODELS[model].term for model in models_in(problem)]
+    return [name for name in dict.fromkeys(names) if name]
 
 
 def terms_for(problem: Normalised, search: Search) -> tuple[Term, ...]:
-    modules = [importlib.import_module(f"{__name__}.{name}") for name in term_names(problem)]
-    return tuple(module.build(problem, search) for module in modules)
+    paths = [name if "." in name else f"{__name__}.{name}" for name in term_names(problem)]
+    return tuple(importlib.import_module(path).build(problem, search) for path in paths)
 
 
 def is_rotation_invariant(problem: Normalised) -> bool:
-    """Whether no term tells the antennas apart, so that the channels' span holds the optimum."""
-    by_antenna = isinstance(problem.error, Spread) and problem.error.variance.shape[1] > 1
-    masked = problem.serving is not None
-    return not (by_antenna or masked or len(problem.limits.sets) or problem.has_nulls)
+    """Whether no model tells the antennas apart, so that the channels' span holds the optimum."""
+    return all(MODELS[name].kind.is_rotation_invariant(problem) for name in models_in(problem))

@@ -1,0 +1,139 @@
+"""The table of jobs. Batches, commands, studies, MATLAB and result files work from it.
+
+`--help` reads the table, so it imports no NumPy, and names each part by its path.
+"""
+
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
+
+from faircast.model.declarations import EVERY_MODEL, NETWORKS, NOTHING, Text
+
+
+class Headline(NamedTuple):
+    """What a study's figures show."""
+
+    column: str
+    name: str
+    stem: str  # of figures' files
+    unit: str = "dB"  # any other is averaged as it stands
+
+
+class Job(NamedTuple):
+    """Its first five parts are objects, or paths for `resolve`."""
+
+    function: Any  # (problem, **options)
+    problem: Any
+    result: Any
+    report: Any  # (scene, result), which prints
+    figure: Any  # (problem, result), which gives a function of an `Axes` for each panel
+    command: str  # a job that shares an earlier one's is chosen by its first text
+    summary: str
+    example: str
+    supports: Collection[str]  # names in the table of models. It refuses all others.
+    figures: Mapping[str, str]  # the fields that sum up a batch, with their titles
+    headline: Headline
+    texts: Mapping[str, Text] = NOTHING  # its options, beside those of every search
+    certifies: bool = False
+
+
+PROBLEM, QOS_PROBLEM = "model.problem:Problem", "model.problem:QosProblem"
+START = Text("start", "FILE", "Begin from a result that --out saved.")
+_WORST_SINR = Headline("min_sinr_db", "worst SINR", "sinr")
+
+
+def methods(names: str) -> Text:
+    return Text("method", "NAME", names, "fast")
+
+
+JOBS = {
+    "solve": Job(
+        "api.solve:solve",
+        PROBLEM,
+        "model.solution:Solution",
+        "cli.report:show_solution",
+        "plots.overview:solution_panels",
+        command="solve",
+        summary="Make the worst user's SINR as high as possible.",
+        example="cell.mat --groups 3 --power 40W --noise -94dBm --out beams.mat",
+        supports=EVERY_MODEL,
+        figures={"min_sinr_db": "Worst SINR (dB)", "gap_db": "Proven gap (dB)"},
+        headline=_WORST_SINR,
+        texts={
+            "method": methods("fast, psa, psa-paper, sdr, sca, ccp-admm or rzf."),
+            "start": START,
+        },
+        certifies=True,
+    ),
+    "minimize_power": Job(
+        "api.min_power:minimize_power",
+        QOS_PROBLEM,
+        "model.solution:PowerSolution",
+        "cli.report:show_power_solution",
+        "plots.overview:solution_panels",
+        command="min-power",
+        summary="Meet SINR targets with as little power as possible, within any limits.",
+        example="cell.mat --groups 3 --targets 10dB --noise -94dBm",
+        supports=EVERY_MODEL,
+        figures={"power": "Power", "shortfall_db": "Shortfall (dB)", "gap_db": "Proven gap (dB)"},
+        headline=Headline("objective_db", "total power", "power"),
+        texts={"method": methods("fast, sdr, sca or ccp-admm."), "start": START},
+        certifies=True,
+    ),
+    "schedule": Job(
+        "decisions.schedule:schedule",
+        PROBLEM,
+        "model.solution:Schedule",
+        "cli.decision_report:show_schedule",
+        "plots.overview:schedule_panels",
+        command="schedule",
+        summary="Share the time among groups, for the highest worst rate.",
+        example="cell.mat --groups 6 --power 40W --noise -94dBm --slots auto",
+        supports=NETWORKS,
+        figures={"min_rate": "Worst rate (bit/s/Hz)", "objective": "Worst rate / demand"},
+        headline=Headline("objective", "worst rate", "rate", "bit/s/Hz"),
+        texts={
+            "slots": Text(
+                "slots",
+                "COUNT",
+                "Give each group one of this many equal slots; auto chooses the count too. "
+                "Default: free shares of the time.",
+            ),
+            "demands": Text(
+                "demands",
+                "RATES",
+                "Each group's need, in the order of the sorted labels: 1,1,2. Default: 1.",
+            ),
+        },
+    ),
+    "admit": Job(
+        "decisions.admission:admit",
+        QOS_PROBLEM,
+        "model.solution:Admission",
+        "cli.decision_report:show_admission",
+        "plots.overview:admission_panels",
+        command="admit",
+        summary="Serve the most users that can meet their SINR targets.",
+        example="cell.mat --groups 3 --targets 10dB --power 40W --noise -94dBm",
+        supports=NETWORKS,
+        figures={"admitted": "Admitted users", "power": "Power"},
+        headline=Headline("objective", "admitted users", "admitted", ""),
+    ),
+    "select_antennas": Job(
+        "decisions.antennas:select_antennas",
+        PROBLEM,
+        "model.solution:Solution",
+        "cli.decision_report:show_selection",
+        "plots.overview:solution_panels",
+        command="solve",
+        summary="Choose the antennas with which the worst user's SINR is highest.",
+        example="cell.mat --groups 3 --power 40W --noise -94dBm --select-antennas 8",
+        supports=NETWORKS,
+        figures={"min_sinr_db": "Worst SINR (dB)"},
+        headline=_WORST_SINR,
+        texts={
+            "select_antennas": Text(
+                "count", "COUNT", "Use only this many antennas, the best that a search finds."
+            )
+        },
+    ),
+}

@@ -1,0 +1,152 @@
+"""The table of models: all that a problem can have beyond one row a user and a total power.
+
+Problems, methods, batches, commands, studies, MATLAB and result files know models only from here.
+`--help` reads the table, so it imports no NumPy, and names each definition by its path.
+"""
+
+import functools
+import importlib
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from faircast.model.axes import Axes
+
+NOTHING: Mapping[str, Any] = MappingProxyType({})
+
+
+@functools.cache
+def resolve(path: Any) -> Any:
+    """What `module:name` stands for, within faircast. Anything but a string stands for itself."""
+    if not isinstance(path, str):
+        return path
+    module, name = path.split(":")
+    return getattr(importlib.import_module(f"faircast.{module}"), name)
+
+
+class Text(NamedTuple):
+    """A flag of the commands, which is a key of a study's `[system]` too."""
+
+    argument: str  # the one that it gives
+    metavar: str  # empty for a switch
+    help: str
+    default: Any = None
+
+
+class Model(NamedTuple):
+    definition: Any  # its subclass of `Definition`, or the path to that
+    keyword: str  # of `Problem`. Those of "power" are entries of its list.
+    phrase: str | tuple[str, object]  # in messages: words, or an option and its value
+    texts: Mapping[str, Text] = NOTHING  # the first one turns the model on
+    conflicts: Mapping[str, str] = NOTHING  # the models that it cannot go with, and why
+    term: str | None = None  # its module in `methods/fast/terms`, or the full name of another
+    results: Mapping[str, Axes] = NOTHING  # arrays that results gain, in their `extras`
+    sinr: str | None = None  # what figures call the SINR under it
+
+    @property
+    def kind(self) -> Any:
+        return resolve(self.definition)
+
+    @property
+    def class_name(self) -> str:
+        return getattr(self.definition, "__name__", None) or self.definition.split(":")[1]
+
+
+_EACH = "one for each user, or a variable of FILE."
+
+# A problem fits its models in this order.
+MODELS = {
+    "two_beams": Model(
+        "model.serving:TwoBeams",
+        "beams_per_group",
+        ("beams_per_group", 2),
+        {"beams_per_group": Text("count", "N", "2 sends each stream with Alamouti's code.", 1)},
+    ),
+    "serving": Model(
+        "model.serving:Serving",
+        "serving",
+        "a serving mask",
+        {
+            "serving": Text(
+                "mask",
+                "SITES",
+                "Each group's sites, such as 0,1,1+2; own; 'strongest 2'; or a variable of FILE "
+                "with a mask of antennas or sites by groups.",
+            )
+        },
+    ),
+    "per_antenna": Model(
+        "model.limits:PerAntenna",
+        "power",
+        "per-antenna or per-site limits",
+        {"antenna_power": Text("watts", "POWER", "A limit on every antenna, or one for each.")},
+        term="antenna_limits",
+    ),
+    "per_site": Model(
+        "model.limits:PerSite",
+        "power",
+        "per-antenna or per-site limits",
+        {"site_power": Text("watts", "POWER", "A limit on every site, or one for each.")},
+        term="antenna_limits",
+    ),
+    "interference": Model(
+        "model.limits:InterferenceLimit",
+        "power",
+        "an InterferenceLimit",
+        {
+            "interference_limit": Text(
+                "watts",
+                "POWER",
+                "The most that a protected receiver may get: -100dBm, 0 for a null, one for each, "
+                "or a variable of FILE.",
+            )
+        },
+        term="interference",
+    ),
+    "gaussian": Model(
+        "model.uncertainty:GaussianError",
+        "error",
+        "a GaussianError",
+        {
+            "error_variance": Text(
+                "variance",
+                "SIZE",
+                "Design for a Gaussian channel error: 1% or -20dB of each entry's power, a "
+                f"number, {_EACH}",
+            )
+        },
+        term="gaussian",
+        sinr="SINR under the channel error",
+    ),
+    "bounded": Model(
+        "model.uncertainty:BoundedError",
+        "error",
+        "a BoundedError",
+        {
+            "error_radius": Text(
+                "radius",
+                "SIZE",
+                "Design for the worst error within a radius: 10% or -20dB of each user's norm, a "
+                f"number, {_EACH}",
+            )
+        },
+        {"two_beams": "its exact worst case is for one beam a group. A Gaussian error works"},
+        term="bounded",
+        sinr="Worst-case SINR",
+    ),
+}
+
+# For lists of what a method or a job supports. A new model is in no list until it is added.
+LIMITS = ("per_antenna", "per_site")
+NETWORKS = (*LIMITS, "interference", "two_beams", "serving", "gaussian", "bounded")
+EVERY_MODEL = MODELS.keys()
+
+
+def text_for(words: str) -> str:
+    """The flag or key for a class or its argument: `a BoundedError`, `BoundedError's radius`."""
+    owner, _, argument = words.removeprefix("an ").removeprefix("a ").partition("'s ")
+    for model in MODELS.values():
+        for key, text in model.texts.items():
+            if owner == model.class_name and argument in ("", text.argument):
+                return key
+    return words

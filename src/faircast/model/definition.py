@@ -1,0 +1,111 @@
+"""What a model's definition answers, and the checks that work from the table of models."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from faircast.model.arrays import ComplexArray, FloatArray
+from faircast.model.axes import amplified, declared
+from faircast.model.callers import for_matlab, has_shape, option, term
+from faircast.model.declarations import MODELS
+from faircast.model.errors import InputError, listing, unknown
+
+if TYPE_CHECKING:
+    from faircast.model.normalised import Normalised
+    from faircast.model.problem import Downlink
+
+
+class Charge(NamedTuple):
+    """A model's part of every B_g in the certificate: diag(antennas) + rowsᴴ rows."""
+
+    antennas: FloatArray | float = 0.0
+    rows: ComplexArray | None = None  # (listeners, antennas)
+    nulls: ComplexArray | None = None  # rows that no beam may reach
+
+
+class Definition:
+    """The base of a model's class: a frozen dataclass whose arrays declare their `Axes`."""
+
+    def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
+        """The normalised problem with this model in it. By default it is one of the `parts`."""
+        self.check_shapes(dict(zip(("users", "antennas"), problem.channels.shape, strict=True)))
+        return normalised.with_part(amplified(self, normalised.limits.total / problem.noise))
+
+    def check_shapes(self, sizes: dict[str, int]) -> None:
+        """Refuse an array that does not fit its axes. `sizes` gains those that it lacks."""
+        for name, axes in declared(type(self)).items():
+            shape = np.shape(getattr(self, name))
+            if not shape:
+                continue
+            names = axes.of(shape, sizes, 0)
+            wanted = [sizes.setdefault(*pair) for pair in zip(names, shape, strict=False)]
+            if len(shape) != len(names) or list(shape) != wanted:
+                known = [f"{sizes[each]} {each}" if each in sizes else each for each in names]
+                what = option(f"{type(self).__name__}'s {name}")
+                raise InputError(f"{what} {has_shape(shape)}, and must be ({', '.join(known)}).")
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return problem.part(cls) is not None
+
+    @classmethod
+    def is_rotation_invariant(cls, problem: "Normalised") -> bool:
+        """Whether it treats all directions alike, so that the channels' span holds the optimum."""
+        return False
+
+    @classmethod
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
+        """Its part of the certificate. One of the `parts` has no bound until it says so here."""
+        if problem.part(cls) is not None:
+            raise InputError(f"no bound is known with {phrase(name_of(cls))}. Leave certify out.")
+        return Charge()
+
+
+def name_of(kind: type) -> str:
+    return next(name for name, model in MODELS.items() if issubclass(kind, model.kind))
+
+
+def phrase(name: str) -> str:
+    """The model, as the reader of a message would have given it."""
+    words = MODELS[name].phrase
+    return option(words) if isinstance(words, str) else option(*words)
+
+
+def models_in(problem: "Normalised") -> list[str]:
+    if problem.is_plain:
+        return []
+    return [name for name, model in MODELS.items() if model.kind.is_in(problem)]
+
+
+def given_models(keywords: Mapping[str, Any]) -> list[Definition]:
+    """The values of keywords that take a model's class, checked, and in the table's order."""
+    for keyword, value in keywords.items():
+        kinds = [model.kind for model in MODELS.values() if model.keyword == keyword]
+        if not kinds:
+            raise TypeError(str(unknown("keyword", keyword, {m.keyword for m in MODELS.values()})))
+        if value is not None and not isinstance(value, tuple(kinds)):
+            calls = [f"{term(k.__name__)}({', '.join(k.__dataclass_fields__)})" for k in kinds]
+            given = for_matlab("none of these", f"a {type(value).__name__}")
+            choices = listing([*calls, term("None")], conjunction="or")
+            raise InputError(f"{keyword} must be {choices}, but is {given}.")
+    models = [value for value in keywords.values() if value is not None]
+    return sorted(models, key=lambda each: list(MODELS).index(name_of(type(each))))
+
+
+def refuse_conflicts(names: Collection[str]) -> None:
+    for name in names:
+        for other, reason in MODELS[name].conflicts.items():
+            if other in names:
+                raise InputError(f"{phrase(name)} cannot go with {phrase(other)}: {reason}.")
+
+
+def refuse_unsupported(
+    who: str, supports: Collection[str], names: Iterable[str], others: Mapping[str, Collection[str]]
+) -> None:
+    """Refuse, by name, the models that `who` would ignore. `others` has what each peer supports."""
+    if refused := [name for name in names if name not in supports]:
+        able = [other for other, known in others.items() if all(n in known for n in refused)]
+        phrases = listing(list(dict.fromkeys(map(phrase, refused))), conjunction="or")
+        remedy = f" Use {listing(able, conjunction='or')}." if able else ""
+        raise InputError(f"{who} cannot honour {phrases}.{remedy}")
