@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from faircast import (
     BoundedError,
     InputError,
+    PerAntenna,
     Problem,
     QosProblem,
     admit,
@@ -24,6 +25,8 @@ from faircast import (
     solve,
 )
 from faircast.decisions import antennas, partition, sharing
+from faircast.decisions.schedule import rate_in_turns
+from faircast.decisions.searcher import Searcher
 
 GAINS = np.array([1.0, 2, 3, 4, 5, 6])
 ORTHOGONAL = np.diag(GAINS**0.5)
@@ -137,6 +140,86 @@ def test_the_admitted_meet_their_targets_under_every_model(options):
     assert (answer.admitted == (problem.sinr(answer.beamformers) >= problem.targets)).all()
     assert answer.admitted.any() or len(problem.groups) < 3
     assert answer.admitted.all() <= (minimize_power(problem).status != "infeasible")
+
+
+@pytest.mark.parametrize("limits", [100, PerAntenna(100 / 16)])
+def test_the_admitted_get_no_more_power_than_they_need(limits):
+    H, groups = gaussian(0, 30, 16), np.arange(30) % 5
+    answer = admit(QosProblem(H, groups, targets=10, limits=limits))
+    served = QosProblem(H[answer.admitted], groups[answer.admitted], targets=10, limits=limits)
+    assert answer.power < 1.02 * minimize_power(served).power
+
+
+@pytest.mark.parametrize("groups", [[0, 0, 0, 0], [0, 0, 1, 1], [0, 1, 2, 3]])
+def test_an_exact_tie_is_admitted_and_a_near_miss_is_not(groups):
+    for limits in (4, PerAntenna(1)):
+        answer = admit(QosProblem(np.eye(4), groups, targets=1, limits=limits))
+        assert answer.admitted.all() and answer.sinr.min() >= 1 and answer.power <= 4
+    turned = np.linalg.qr(gaussian(0, 6, 6))[0][:4] * GAINS[:4, None] ** 0.5
+    for short, count in ((0, 4), (1e-9, 3)):
+        limit = 0.3 * (1 / GAINS[:4]).sum() - short
+        answer = admit(QosProblem(turned, groups, targets=0.3, limits=limit))
+        assert answer.admitted.sum() == count and answer.power <= limit * (1 + 1e-15)
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """The users of each solve. Time is up after the eighth."""
+    sizes, real = [], Searcher.solve
+
+    def counting(self, problem, *options):
+        trial = real(self, problem, *options)
+        sizes.append(len(problem.groups))
+        self.watch.stop[0] |= len(sizes) >= 8
+        return trial
+
+    monkeypatch.setattr(Searcher, "solve", counting)
+    return sizes
+
+
+def test_admission_has_a_good_answer_after_a_few_small_solves(solves):
+    crowd = QosProblem(gaussian(0, 500, 64), np.arange(500) % 50, targets=2, limits=100)
+    assert admit(crowd, workers=1).admitted.sum() >= 100 and max(solves) < 300
+
+
+@pytest.mark.parametrize("name", DECISIONS)
+def test_at_most_one_solve_begins_after_the_time_is_up(name, solves):
+    assert DECISIONS[name](workers=1).status == "time_limit" and len(solves) <= 9
+
+
+def test_a_schedule_that_is_cut_short_serves_every_group_as_it_says(solves):
+    problem = crowded(40)
+    plan = schedule(problem, workers=1)
+    np.testing.assert_allclose(plan.sinr, [problem.sinr(each) for each in plan.beamformers], 1e-9)
+    assert plan.min_rate > plan.one_slot_objective > 0
+
+
+def test_turns_are_suggested_only_where_they_gain():
+    alike = Problem(np.ones((3, 1)), list("abc"), power=63)
+    assert rate_in_turns(alike, solve(alike), None) == pytest.approx(2)
+    apart = Problem(ORTHOGONAL, labels(2, 2, 2), power=30)
+    assert rate_in_turns(apart, solve(apart), None) is None
+
+
+@pytest.mark.parametrize("enumerated", [250, 0])
+@pytest.mark.parametrize("limits", [None, PerAntenna(1.2)])
+def test_the_selection_for_targets_needs_the_least_power_of_all(enumerated, limits, monkeypatch):
+    monkeypatch.setattr(antennas, "_ENUMERATED", enumerated)
+    H, options = gaussian(1, 4, 8), {"groups": labels(2, 2), "targets": 2, "limits": limits}
+    choices = map(list, itertools.combinations(range(8), 4))
+    powers = [minimize_power(QosProblem(H[:, kept], **options)).power for kept in choices]
+    found = select_antennas(problem := QosProblem(H, **options), 4)
+    assert limits is None or np.linalg.norm(found.beamformers, axis=1).max() ** 2 <= 1.2
+    assert found.beamformers.any(axis=1).nonzero()[0].tolist() == found.selected.tolist()
+    assert (problem.sinr(found.beamformers) >= 2).all()
+    assert found.power == pytest.approx(min(filter(None, powers)), rel=0.005)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(1.05, "undecided"), (0.9, "infeasible")])
+def test_targets_that_no_selection_meets_have_no_beams(limit, status):
+    found = select_antennas(QosProblem(np.ones((1, 4)), [0], targets=4, limits=limit), 2)
+    assert (found.status, found.beamformers) == (status, None)
+    assert found.shortfall_db == pytest.approx(db(2 / limit))
 
 
 def test_one_user_takes_its_strongest_antennas():

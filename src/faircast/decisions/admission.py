@@ -4,13 +4,15 @@ A set of users fits if the max-min problem at the limits, with the targets as we
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from faircast.api import grading
+from faircast.api.description import checked
 from faircast.api.options import Effort
-from faircast.decisions.searcher import Progress, Searcher, columns_of
+from faircast.decisions import thrift
+from faircast.decisions.searcher import Progress, Searcher, Trial, columns_of, graded, strengths
 from faircast.methods.base import Start
 from faircast.methods.power_control import meet_targets
 from faircast.model.arrays import BoolArray, ComplexArray, FloatArray, row_power, total_power
@@ -22,11 +24,11 @@ from faircast.model.problem import (
     as_beamformers,
     at_its_limits,
     graded_sinr,
-    normalised_form,
 )
 from faircast.model.solution import Admission
 
-_FITS = 1 + 1e-9
+_FITS = 1 - 1e-13  # a tie is decided for the users, whichever way it rounds
+_NEAR = 0.995  # the search stops this close to an optimum, at worst
 _SIDE_BY_SIDE = 2  # attempts in a round
 _PATIENCE = 14  # rounds without one more user
 _MOST_ROUNDS = 60
@@ -66,7 +68,7 @@ def admit(
 
     A group with no admitted user has a zero beam. The other arguments are those of `schedule`.
     """
-    normalised_form(problem, QosProblem)
+    checked("admit", problem)
     if problem.limits is None:
         raise InputError(
             f"admit needs a limit on the power, to say how much there is to share out. "
@@ -74,10 +76,13 @@ def admit(
         )
     searcher = Searcher(effort, seed, time_limit, workers, progress)
     search = _Search(at_its_limits(problem), searcher)
-    best = searcher.run(search.run)
-    beams = _turned_down(problem, search.problem, best)
+    best = searcher.run(lambda: search.turned_down(search.run()))
+    beams, limits = thrift.in_watts(search.problem, best.beams), search.problem.limits
+    if (graded_sinr(problem, beams) < problem.targets)[best.users].any():  # a tie needs every bit
+        exact = best.beams * math.sqrt(limits.total)
+        beams = exact if limits.load(exact) <= limits.total else beams
     sinr = graded_sinr(problem, beams)
-    admitted = sinr >= problem.targets
+    admitted = sinr >= problem.targets * np.where(best.users, 1 - 1e-12, 1.0)
     return Admission(
         admitted=admitted,
         beamformers=as_beamformers(beams, problem.beams_per_group),
@@ -88,26 +93,11 @@ def admit(
     )
 
 
-def _turned_down(problem: QosProblem, loud: Normalised, best: Served) -> ComplexArray:
-    """The beams in watts, each with no more power than its users need."""
-    if not best.users.any():
-        return best.beams
-    full, (part, groups) = grading.in_watts(loud, best.beams), loud.among(best.users)
-    columns, quieter = columns_of(groups, loud.rank), np.zeros_like(full)
-    needed = meet_targets(part, best.beams[:, columns], 1 + 1e-10)
-    if needed is None or loud.limits.load(needed) > 1 - 1e-11:
-        return full
-    quieter[:, columns] = needed * math.sqrt(loud.limits.total)
-    met = (graded_sinr(problem, quieter) >= problem.targets)[best.users].all()
-    return quieter if met else full
-
-
 class _Search:
     def __init__(self, problem: Normalised, searcher: Searcher) -> None:
         self.problem, self.searcher = problem, searcher
-        (users, antennas), mask = problem.channels.shape, problem.serving
-        served = problem.channels if mask is None else problem.channels * mask.T[problem.groups]
-        self.strengths = row_power(served) / problem.weights
+        users, antennas = len(problem.groups), problem.channels.shape[-1]
+        self.strengths = strengths(problem)
         self.possible = self.strengths >= 1 - 1e-12  # the others fall short even alone
         silence = np.zeros((antennas, problem.group_count * problem.rank), np.complex128)
         zeros = np.zeros(users)
@@ -126,13 +116,30 @@ class _Search:
             current = found if found.score[0] >= best.score[0] else current
         return best
 
+    def turned_down(self, served: Served) -> Served:
+        """The same users, with the least power that is found from their beams and afresh."""
+        if not served.users.any():
+            return served
+        part, groups = self.problem.among(served.users)
+        columns, beams = columns_of(groups, part.rank), np.zeros_like(served.beams)
+        loud = served.beams[:, columns]
+        starts = [] if self.searcher.watch.expired else [None, Start(loud)]
+        trials = self.searcher.each(lambda start: self.searcher.solve(part, start, True), starts)
+        quieter = (thrift.turned_down(part, each) for each in (loud, *(t.beams for t in trials)))
+        beams[:, columns] = min(
+            (b for b in quieter if b is not None), key=total_power, default=loud
+        )
+        return served._replace(beams=beams)
+
     def _is_over(self, best: Served) -> bool:
         return self.searcher.watch.expired or best.score[0] == self.possible.sum()
 
     def _open(self) -> Served:
         """Prune everyone, and then each choice of fewer groups: a silent group disturbs no one."""
         groups, searcher = self.problem.groups, self.searcher
-        (best,) = searcher.each(self._settle, [self.possible])
+        (best,) = searcher.each(self._build_up, [self.possible])
+        if not self._is_over(best):
+            best = max(*searcher.each(self._settle, [self.possible]), best, key=_score)
         present, tried = np.unique(groups[self.possible]), 0
         while len(present) > 1 and tried < searcher.patience(_MOST_OPENINGS):
             counts = np.bincount(groups[best.users], minlength=self.problem.group_count)[present]
@@ -145,6 +152,23 @@ class _Search:
             present, tried = present[present != leaving[winner]], tried + len(sets)
             best = max(best, found[winner], key=_score)
         return best
+
+    def _build_up(self, users: BoolArray) -> Served:
+        """A good answer from small solves: the cheapest groups, as many as bisection can fit."""
+        waiting, groups = np.flatnonzero(users), self.problem.groups[users]
+        costs = np.bincount(groups, 1 / self.strengths[users])[groups] / np.bincount(groups)[groups]
+        order = waiting[np.lexsort((-self.strengths[users], groups, costs))]
+        best, fitting, failing = self.nobody, 0, len(order) + 1
+        while failing - fitting > 1 + fitting // 16 and not (
+            fitting and self.searcher.watch.expired
+        ):
+            count = min(4 * fitting or 1, (fitting + failing) // 2)
+            served = self._solve(np.isin(np.arange(len(users)), order[:count]), None)
+            if served.score[0] == count:
+                best, fitting = served, count
+            else:
+                failing = count
+        return self._grow(best)
 
     def _settle(self, users: BoolArray) -> Served:
         return self._grow(self._prune(self._solve(users), self.nobody.users))
@@ -163,7 +187,7 @@ class _Search:
         return self._grow(self._prune(self._solve(served.users | moved, near), moved))
 
     def _solve(self, users: BoolArray, near: Served | None = None) -> Served:
-        if not users.any():
+        if not users.any() or (self.searcher.watch.expired and users.sum() > 1):
             return self.nobody
         part, groups = self.problem.among(users)
         columns, start = columns_of(groups, part.rank), None
@@ -173,6 +197,8 @@ class _Search:
             guess = np.where(known > 0, known, fresh * known.sum() / fresh.sum())
             start = Start(near.beams[:, columns], guess, near.prices)
         trial = self.searcher.solve(part, start)
+        if _NEAR < trial.objective < thrift.MET:
+            trial = next((t for t in _closed_forms(part, trial) if t.objective >= _FITS), trial)
         beams, (multipliers, shares) = np.zeros_like(self.nobody.beams), np.zeros((2, len(users)))
         beams[:, columns] = trial.beams
         multipliers[users], shares[users] = trial.multipliers, trial.shares(part)
@@ -192,13 +218,10 @@ class _Search:
         return served
 
     def _salvage(self, served: Served) -> Served:
-        """With no time to solve: those whom these beams serve, or else the strongest user alone."""
-        met = served.users & (self.problem.ratios(served.beams) >= _FITS)
-        if met.any():
-            beams = served.beams * self._sending(met).repeat(self.problem.rank)
-            return served._replace(users=met, objective=_FITS, beams=beams)
-        strongest = np.arange(len(met)) == self.strengths.argmax()
-        return max(self.nobody, self._solve(strongest), key=_score)
+        """With no time to solve: those whom these beams serve."""
+        met = served.users & (self.problem.ratios(served.beams) >= 1 + 1e-9)
+        beams = served.beams * self._sending(met).repeat(self.problem.rank)
+        return served._replace(users=met, objective=1.0, beams=beams)
 
     def _sending(self, users: BoolArray) -> BoolArray:
         return np.bincount(self.problem.groups[users], minlength=self.problem.group_count) > 0
@@ -220,13 +243,31 @@ class _Search:
             users = served.users.copy()
             users[offered] = True
             larger = self._solve(users, served)
-            if larger.fits:
+            if larger.score[0] > served.score[0]:
                 served, count, refusals = larger, 2 * len(offered), 0
             elif len(offered) > 1:
                 count = len(offered) // 2
             else:
                 barred[offered], refusals = True, refusals + 1
         return served
+
+
+def _closed_forms(problem: Normalised, near: Trial) -> Iterator[Trial]:
+    """Exact ties arise where the optimum has a closed form, and a search only comes close to it.
+
+    These beams give the tightest users just their targets and no interference, in phase or in the
+    phases that the search found. The last only balances the powers.
+    """
+    tight, rows = near.ratios < near.objective / _NEAR**2, problem.channels
+    own = np.arange(len(tight)), problem.groups * problem.rank
+    if rows.shape[:-1] == tight.shape:  # one row for each user
+        for phases in (0.0, np.angle((rows @ near.beams)[own])):
+            wanted = np.zeros((len(tight), near.beams.shape[1]), np.complex128)
+            wanted[own] = np.sqrt(problem.weights) * np.exp(1j * phases)
+            exact: Any = np.linalg.lstsq(rows[tight], wanted[tight])[0]
+            yield graded(problem, exact, near.multipliers, near.prices)
+    if (balanced := meet_targets(problem, near.beams)) is not None:
+        yield graded(problem, balanced, near.multipliers, near.prices)
 
 
 def _score(served: Served) -> tuple[int, float]:

@@ -3,20 +3,32 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
 from faircast.api import grading
+from faircast.api.description import checked
+from faircast.api.jobs import JOBS
+from faircast.api.min_power import minimize_power
 from faircast.api.options import Effort
+from faircast.decisions import thrift
 from faircast.decisions.searcher import Progress, Searcher
 from faircast.methods.base import Start
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.callers import option
+from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError
 from faircast.model.normalised import Normalised
-from faircast.model.problem import Problem, graded_sinr, normalised_form, reachable_users
-from faircast.model.solution import Solution, Status
+from faircast.model.problem import (
+    Problem,
+    QosProblem,
+    graded_sinr,
+    reachable_users,
+)
+from faircast.model.solution import PowerSolution, Solution, Status
+from faircast.model.units import to_db
 from faircast.model.validation import unboxed, whole_number
 
 _ENUMERATED = 250  # selections, up to which all are solved
@@ -31,14 +43,19 @@ class Choice(NamedTuple):
     """Some antennas and their max-min solution."""
 
     antennas: IntArray  # rising
-    objective: float  # −1 if some user is out of their reach
+    objective: float  # −1 if some user is out of their reach, or there was no time
     beams: ComplexArray  # on all antennas
     multipliers: FloatArray | None = None
     prices: FloatArray | None = None
+    level: float = 0.0  # the smallest SINR / weight
 
 
-def select_antennas(
-    problem: Problem,
+@overload
+def select_antennas(problem: Problem, count: int, **options: Any) -> Solution: ...
+@overload
+def select_antennas(problem: QosProblem, count: int, **options: Any) -> PowerSolution: ...
+def select_antennas(  # type: ignore[misc]
+    problem: Problem | QosProblem,
     count: int,
     *,
     effort: Effort = "normal",
@@ -46,13 +63,19 @@ def select_antennas(
     time_limit: float | None = None,
     workers: int | None = None,
     progress: Progress = None,
-) -> Solution:
+) -> Solution | PowerSolution:
     """The `count` antennas with the best objective that can be found, and their beamformers.
 
-    The result's `selected` has their indices, and its beamformers are zero on the others. The
-    other arguments are those of `schedule`.
+    For a `QosProblem` they are those that meet the targets with the least power. The result's
+    `selected` has their indices, and its beamformers are zero on the others. The other arguments
+    are those of `schedule`.
     """
-    normalised = normalised_form(problem)
+    thrifty = isinstance(problem, QosProblem)
+    if isinstance(problem, QosProblem):
+        normalised, supports = thrift.loudest(problem), JOBS["select_antennas"].supports
+        refuse_unsupported("select_antennas", supports, models_in(normalised), {})
+    else:
+        normalised = checked("select_antennas", problem)
     antennas, count = normalised.channels.shape[1], unboxed(count)
     if isinstance(count, int | np.integer) and not 1 <= count <= antennas:
         raise InputError(
@@ -61,7 +84,9 @@ def select_antennas(
         )
     count = whole_number(count, "count")
     searcher = Searcher(effort, seed, time_limit, workers, progress)
-    best = searcher.run(_Search(normalised, count, searcher).run)
+    best = searcher.run(_Search(normalised, count, searcher, thrifty).run)
+    if isinstance(problem, QosProblem):
+        return _least_power(problem, normalised, best, searcher)
     beams = grading.in_watts(normalised, best.beams)
     beams[np.setdiff1d(np.arange(antennas), best.antennas)] = 0
     fields = searcher.fields(problem)
@@ -71,9 +96,31 @@ def select_antennas(
     return Solution(**fields, selected=best.antennas, multipliers=best.multipliers)
 
 
+def _least_power(
+    problem: QosProblem, loud: Normalised, best: Choice, searcher: Searcher
+) -> PowerSolution:
+    fields: dict[str, Any] = searcher.fields(problem) | {"selected": best.antennas}
+    beams = best.beams * math.sqrt(loud.limits.total)
+    if best.objective >= 1 and ((sinr := graded_sinr(problem, beams)) >= problem.targets).all():
+        return PowerSolution(**fields, **grading.figures(beams, loud.rank, sinr, None))
+    fields |= {
+        "status": Status.UNDECIDED,
+        "shortfall_db": max(-to_db(max(best.objective, 0.0)), 0.0),
+    }
+    if not searcher.watch.expired:  # what the whole array cannot meet, no part of it can
+        whole = minimize_power(
+            problem, seed=searcher.seed, time_limit=max(searcher.watch.remaining, 1e-9)
+        )
+        if whole.status == Status.INFEASIBLE:
+            proof = "status", "multipliers", "limit_multipliers"
+            fields |= {name: getattr(whole, name) for name in proof}
+    return PowerSolution(**fields)
+
+
 class _Search:
-    def __init__(self, problem: Normalised, count: int, searcher: Searcher) -> None:
+    def __init__(self, problem: Normalised, count: int, searcher: Searcher, thrifty: bool) -> None:
         self.problem, self.count, self.searcher = problem, count, searcher
+        self.solve = partial(thrift.thriftiest, searcher) if thrifty else searcher.solve
         self.all = np.arange(problem.channels.shape[1])
         self.powers = np.square(np.abs(problem.channels))
         self.may_lose_users = problem.is_network or not self.powers.all()
@@ -81,7 +128,7 @@ class _Search:
 
     def run(self) -> Choice:
         searcher, count = self.searcher, self.count
-        (whole,) = self._solve_each([self.all], None)
+        (whole,) = self._solve_each([self.all], None, needed=True)
         best = self._eliminate(whole)
         if math.comb(len(self.all), count) <= searcher.patience(_ENUMERATED):
             choices = map(np.array, itertools.combinations(self.all, count))
@@ -101,21 +148,27 @@ class _Search:
             best = max(best, current, key=_objective)
         return max(best, *self._solve_each([best.antennas], None), key=_objective)
 
-    def _solve_each(self, selections: list[IntArray], near: Choice | None) -> list[Choice]:
+    def _solve_each(
+        self, selections: list[IntArray], near: Choice | None, needed: bool = False
+    ) -> list[Choice]:
+        """Once time is up, only what is `needed` for an answer is solved."""
         self.seen.update(each.tobytes() for each in selections)
-        return self.searcher.each(lambda antennas: self._solve(antennas, near), selections)
+        return self.searcher.each(lambda antennas: self._solve(antennas, near, needed), selections)
 
-    def _solve(self, antennas: IntArray, near: Choice | None) -> Choice:
+    def _solve(self, antennas: IntArray, near: Choice | None, needed: bool) -> Choice:
         part = self.problem.on_antennas(antennas)
         beams = np.zeros((len(self.all), part.group_count * part.rank), np.complex128)
-        if self.may_lose_users and not reachable_users(part).all():
+        late = self.searcher.watch.expired and not needed
+        if late or (self.may_lose_users and not reachable_users(part).all()):
             return Choice(antennas, -1.0, beams)
         start = None
         if near is not None and near.objective > 0:
             start = Start(near.beams[antennas], near.multipliers, near.prices)
-        trial = self.searcher.solve(part, start)
+        trial = self.solve(part, start)
         beams[antennas] = trial.beams
-        return Choice(antennas, trial.objective, beams, trial.multipliers, trial.prices)
+        return Choice(
+            antennas, trial.objective, beams, trial.multipliers, trial.prices, trial.ratios.min()
+        )
 
     def _eliminate(self, choice: Choice) -> Choice:
         """Drop the antennas that would be missed least, a few at a time, and solve again."""
@@ -124,7 +177,7 @@ class _Search:
             dropped = surplus if hurried else 1 + surplus // 10
             order = choice.antennas[np.argsort(-self._losses(choice), kind="stable")]
             kept = self._covering(order)[: len(order) - dropped]
-            (choice,) = self._solve_each([np.sort(kept)], choice)
+            (choice,) = self._solve_each([np.sort(kept)], choice, needed=True)
         return choice
 
     def _covering(self, order: IntArray) -> IntArray:
@@ -157,7 +210,7 @@ class _Search:
         if multipliers is None or choice.objective <= 0:
             return np.ones(len(self.all))
         own = problem.groups[:, None] == np.arange(problem.group_count).repeat(problem.rank)
-        signs = np.where(own, 1 / (choice.objective * problem.weights[:, None]), -1.0)
+        signs = np.where(own, 1 / (choice.level * problem.weights[:, None]), -1.0)
         pulls = multipliers[:, None] * signs * (problem.channels @ choice.beams)
         slopes = problem.channels.conj().T @ pulls
         if problem.serving is not None:

@@ -22,6 +22,8 @@ def best_partition(slots: Slots, count: int | None) -> Partition:
     searcher, groups, value = slots.searcher, slots.count, functools.partial(value_of, slots)
     if count in (1, groups):
         return _dealt(slots, count or 1)
+    if not count:  # the quick solves come first, in case time runs out
+        slots.explore(_dealt(slots, groups))
     best = (
         _dealt(slots, count) if count else max(_dealt(slots, 1), _dealt(slots, groups), key=value)
     )
@@ -55,9 +57,7 @@ def _exact(slots: Slots, counts: list[int]) -> Iterator[Partition]:
     """The best partition for each count, by dynamic programming over every set of groups."""
     everyone = frozenset(range(slots.count))
     for size in range(1, slots.count - min(counts) + 2):
-        if slots.searcher.watch.expired:
-            break
-        slots.solve(itertools.combinations(everyone, size))
+        slots.explore(itertools.combinations(everyone, size))
     values = {members: slot.value for members, slot in slots.known.items()}
 
     @functools.cache
@@ -116,7 +116,7 @@ def _improved(slots: Slots, partition: Partition, needed: float) -> Partition | 
     changes = (
         change
         for change in _changes(slots, partition, needed)
-        if min(map(slots.ceiling, change[1:])) > needed
+        if slots.searcher.watch.expired or min(map(slots.ceiling, change[1:])) > needed
     )
     while batch := list(itertools.islice(changes, _AT_ONCE)):
         if slots.searcher.watch.expired:

@@ -1,30 +1,36 @@
 """`schedule`: which groups send when."""
 
 import math
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from faircast.api import grading
+from faircast.api.description import checked
+from faircast.api.jobs import JOBS
 from faircast.api.options import Effort
 from faircast.decisions.partition import best_partition
-from faircast.decisions.searcher import Progress, Searcher
+from faircast.decisions.searcher import Progress, Searcher, columns_of, strengths
 from faircast.decisions.sharing import share_time
 from faircast.decisions.slots import Slot, Slots
 from faircast.model import validation
 from faircast.model.arrays import FloatArray
+from faircast.model.axes import Axes
 from faircast.model.callers import option
+from faircast.model.definition import models_in
 from faircast.model.errors import InputError, counted
-from faircast.model.problem import Problem, as_beamformers, graded_sinr, normalised_form
-from faircast.model.solution import Schedule
+from faircast.model.problem import Problem, as_beamformers, normalised_form
+from faircast.model.solution import Schedule, Solution
+
+_WORTH_TURNS = 1.2  # times the rate, which is worth a line in a report
 
 
 def schedule(
     problem: Problem,
     *,
     slots: int | Literal["auto"] | None = None,
-    demands: ArrayLike = 1.0,
+    demands: Annotated[ArrayLike, Axes("groups")] = 1.0,
     effort: Effort = "normal",
     seed: int = 0,
     time_limit: float | None = None,
@@ -44,7 +50,7 @@ def schedule(
         workers: Threads; by default one for each core. The result does not depend on them.
         progress: Called, on the search's thread, with each number of newly solved candidates.
     """
-    normalised = normalised_form(problem)
+    normalised = checked("schedule", problem)
     count, equal = normalised.group_count, _slot_count(slots, normalised.group_count)
     demands = validation.positive_each(demands, "demands", count, "group")
     if (problem.weights != 1).any():
@@ -56,19 +62,25 @@ def schedule(
     solved = Slots(normalised, demands / demands.max(), searcher)
 
     def search() -> tuple[list[Slot], FloatArray, Slot]:
-        (together,) = solved.solve([range(count)])
         if slots is None:
             mix = share_time(solved)
-            return mix.slots, mix.shares, together
+            return mix.slots, mix.shares, solved.together
         chosen = solved.solve(best_partition(solved, equal))
-        return chosen, np.full(len(chosen), 1 / len(chosen)), together
+        return chosen, np.full(len(chosen), 1 / len(chosen)), solved.together
 
     chosen, shares, together = searcher.run(search)
     order = sorted(range(len(chosen)), key=lambda at: (-shares[at], chosen[at].groups))
-    beams = np.array([grading.in_watts(normalised, solved.beams(chosen[at])) for at in order])
-    sinr = np.array([graded_sinr(problem, each) for each in beams])
-    worst = np.array([sinr[:, normalised.groups == g].min(axis=1) for g in range(count)])
-    rates = np.log1p(worst) @ shares[order] / math.log(2)
+    antennas, rank = len(together.trial.beams), normalised.rank
+    beams = np.zeros((len(order), antennas, count * rank), np.complex128)
+    sinr, rates = np.zeros((len(order), len(normalised.groups))), np.zeros(count)
+    for place, at in enumerate(order):  # a silent group adds nothing to a slot, and is left out
+        groups, worst = chosen[at].groups, np.full(len(chosen[at].groups), math.inf)
+        part, users = solved.among(groups)
+        sent = grading.in_watts(part, chosen[at].trial.beams)
+        beams[place][:, columns_of(groups, rank)] = sent
+        sinr[place, users] = part.ratios(sent / math.sqrt(part.limits.total))
+        np.minimum.at(worst, part.groups, sinr[place, users])
+        rates[groups] += shares[at] * np.log1p(worst) / math.log(2)
     return Schedule(
         shares=shares[order],
         beamformers=as_beamformers(beams, normalised.rank),
@@ -80,6 +92,30 @@ def schedule(
         one_slot_objective=together.value / (math.log(2) * float(demands.max())),
         **searcher.fields(problem),
     )
+
+
+def rate_in_turns(problem: Problem, solution: Solution, time_limit: float | None) -> float | None:
+    """A rate that `schedule` can give every group, if a few solves show it well above `solution`'s.
+
+    The groups take turns alone, or in two halves. That is given about as long as `solution` took.
+    """
+    normalised = normalised_form(problem)
+    count, worth = normalised.group_count, _WORTH_TURNS * math.log1p(solution.objective)
+    seconds = min(max(solution.seconds, 0.5), (time_limit or math.inf) - solution.seconds)
+    hopeless = math.log1p(strengths(normalised).min()) < worth
+    if not set(models_in(normalised)) <= set(JOBS["schedule"].supports):
+        return None
+    if count == 1 or hopeless or seconds <= 0 or (problem.weights != 1).any():
+        return None
+    solved = Slots(normalised, np.ones(count), Searcher("normal", solution.seed, seconds, 1, None))
+
+    def rate(turns: int) -> float:
+        solved.explore(hands := [frozenset(range(first, count, turns)) for first in range(turns)])
+        values = [solved.known[each].value if each in solved.known else 0.0 for each in hands]
+        return 1 / sum(1 / (value + 1e-300) for value in values)
+
+    best = solved.searcher.run(lambda: max(rate(count), rate(2)))
+    return best / math.log(2) if best > max(worth, 1e-200) else None
 
 
 def _slot_count(slots: Any, groups: int) -> int | None:

@@ -10,8 +10,8 @@ from faircast.api.options import check_progress, is_thorough
 from faircast.api.threads import one_blas_thread, worker_count
 from faircast.methods import registry
 from faircast.methods.base import Request, Start
-from faircast.methods.fast import method as fast
-from faircast.model.arrays import ComplexArray, FloatArray
+from faircast.model.arrays import ComplexArray, FloatArray, row_power
+from faircast.model.limits import total_limit
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Status
 from faircast.model.validation import whole_number
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
     beams: ComplexArray  # (antennas, groups · rank), filling the tightest limit
     ratios: FloatArray  # (users,): SINR over weight
     multipliers: FloatArray
-    prices: FloatArray
+    prices: FloatArray | None
 
     def shares(self, problem: Normalised) -> FloatArray:
         """How much of the objective each user's weight accounts for. They sum to 1."""
@@ -73,11 +73,18 @@ class Searcher:
             self._progress(len(items))
         return results
 
-    def solve(self, problem: Normalised, start: Start | None = None) -> Trial:
-        found = fast.search_stack(problem.stacked(), Request(self.watch, self.seed, start))
-        beams = problem.at_full_power(problem.confined(found.beams[0]))
-        ratios = problem.ratios(beams)
-        return Trial(float(ratios.min()), beams, ratios, found.multipliers[0], found.prices[0])
+    def solve(
+        self, problem: Normalised, start: Start | None = None, least_power: bool = False
+    ) -> Trial:
+        """With `least_power`, the beams point so as to reach the weights with the least of it."""
+        if least_power:
+            start = start and start._replace(prices=None)
+        searched = _with_power_to_tune(problem) if least_power else problem
+        found = registry.run("fast", searched, Request(self.watch, self.seed, start), least_power)
+        assert found.multipliers is not None
+        return graded(
+            problem, found.beams, found.multipliers, None if least_power else found.prices
+        )
 
     def fields(self, problem: Any, proven: bool = False) -> dict[str, Any]:
         """What every decision's result says about its search."""
@@ -91,6 +98,40 @@ class Searcher:
             "groups": problem.groups,
             "group_labels": problem.group_labels,
         }
+
+
+def graded(
+    problem: Normalised, beams: ComplexArray, multipliers: FloatArray, prices: FloatArray | None
+) -> Trial:
+    beams = problem.at_full_power(problem.confined(beams))
+    ratios = problem.ratios(beams)
+    return Trial(float(ratios.min()), beams, ratios, multipliers, prices)
+
+
+def strengths(problem: Normalised) -> FloatArray:
+    """(users,): a ceiling on each one's SINR over its weight, were it served alone."""
+    mask = problem.serving
+    served = problem.channels if mask is None else problem.channels * mask.T[problem.groups]
+    return row_power(served) / problem.weights
+
+
+def _with_power_to_tune(problem: Normalised) -> Normalised:
+    """As a `QosProblem` is normalised: the first budget is what orthogonal channels would need."""
+    share, limits = float((1 / strengths(problem)).sum()), problem.limits
+    tuned = total_limit(share * limits.total, problem.channels.shape[-1])
+    if len(limits.totals) < len(limits.budgets):  # a limit on the total changes no direction
+        budgets, receivers = np.append(1.0, limits.budgets / share), limits.receivers
+        if receivers is not None:
+            receivers = receivers._replace(limits=receivers.limits + 1, caps=receivers.caps / share)
+            budgets[receivers.limits[receivers.nulled]] = 1.0
+        tuned = tuned._replace(
+            budgets=budgets,
+            even_prices=np.append(0.5, 0.5 * limits.even_prices),
+            totals=np.append(0, limits.totals + 1),
+            sets=limits.sets + 1,
+            receivers=receivers,
+        )
+    return problem.louder(share)._replace(limits=tuned)
 
 
 def columns_of(groups: Any, rank: int) -> Any:

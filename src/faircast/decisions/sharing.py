@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 from faircast.decisions.slots import Members, Slot, Slots
 from faircast.model.arrays import FloatArray
+from faircast.model.watch import Watch
 
 _ENUMERATED = 63  # sets of groups, up to which all are solved
 _PATIENCE = 4  # rounds that together gain less than `_GAIN`
@@ -28,17 +29,15 @@ class Mix(NamedTuple):
 def share_time(slots: Slots) -> Mix:
     searcher, everyone = slots.searcher, range(slots.count)
     singles = slots.solve([g] for g in everyone)
-    (together,) = slots.solve([everyone])
     alone = np.array([each.value for each in singles])
-    simple = _mix([together], np.ones(1), alone)
+    simple = _mix([slots.together], np.ones(1), alone)
     if slots.count == 1 or not alone.all():
         return simple
     in_turn = _mix(singles, 1 / alone, 1 / alone)
     if 2**slots.count - 1 <= searcher.patience(_ENUMERATED):
         for size in range(2, slots.count):
-            if not searcher.watch.expired:
-                slots.solve(itertools.combinations(everyone, size))
-        mix = _best_mix(list(slots.known.values()), in_turn)
+            slots.explore(itertools.combinations(everyone, size))
+        mix = _best_mix(list(slots.known.values()), in_turn, searcher.watch)
     else:
         mix = _generate(slots, alone, in_turn)
     plain, mix = max(simple, in_turn, key=lambda each: each.value), _tilt(slots, mix, in_turn)
@@ -52,10 +51,18 @@ def _mix(slots: list[Slot], shares: FloatArray, prices: FloatArray) -> Mix:
     return Mix(kept, shares, prices / max(prices.sum(), 1e-300), value)
 
 
-def _best_mix(slots: list[Slot], plain: Mix) -> Mix:
+def _best_mix(slots: list[Slot], plain: Mix, watch: Watch) -> Mix:
     """The least time in which every group gets `plain`'s rate. That is also the fallback."""
-    rates = np.array([each.rates for each in slots]).T / plain.value
-    result = linprog(np.ones(len(slots)), -rates, -np.ones(len(rates)), method="highs-ds")
+    if watch.expired:
+        return plain
+    rates, limit = np.array([each.rates for each in slots]).T / plain.value, max(watch.remaining, 0)
+    result = linprog(
+        np.ones(len(slots)),
+        -rates,
+        -np.ones(len(rates)),
+        method="highs-ds",
+        options={"time_limit": limit},
+    )
     if not result.success:
         return plain
     return _mix(slots, result.x, np.maximum(-result.ineqlin.marginals, 0.0))
@@ -63,13 +70,15 @@ def _best_mix(slots: list[Slot], plain: Mix) -> Mix:
 
 def _generate(slots: Slots, alone: FloatArray, in_turn: Mix) -> Mix:
     """Deal the groups into ever larger slots, then try neighbours of the slots in use."""
-    searcher, mix = slots.searcher, _best_mix(list(slots.known.values()), in_turn)
+    searcher = slots.searcher
+    mix = _best_mix(list(slots.known.values()), in_turn, searcher.watch)
     size = 2.0
     while size < slots.count and not searcher.watch.expired:
         order = searcher.random.permutation(slots.count).tolist()
         hands = -(-slots.count // round(size))
-        slots.solve(order[first::hands] for first in range(hands))
-        mix, size = _best_mix(list(slots.known.values()), in_turn), 1.5 * size
+        slots.explore(order[first::hands] for first in range(hands))
+        found = _best_mix(list(slots.known.values()), in_turn, searcher.watch)
+        mix, size = mix if found is in_turn else found, 1.5 * size
     values = [mix.value]
     patience = searcher.patience(_PATIENCE)
     for _ in range(searcher.patience(_MOST_ROUNDS)):
@@ -77,9 +86,11 @@ def _generate(slots: Slots, alone: FloatArray, in_turn: Mix) -> Mix:
         promise = dict(_neighbours(slots, mix, alone))
         if stalled or not promise or searcher.watch.expired:
             break
-        slots.solve(sorted(promise, key=promise.__getitem__)[-max(3 * slots.count, 24) :])
+        slots.explore(sorted(promise, key=promise.__getitem__)[-max(3 * slots.count, 24) :])
         worthy = [s for s in slots.known.values() if s.rates @ mix.prices > 0.9 * mix.value]
-        mix = max(mix, _best_mix(worthy + mix.slots, in_turn), key=lambda each: each.value)
+        mix = max(
+            mix, _best_mix(worthy + mix.slots, in_turn, searcher.watch), key=lambda each: each.value
+        )
         values.append(mix.value)
     return mix
 
@@ -91,6 +102,8 @@ def _neighbours(slots: Slots, mix: Mix, alone: FloatArray) -> Iterator[tuple[Mem
     """
     costs, random = 1 / np.expm1(alone * slots.demands), slots.searcher.random
     for slot in mix.slots:
+        if slots.searcher.watch.expired:
+            return
         members, size = frozenset(slot.groups), len(slot.groups)
         outside = np.setdiff1d(np.arange(slots.count), slot.groups)
         joining = [None, *random.permutation(outside)[:12].tolist()]
@@ -110,6 +123,8 @@ def _tilt(slots: Slots, mix: Mix, in_turn: Mix) -> Mix:
     searcher = slots.searcher
 
     def tilted(slot: Slot, prices: FloatArray, step: float) -> Slot:
+        if searcher.watch.expired:
+            return slot
         demands = slots.demands[slot.groups]
         worth = prices[slot.groups] / demands * -np.expm1(-slot.rates[slot.groups] * demands)
         push = np.log((worth / (worth.sum() + 1e-300) + 1e-9) / (slot.shares + 1e-9))
@@ -122,5 +137,7 @@ def _tilt(slots: Slots, mix: Mix, in_turn: Mix) -> Mix:
             break
         pool = [s for s in pool if s.rates @ mix.prices > 0.9 * mix.value]
         pool += searcher.each(lambda job: tilted(*job), jobs)
-        mix = max(mix, _best_mix(pool + mix.slots, in_turn), key=lambda each: each.value)
+        mix = max(
+            mix, _best_mix(pool + mix.slots, in_turn, searcher.watch), key=lambda each: each.value
+        )
     return mix

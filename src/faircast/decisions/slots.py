@@ -1,5 +1,6 @@
 """One slot: some groups sending at once, and the rates that they get."""
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from faircast.decisions.searcher import Searcher, Trial, columns_of
+from faircast.decisions.searcher import Searcher, Trial, columns_of, graded
 from faircast.methods.base import Start
-from faircast.model.arrays import ComplexArray, FloatArray
+from faircast.model.arrays import BoolArray, FloatArray
 from faircast.model.normalised import Normalised
 
 Members = frozenset[int]
@@ -38,31 +39,55 @@ class Slots:
         self.count = problem.group_count
         self.known: dict[Members, Slot] = {}
 
+    def explore(self, sets: Iterable[Iterable[int]]) -> None:
+        """Solve these while there is time. All groups together are solved in any case."""
+        new = [each for each in dict.fromkeys(map(frozenset, sets)) if each not in self.known]
+
+        def in_time(members: Members) -> Slot | None:
+            late = self.searcher.watch.expired and len(members) < self.count
+            return None if late else self._balanced(members)
+
+        solved = zip(new, self.searcher.each(in_time, new), strict=True)
+        self.known.update({members: slot for members, slot in solved if slot})
+
     def solve(self, sets: Iterable[Iterable[int]]) -> list[Slot]:
-        wanted = [frozenset(each) for each in sets]
-        new = [each for each in dict.fromkeys(wanted) if each not in self.known]
-        self.known.update(zip(new, self.searcher.each(self._balanced, new), strict=True))
+        """A set for which there is no time borrows its beams from all groups together."""
+        self.explore(wanted := [frozenset(each) for each in sets])
+        for each in wanted:
+            if each not in self.known:
+                self.known[each] = self._borrowed(sorted(each))
         return [self.known[each] for each in wanted]
+
+    @functools.cached_property
+    def together(self) -> Slot:
+        return self.solve([range(self.count)])[0]
 
     def ceiling(self, members: Members) -> float:
         """About the most that a set can reach: no more than any known set within it."""
         within = [members, *(members - {g} for g in members), *(frozenset([g]) for g in members)]
         return min((self.known[s].value for s in within if s in self.known), default=math.inf)
 
-    def beams(self, slot: Slot) -> ComplexArray:
-        antennas, rank = len(slot.trial.beams), self.problem.rank
-        beams = np.zeros((antennas, self.count * rank), np.complex128)
-        beams[:, columns_of(slot.groups, rank)] = slot.trial.beams
-        return beams
+    def among(self, groups: list[int]) -> tuple[Normalised, BoolArray]:
+        """The problem of these groups alone, and its users."""
+        present = np.zeros(self.count, bool)
+        present[groups] = True
+        users = present[self.problem.groups]
+        return self.problem.among(users)[0], users
 
     def weighted(self, groups: list[int], weights: FloatArray, near: Slot | None = None) -> Slot:
         """The slot in which the groups' SINRs are in these proportions."""
-        present = np.zeros(self.count, bool)
-        present[groups] = True
-        part, _ = self.problem.among(present[self.problem.groups])
+        part, _ = self.among(groups)
         part = part._replace(weights=weights[part.groups])
         start = near and Start(near.trial.beams, near.trial.multipliers, near.trial.prices)
-        trial = self.searcher.solve(part, start)
+        return self._slot(groups, part, weights, self.searcher.solve(part, start))
+
+    def _borrowed(self, groups: list[int]) -> Slot:
+        whole, (part, users) = self.together.trial, self.among(groups)
+        beams = whole.beams[:, columns_of(groups, part.rank)]
+        trial = graded(part, beams, whole.multipliers[users], whole.prices)
+        return self._slot(groups, part, np.ones(len(groups)), trial)
+
+    def _slot(self, groups: list[int], part: Normalised, weights: FloatArray, trial: Trial) -> Slot:
         worst, rates = np.full(len(groups), math.inf), np.zeros(self.count)
         np.minimum.at(worst, part.groups, trial.ratios * part.weights)
         rates[groups] = np.log1p(worst) / self.demands[groups]

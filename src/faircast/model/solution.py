@@ -178,6 +178,7 @@ class PowerSolution(Result):
         shortfall_db: Without an answer: how far all targets must drop for one to be found.
         multipliers, limit_multipliers: μ, and ν if there are limits. They prove `lower_bound` or
             infeasibility.
+        selected: As in `Solution`.
     """
 
     kind = "min-power"
@@ -192,6 +193,7 @@ class PowerSolution(Result):
     bound_is_tight: bool | None = None
     multipliers: ForUsers | None = None
     limit_multipliers: ForLimits | None = None
+    selected: Annotated[IntArray | None, Axes("selected", indices=True)] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
