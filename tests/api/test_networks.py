@@ -258,7 +258,6 @@ def test_limits_beyond_the_range_of_snr_are_refused(limits):
         ({"serving": np.tri(12, 3)}, "serving"),
         ({"beams_per_group": 2}, "beams_per_group"),
         ({"power": [1, InterferenceLimit(np.ones(12), 1)]}, "InterferenceLimit"),
-        ({"power": PerAntenna(1)}, "per-antenna"),
     ],
 )
 def test_a_baseline_refuses_a_model_by_name(method, model, name):

@@ -12,6 +12,7 @@ from faircast import (
     SDR,
     InputError,
     PerAntenna,
+    PerSite,
     Problem,
     QosProblem,
     minimize_power,
@@ -81,7 +82,7 @@ def test_a_missing_extra_gives_the_install_command(monkeypatch):
         convex.prepare()
 
 
-@pytest.mark.parametrize("method", SCATTER_DB)
+@pytest.mark.parametrize("method", ["psa", "psa-paper", "ccp-admm"])
 def test_a_method_that_cannot_honour_a_limit_says_so(method):
     with pytest.raises(InputError, match="cannot honour"):
         solve(rayleigh(power=PerAntenna(1)), method)
@@ -116,3 +117,63 @@ def test_ccp_admm_gains_from_each_longer_run_and_keeps_a_better_start():
     assert (runs[1].status, runs[1].iterations) == ("iteration_limit", 5)
     best = solve(problem)
     assert solve(problem, "ccp-admm", start=best).objective >= best.objective * (1 - 1e-9)
+
+
+SITES = np.repeat([0, 1], 3)
+LIMITS = [
+    (PerAntenna(1.0), [([n], 1.0) for n in range(6)]),
+    ([4.0, PerSite(SITES, [1.0, 5.0])], [(slice(6), 4.0), (slice(3), 1.0), (slice(3, 6), 5.0)]),
+]
+
+
+@pytest.mark.parametrize("method", ["sdr", "sca"])
+@pytest.mark.parametrize(("power", "sets"), LIMITS)
+def test_limits_on_parts_of_the_array_are_met_at_a_tight_relaxation(method, power, sets):
+    H, groups = gaussian(2, 4, 6), labels(2, 1, 1)
+    best = solve(Problem(H, groups, power=power), method)
+    assert 0.99 < oracles.relaxed_load(H, groups, best.objective, sets) < 1 + 1e-6
+    targets = 0.97 * best.objective
+    problem = QosProblem(H, groups, targets=targets, limits=power)
+    answer, floor = minimize_power(problem, method), minimize_power(problem, certify="tight")
+    sent = np.square(np.abs(answer.beamformers)).sum(axis=1)
+    assert all(sent[members].sum() <= watts for members, watts in sets)
+    assert oracles.sinr(H, groups, answer.beamformers).min() > targets * (1 - 1e-12)
+    assert 0 <= db(answer.power / floor.lower_bound) < 0.02
+    assert answer.power > 1.001 * minimize_power(QosProblem(H, groups, targets=targets)).power
+
+
+@pytest.mark.parametrize("method", ["rzf", "zf", "mrt"])
+def test_the_closed_forms_are_scaled_to_the_tightest_limit(method):
+    free = solve(rayleigh(), method).beamformers
+    scaled = solve(rayleigh(power=[10.0, PerAntenna(1.0)]), method).beamformers
+    np.testing.assert_allclose(scaled, free / np.linalg.norm(free, axis=1).max())
+
+
+@pytest.mark.parametrize("method", ["zf", "mrt"])
+def test_zf_and_mrt_are_optimal_on_orthogonal_channels(method):
+    gains, weights = np.array([1.0, 2, 3, 4]), np.array([2.0, 1, 1, 3])
+    H = np.linalg.qr(gaussian(0, 5, 5))[0][:4] * gains[:, None] ** 0.5
+    solution = solve(Problem(H, labels(3, 1), power=5, weights=weights), method)
+    assert solution.objective == pytest.approx(5 / (weights / gains).sum())
+
+
+def test_zf_for_one_user_a_group_is_the_pseudo_inverse():
+    H = gaussian(0, 5, 5)
+    expected = 10 / np.trace(np.linalg.inv(H @ H.conj().T)).real
+    np.testing.assert_allclose(solve(Problem(H, range(5), power=10), "zf").sinr, expected)
+
+
+@pytest.mark.parametrize("antennas", [7, 8, 12])
+def test_zf_leaves_no_interference_and_serves_the_groups_equally(antennas):
+    problem = rayleigh(0, antennas)
+    solution, own = solve(problem, "zf"), np.eye(3, dtype=bool)[problem.groups]
+    assert np.abs(problem.channels @ solution.beamformers)[~own].max() < 1e-12
+    worst = [solution.sinr[members].min() for members in own.T]
+    np.testing.assert_allclose(worst, solution.objective)
+
+
+def test_zf_refuses_groups_that_it_cannot_separate():
+    with pytest.raises(InputError, match=r"6 antennas are too few.*6 users.*takes 7"):
+        solve(rayleigh(0, 6), "zf")
+    with pytest.raises(InputError, match="lies within"):
+        solve(Problem([[1, 1j, 0], [2, 2j, 0]], [0, 1], power=1), "zf")

@@ -17,6 +17,8 @@ from faircast.model.watch import Watch
 from faircast.relaxation.interior_point import interior_point
 
 _MOST_BISECTIONS = 60
+_INSIDE = 1 - 3e-4  # of a limit, since an eigenvector is only as exact as the solver's answer
+_THRIFT = 1e-3  # on the total power: antennas with room to spare would raise the answer's rank
 
 
 def prepare() -> None:
@@ -31,10 +33,29 @@ def prepare() -> None:
     interior_point.load()
 
 
-def structure_for(problem: Normalised, request: Request) -> Structure:
+def structure_for(problem: Normalised, request: Request, least_power: bool) -> Structure:
     settings = request.settings
     restricted = settings.structure == "paper"
-    return build_structure(problem, settings.variances, request.snr_scale, restricted)
+    structure = build_structure(problem, settings.variances, request.snr_scale, restricted)
+    return structure._replace(least_power=least_power)
+
+
+def spending(structure: Structure, squares: list[Any], room: Any) -> tuple[Any, list[Any]]:
+    """`Structure.cost` for CVXPY, and the constraints that go with it.
+
+    `squares` has each group's powers in the real parts of its coordinates, then in the imaginary
+    ones. `room` is the problem's unit of power, in theirs.
+    """
+    import cvxpy as cp
+
+    limits, power = structure.problem.limits, sum(cp.sum(each) for each in squares)
+    if limits.only_total:
+        return power, []
+    counted = limits.used(np.eye(limits.sets.shape[1], dtype=np.complex128)[..., None])
+    loads = np.tile(counted / limits.budgets, (2, 1)).T @ sum(squares)
+    if structure.least_power:  # the first budget is only that unit
+        return power, [loads[1:] <= _INSIDE * room]
+    return cp.max(loads) + _THRIFT * power, []
 
 
 class Subproblem:

@@ -14,7 +14,7 @@ import numpy as np
 
 from faircast.methods.base import Outcome, Request
 from faircast.methods.settings import CCPADMM, PSA, SCA, SDR
-from faircast.model.declarations import EVERY_MODEL
+from faircast.model.declarations import EVERY_MODEL, LIMITS
 from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError, listing, unknown
 from faircast.model.normalised import Normalised
@@ -52,10 +52,12 @@ METHODS = {
     ),
     "psa": Method("psa.method", PSA, starts=True, brief=_few_iterations),
     "psa-paper": Method("psa.method", PSA.as_printed, starts=True, brief=_few_iterations),
-    "sdr": Method("sdr", SDR, least_power=True),
-    "sca": Method("sca", SCA, least_power=True, starts=True),
+    "sdr": Method("sdr", SDR, LIMITS, least_power=True),
+    "sca": Method("sca", SCA, LIMITS, least_power=True, starts=True),
     "ccp-admm": Method("ccp_admm.method", CCPADMM, least_power=True, starts=True, brief=_few_steps),
-    "rzf": Method("rzf", brief=_always, random=False),
+    "rzf": Method("rzf", None, LIMITS, brief=_always, random=False),
+    "zf": Method("zf", None, LIMITS, brief=_always, random=False),
+    "mrt": Method("mrt", None, LIMITS, brief=_always, random=False),
 }
 _ABILITIES = {"least_power": "does not minimise power", "starts": "takes no start"}
 

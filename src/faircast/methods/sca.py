@@ -18,7 +18,7 @@ _PENALTY = 1e3  # on the slack that keeps a subproblem feasible from any point
 
 
 class _Approximation:
-    """Minimise the power, with each user's signal replaced by its tangent at the last point.
+    """Minimise the cost, with each user's signal replaced by its tangent at the last point.
 
     User k's constraint, tangent / (level · γ) ≥ interference + 1, is divided by the right side's
     value at that point, and the variables by the point's norm, so that all numbers are near 1.
@@ -51,8 +51,14 @@ class _Approximation:
             for parts in (real, imaginary)
         ]
         served = cp.SOC(room + 1, cp.vstack([*leaks, room - 1]), axis=0) if leaks else room >= 0
-        cost = cp.Minimize(cp.sum_squares(self._x) + _PENALTY * slack)
-        self.program = convex.Subproblem(cp.Problem(cost, [served]), request.watch)
+        self._room, cost = cp.Parameter(nonneg=True), cp.sum_squares(self._x)
+        kept: list[object] = []
+        if not structure.problem.limits.only_total:
+            cost, kept = convex.spending(
+                structure, [cp.sum(cp.square(self._x), axis=0)], self._room
+            )
+        program = cp.Problem(cp.Minimize(cost + _PENALTY * slack), [served, *kept])
+        self.program = convex.Subproblem(program, request.watch)
         self.settled = True
 
     def _step(self, level: float, point: ComplexArray) -> ComplexArray | None:
@@ -64,6 +70,7 @@ class _Approximation:
         self._tangent.value = 2 * size * np.stack([own.real, own.imag]) / wanted
         self._offset.value = signal / wanted + 1 / (interference + 1)
         self._scale.value = size / np.sqrt(interference + 1)
+        self._room.value = size**-2
         if not self.program.solve():
             return None
         real, imaginary = np.split(size * self._x.value, 2, axis=1)
@@ -71,7 +78,7 @@ class _Approximation:
         return found if found.any() else None
 
     def descend(self, level: float, point: ComplexArray, enough: float = 0.0) -> ComplexArray:
-        """Steps from `point` until they settle, or meet `level` with a power under `enough`."""
+        """Steps from `point` until they settle, or meet `level` at a cost under `enough`."""
         structure, settings = self._structure, self._request.settings
         margin = from_db(settings.tolerance_db / 10)
         best, least, closest = point, np.inf, 0.0
@@ -83,7 +90,7 @@ class _Approximation:
                 moving, closest = ratio > closest * margin and least == np.inf, ratio
                 best = point if moving else best
             else:
-                point, power = structure.coordinates(met), row_power(met).sum()
+                power = structure.cost(point := structure.coordinates(met))
                 moving = enough < power < least / margin
                 best, least = (point, power) if power < least else (best, least)
             if not moving or self._request.watch.expired:
@@ -98,7 +105,7 @@ class _Approximation:
 def _begin(
     problem: Normalised, request: Request, level: float | None
 ) -> tuple[Structure, ComplexArray, _Approximation]:
-    structure = convex.structure_for(problem, request)
+    structure = convex.structure_for(problem, request, level is not None)
     size = _BYTES_AN_ENTRY * len(problem.groups) * structure.frames[:, 0].size
     require_memory(size, "method 'sca'", "Use the default method, or fewer users.")
     if request.start is None:
@@ -112,7 +119,7 @@ def maximise(problem: Normalised, request: Request) -> Outcome:
     structure, start, approximation = _begin(problem, request, None)
 
     def attempt(level: float, best: ComplexArray) -> ComplexArray:
-        return approximation.descend(level, best / np.sqrt(row_power(best).sum()), enough=1.0)
+        return approximation.descend(level, best / np.sqrt(structure.cost(best)), enough=1.0)
 
     return approximation.program.outcome(
         structure, convex.bisect(structure, start, attempt, request)

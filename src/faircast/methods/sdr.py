@@ -14,7 +14,7 @@ _BYTES_AN_ENTRY = 64  # of a dense block of Clarabel's Newton system, with its i
 
 
 class _Relaxation:
-    """Minimise Σ tr X_g subject to own / (level · γ) − interference ≥ 1, for each user."""
+    """Minimise the X_g's cost, with own / (level · γ) − interference ≥ 1, for each user."""
 
     def __init__(self, structure: Structure, request: Request, random: np.random.Generator) -> None:
         import cvxpy as cp
@@ -39,8 +39,11 @@ class _Relaxation:
         # The variables are X / (level · unit), and the rows are multiplied by γ / gain.
         self._level = cp.Parameter(nonneg=True)
         served = wanted - self._level * interference >= row_scales / self._unit
-        power = sum(cp.trace(matrix) for matrix in self._matrices)
-        self.program = convex.Subproblem(cp.Problem(cp.Minimize(power), [served]), request.watch)
+        squares = [cp.diag(matrix) for matrix in self._matrices]
+        cost, kept = convex.spending(structure, squares, 1 / self._unit)
+        self.program = convex.Subproblem(
+            cp.Problem(cp.Minimize(cost), [served, *kept]), request.watch
+        )
 
     def attempt(self, level: float, _: object = None) -> ComplexArray | None:
         self._level.value = level
@@ -55,9 +58,9 @@ class _Relaxation:
         return starts.randomise(self._structure, covariances, level, draws, self._random)
 
 
-def _structure(problem: Normalised, request: Request) -> Structure:
+def _structure(problem: Normalised, request: Request, least_power: bool) -> Structure:
     """Clarabel aborts the process if memory runs out, so what cannot fit is refused here."""
-    structure = convex.structure_for(problem, request)
+    structure = convex.structure_for(problem, request, least_power)
     widths = structure.frames.any(axis=1).sum(axis=1).astype(float)
     unknowns = widths * (2 * widths + 1)
     entries = float((unknowns * (unknowns + 4 * len(problem.groups))).sum())
@@ -67,7 +70,7 @@ def _structure(problem: Normalised, request: Request) -> Structure:
 
 
 def maximise(problem: Normalised, request: Request) -> Outcome:
-    structure = _structure(problem, request)
+    structure = _structure(problem, request, False)
     random = np.random.default_rng(request.seed)
     start = starts.paper_start(structure, request, random)
     relaxation = _Relaxation(structure, request, random)
@@ -76,7 +79,7 @@ def maximise(problem: Normalised, request: Request) -> Outcome:
 
 
 def minimise(problem: Normalised, request: Request) -> Outcome:
-    structure = _structure(problem, request)
+    structure = _structure(problem, request, True)
     random = np.random.default_rng(request.seed)
     relaxation = _Relaxation(structure, request, random)
     found = relaxation.attempt(1.0)

@@ -98,6 +98,7 @@ class SDR(_Bisecting):
         tolerance_db: The width at which the bisection ends.
         structure: "paper" keeps each beam to w = R̃⁻¹Ha, as the paper's baselines do.
             "unrestricted" is the textbook form, over all beams: slower, and better on small arrays.
+            Under limits for each antenna or site, it is always used.
         variances, randomisations: As in `PSA`.
     """
 

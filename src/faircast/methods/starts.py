@@ -34,7 +34,7 @@ def randomise(
     draws: int,
     random: np.random.Generator,
 ) -> ComplexArray | None:
-    """Gaussian randomisation: the candidate that reaches `level` with the least power, if any does.
+    """Gaussian randomisation: the candidate that reaches `level` at the least cost, if any does.
 
     A candidate gives directions only, so each gets its own power control. The principal
     eigenvectors are always among them.
@@ -52,10 +52,11 @@ def randomise(
         candidates /= np.maximum(np.linalg.norm(candidates, axis=1, keepdims=True), 1e-300)
         gains = np.square(np.abs(responses @ candidates)).T
         powers = least_powers(gains, problem.groups, level * problem.weights)
-        index = powers.sum(axis=1).argmin()
-        if powers[index].sum() < least:
-            best = candidates[..., index] * np.sqrt(powers[index])[:, None]
-            least = powers[index].sum()
+        if (feasible := np.isfinite(powers).all(axis=1)).any():
+            points = np.moveaxis(candidates, -1, 0)[feasible] * np.sqrt(powers[feasible, :, None])
+            costs = structure.cost(points)
+            if costs.min() < least:
+                best, least = points[costs.argmin()], costs.min()
     return best
 
 

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from faircast.model.arrays import ComplexArray, FloatArray, row_power
+from faircast.model.arrays import ComplexArray, FloatArray, row_power, total_power
 from faircast.model.normalised import Normalised
 from faircast.model.validation import positive_each
 from faircast.relaxation.certificates import inverse_root, pencil_value
 
 _SEPARATED = 30.0  # about the largest condition number whose square rounding can bear
+_STEEP = 1e4
 _DEPENDENT = 1e-10  # singular value, among unit columns, below which a direction is rounding
 
 
@@ -27,6 +28,7 @@ class Structure(NamedTuple):
     matrices: list[ComplexArray]  # C̃_g = R̃⁻¹ H_g, each (dimensions, members)
     frames: ComplexArray  # (groups, dimensions, width): orthonormal bases of those, padded with 0
     ceiling: float  # the certificate at R̃'s own multipliers: the top of a bisection's bracket
+    least_power: bool = False  # whether the limits are to be kept, and not to be filled
 
     @property
     def responses(self) -> ComplexArray:
@@ -40,6 +42,19 @@ class Structure(NamedTuple):
     def coordinates(self, beams: ComplexArray) -> ComplexArray:
         """The inverse of `beams`, after projection onto the frames."""
         return np.einsum("gdw,dg->gw", self.frames.conj(), beams)
+
+    def cost(self, whitened: ComplexArray) -> Any:
+        """What a method makes small, for (..., groups, width): the tightest limit's load.
+
+        For least power it is the power, with a steep price on any excess over the limits.
+        """
+        limits, power = self.problem.limits, total_power(whitened)
+        if limits.only_total:
+            return power
+        loads = limits.used(whitened.mT) / limits.budgets  # the frames are the antennas
+        if not self.least_power:
+            return loads.max(axis=-1)
+        return power * (1 + _STEEP * np.maximum(loads[..., 1:].max(axis=-1) - 1 + 1e-9, 0.0))
 
     def to_antennas(self, beams: ComplexArray) -> ComplexArray:
         return beams if self.basis is None else self.basis @ beams
@@ -64,7 +79,8 @@ def build_structure(
 ) -> Structure:
     """`variances` are in the caller's units, and `snr_scale` normalises them.
 
-    Unless `restricted`, every group's frame is the whole span.
+    Unless `restricted`, every group's frame is the whole span. Limits on parts of the array
+    break both the structure and the span, so the frames are then the antennas themselves.
     """
     users, antennas = problem.channels.shape
     if variances is None:
@@ -72,7 +88,8 @@ def build_structure(
     else:
         variances = positive_each(variances, "variances", users) * snr_scale
     basis, rows = None, problem.channels
-    if antennas > users:
+    only_total = problem.limits.only_total
+    if antennas > users and only_total:
         basis = _orthonormal(rows.conj().T)
         rows = rows @ basis
     multipliers = covariance_multipliers(problem.weights, variances, antennas)
@@ -82,12 +99,12 @@ def build_structure(
     matrices = [filtered[:, problem.groups == g] for g in range(problem.group_count)]
 
     whole = np.eye(rows.shape[1], dtype=np.complex128)
-    bases = [_orthonormal(matrix) if restricted else whole for matrix in matrices]
+    bases = [_orthonormal(matrix) if restricted and only_total else whole for matrix in matrices]
     width = max(each.shape[1] for each in bases)
     frames = np.zeros((len(bases), rows.shape[1], width), np.complex128)
     for frame, each in zip(frames, bases, strict=True):
         frame[:, : each.shape[1]] = each
-    reduced = problem.in_coordinates(rows)
+    reduced = problem.in_coordinates(rows) if only_total else problem
     ceiling = pencil_value(weighted, problem.groups, problem.weights, root=root)
     return Structure(reduced, basis, variances, matrices, frames, ceiling)
 
