@@ -1,3 +1,7 @@
+import os
+from types import SimpleNamespace
+
+import psutil
 import pytest
 
 from faircast.model import memory
@@ -21,3 +25,9 @@ def test_a_limit_on_any_enclosing_cgroup_counts(membership, file, tmp_path, monk
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "own")
     assert memory.machine_memory.__wrapped__() == 300_000_000
+
+
+def test_memory_is_known_without_sysconf(monkeypatch):
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=200_000_000))
+    assert memory.machine_memory.__wrapped__() == 200_000_000

@@ -1,9 +1,12 @@
+import copy
+import pickle
+
 import numpy as np
 import oracles
 import pytest
 from helpers import gaussian, labels
 
-from faircast import InputError, PerAntenna, PerSite, Problem, QosProblem, solve
+from faircast import GaussianError, InputError, PerAntenna, PerSite, Problem, QosProblem, solve
 
 H, GROUPS = gaussian(0, 6, 4), labels(3, 3)
 
@@ -82,3 +85,11 @@ def test_work_that_cannot_fit_is_refused_before_allocating():
     huge = np.broadcast_to(1.0, (10**6, 10**6))
     with pytest.raises(InputError, match="GB of memory"):
         Problem(huge, np.arange(10**6) % 2, power=1)
+
+
+@pytest.mark.parametrize("copied", [lambda each: pickle.loads(pickle.dumps(each)), copy.deepcopy])
+def test_a_copy_is_as_read_only_as_the_original(copied):
+    models = {"power": PerAntenna([1, 2]), "error": GaussianError([0.1, 0.2]), "weights": [1, 2]}
+    problem = copied(Problem(np.eye(2), [0, 1], **models, serving=np.eye(2, dtype=bool)))
+    arrays = [problem.channels, problem.noise, problem.weights, problem.groups, problem.serving]
+    assert not any(a.flags.writeable for a in arrays)

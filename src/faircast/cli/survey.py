@@ -1,6 +1,5 @@
 """What `inspect` prints: a file's arrays, and a command for each reading that it can stand by."""
 
-import shlex
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from faircast.io.formats.variables import Variable
 from faircast.io.meaning.contents import Contents, has_channel_name, is_labels
 from faircast.io.meaning.layouts import EitherWay, Selection
 from faircast.model.arrays import row_power
+from faircast.model.callers import shell_word
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.units import to_db
 
@@ -139,7 +139,7 @@ def _show_reading(file: str, data: ChannelData, reading: Selection, remark: str)
     physical = gains_db.size and np.median(gains_db) < _PHYSICAL_GAIN_DB
     words += ("--power 40W --noise -94dBm" if physical else "--power 10dB --noise 1").split()
     say("  Start from this, with your own groups, power and noise:")
-    say(f"    {shlex.join(words + ['--drop-unusable'] * bool(description))}")
+    say(f"    {' '.join(map(shell_word, words + ['--drop-unusable'] * bool(description)))}")
 
 
 def _first_users(data: ChannelData, count: int) -> list[str]:

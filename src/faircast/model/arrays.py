@@ -1,7 +1,7 @@
 """Array types, and small operations on arrays."""
 
 import functools
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,22 @@ def frozen(array: _Array) -> _Array:
     """The same array, made read-only."""
     array.setflags(write=False)
     return array
+
+
+class ReadOnly:
+    """An object whose arrays stay read-only in a pickled or deep copy, as NumPy's own do not."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                frozen(value)
+
+    def __copy__(self) -> Self:
+        """It shares the arrays, which may be the caller's own, and so leaves them as they are."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
 
 def filled(value: float, count: int) -> FloatArray:

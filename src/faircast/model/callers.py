@@ -8,7 +8,9 @@ the whole process serves another.
 import contextlib
 import json
 import operator
+import re
 import shlex
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from types import MappingProxyType
@@ -31,10 +33,21 @@ def _assignment(sign: str, literal: Callable[[object], str]) -> Callable[[str, o
     return spell
 
 
+def shell_word(text: str) -> str:
+    """One argument, as it is typed in this system's terminal."""
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w./\\:+-]+", text):
+        return text
+    # Both cmd.exe and PowerShell take double quotes. A backslash is special only before one.
+    doubled = re.sub(r'(\\+)(?="|\Z)', r"\1\1", text)
+    return '"' + doubled.replace('"', '""') + '"'
+
+
 def _flag(name: str, value: object) -> str:
     flag = f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
     bare = value is None or value is ... or isinstance(value, bool)
-    return flag if bare else f"{flag} {shlex.quote(str(value))}"
+    return flag if bare else f"{flag} {shell_word(str(value))}"
 
 
 def _pair(name: str, value: object) -> str:

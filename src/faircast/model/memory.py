@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,17 +9,15 @@ from pathlib import Path
 from faircast.model.errors import InputError
 
 _ALWAYS_FITS = 2**28
-_ASSUMED = 2**36  # where the system does not say
 _MEMBERSHIPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 @functools.cache
 def machine_memory() -> int:
     """Bytes of physical memory, or a container's, a job's or `ulimit`'s limit if that is lower."""
-    try:
-        sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    except (AttributeError, ValueError, OSError):
-        sizes = [_ASSUMED]
+    import psutil
+
+    sizes = [psutil.virtual_memory().total]
     for path in _limit_files():
         with contextlib.suppress(OSError, ValueError):
             sizes.append(int(path.read_text()))

@@ -11,6 +11,7 @@ from faircast.model.arrays import (
     BoolArray,
     ComplexArray,
     FloatArray,
+    ReadOnly,
     frozen,
     outside_span,
     row_power,
@@ -48,7 +49,7 @@ def require_solver_memory(users: int, antennas: int, groups: int) -> None:
         require_memory(16 * entries, what, "Select fewer users or antennas.")
 
 
-class Downlink:
+class Downlink(ReadOnly):
     """What both problems have: channels, groups, noise, and the network's model."""
 
     channels: ComplexArray
@@ -163,7 +164,8 @@ class Problem(Downlink):
         power: A total, `PerAntenna`, `PerSite`, or a list of these that all hold. The list may
             have `InterferenceLimit`s too.
         noise: Noise power in the unit of `power`: one number, or one for each user.
-        weights: Linear SINR weights: one number, or one for each user.
+        weights: Linear SINR weights: one number, one for each user, or one for each group in the
+            order of `group_labels`. With as many groups as users, they are the users'.
         error: `GaussianError` or `BoundedError`, if the channels are estimates.
         serving: (antennas, groups) booleans: which antennas may carry which group.
         beams_per_group: 2 sends each stream over two beams, with Alamouti's code. Beamformers are
@@ -189,7 +191,7 @@ class Problem(Downlink):
     ) -> None:
         indices = self._read(channels, groups, noise)
         power, limits = resolve_limits(power, self.channels.shape[1])
-        weights = validation.positive_each(weights, "weights", len(indices))
+        weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
         self._normalise(indices, weights, limits)
         self._add_models(error, serving, beams_per_group, models)
@@ -202,8 +204,8 @@ class Problem(Downlink):
 class QosProblem(Downlink):
     """Minimise the total power at which every user's SINR meets its target.
 
-    `targets` are linear: one number, or one for each user. `limits` is whatever `Problem` takes
-    as `power`, and the rest is as there.
+    `targets` are linear, and given like `Problem`'s weights. `limits` is whatever that takes as
+    `power`, and the rest is as there.
     """
 
     targets: FloatArray
@@ -223,7 +225,7 @@ class QosProblem(Downlink):
         **models: Definition | None,
     ) -> None:
         indices = self._read(channels, groups, noise)
-        targets = validation.positive_each(targets, "targets", len(indices))
+        targets = validation.user_or_group_values(targets, "targets", indices)
         antennas = self.channels.shape[1]
         if limits is not None:
             limits, allowed = resolve_limits(limits, antennas, "limits")

@@ -86,6 +86,28 @@ def positive_each(value: Any, name: str, count: int, item: str = "user") -> Floa
     return frozen(positive_values(array.reshape(count), name, item))
 
 
+def by_group(value: Any, name: str, groups: AnyArray) -> Any:
+    """(..., groups) values, repeated for each user. Any that could be the users' own are kept."""
+    if type(value) in _NUMBERS:
+        return value
+    array, count = numeric_array(value, name, "iuf"), groups.max() + 1
+    return array[..., groups] if 1 < count < len(groups) and array.shape[-1:] == (count,) else array
+
+
+def user_or_group_values(value: Any, name: str, groups: AnyArray) -> FloatArray:
+    """As `positive_each` for the users, where one value for each group serves too."""
+    if type(value) not in _NUMBERS:
+        array, users, count = numeric_array(value, name, "iuf"), len(groups), groups.max() + 1
+        if 1 < count < users and array.size == count:
+            return frozen(positive_each(array, name, count, "group")[groups])
+        if array.size not in (1, users):
+            raise InputError(
+                f"{option(name)} {has_shape(array.shape)}, for {counted(users, 'user')} in "
+                f"{counted(count, 'group')}. Give one number, or one for each user or each group."
+            )
+    return positive_each(value, name, len(groups))
+
+
 def is_column_of_users(array: AnyArray, name: str, shape: tuple[int, ...]) -> bool:
     """Whether it is MATLAB's vector. With a row for each item too, it broadcasts instead."""
     column = array.shape == (shape[-1], 1)

@@ -1,0 +1,21 @@
+"""Values that are given for each group."""
+
+import numpy as np
+import pytest
+
+from faircast import InputError, Problem, QosProblem, minimize_power
+
+GAINS, GROUPS = np.array([1.0, 2, 3, 4]), list("baab")
+
+
+def test_they_follow_the_sorted_labels():
+    H = np.diag(GAINS**0.5)
+    assert Problem(H, GROUPS, power=1, weights=[[5], [7]]).weights.tolist() == [7, 5, 5, 7]
+    power = minimize_power(QosProblem(H, GROUPS, targets=[5, 7])).power
+    assert power == pytest.approx(([7, 5, 5, 7] / GAINS).sum(), rel=1e-3)
+
+
+def test_as_many_as_there_are_users_are_the_users():
+    assert Problem(np.eye(2), [1, 0], power=1, weights=[5, 7]).weights.tolist() == [5, 7]
+    with pytest.raises(InputError, match=r"4 users in 2 groups.*each user or each group"):
+        Problem(np.eye(4), GROUPS, power=1, weights=[1, 2, 3])
