@@ -123,7 +123,6 @@ def test_a_batch_gives_lists_and_survives_a_bad_item():
             "solve columns.mat --groups 3 --power 1 --conjugate --out ./columns.mat",
             ["is the input"],
         ),
-        ("min-power batch.npy --axes batch,users,antennas --groups 3 --targets 1", ["--item 0"]),
         ("inspect absent.npy", ["absent.npy"]),
         ("study h.npy", ["h.npy"]),
     ],

@@ -104,8 +104,11 @@ def test_the_networks_model_reaches_each_decision(command):
 def test_sinrs_are_those_of_the_chosen_item_under_the_error(command):
     np.save("batch.npy", [2 * H, H])
     command += " batch.npy --axes batch,users,antennas --groups 3 --power 10 --error-variance 0.1"
-    assert "Pick one with --item 0" in refused(command)
     _, result = printed(f"{command} --item 1")
+    fields = json.loads(run(f"{command} --json --out all.mat --plot all.png").stdout)
+    assert fields["batch_shape"] == [2] and len(fields["status"]) == 2
+    np.testing.assert_array_equal(faircast.load_solution("all.mat")[1].sinr, result.sinr)
+    assert "Over the items" in run(command).stdout
     for beams, sinr in zip(
         result.beamformers.reshape(-1, 4, 3), result.sinr.reshape(-1, 6), strict=True
     ):
@@ -135,12 +138,12 @@ def test_the_figure_shows_the_decision(here, command, words):
         ("schedule --power 1 --slots 4", "--slots is 4, for 3 groups"),
         ("schedule --power 1 --slots 0", "--slots must be a whole number"),
         ("schedule --power 1 --slots two", "--slots must be a number or 'auto'"),
-        ("schedule --power 1 --demands 1,0,1", "--demands takes positive numbers"),
+        ("schedule --power 1 --demands 1,0,1", "--demands must be positive"),
         ("schedule --power 1 --demands 3dB", "with no unit"),
         ("schedule --power 1 --demands 1,2", "--demands has 2 values, for 3 groups"),
         ("schedule --power 1 --weights 1,2,3", "as --demands"),
         ("schedule --power 1 --out apart.npz", "apart.npz"),
-        ("admit --targets 1", "give a limit: --power"),
+        ("admit --targets 1", "Give --power, --antenna-power"),
         ("admit --targets 1 --power 1 --workers 0", "--workers"),
         ("solve --power 1 --select-antennas 4", "--select-antennas must be from 1 to 3"),
         ("solve --power 1 --select-antennas 0", "--select-antennas must be from 1 to 3"),
@@ -154,7 +157,7 @@ def test_bad_input_names_the_flag(command, cause):
 
 def test_a_schedule_is_no_start():
     printed("schedule apart.npz --power 1")
-    assert "from schedule or admit" in refused("solve apart.npz --power 1 --start r.mat")
+    assert "from schedule" in refused("solve apart.npz --power 1 --start r.mat")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")

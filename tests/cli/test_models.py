@@ -238,7 +238,10 @@ def test_a_saved_result_is_a_start():
     [
         ("--beams-per-group 3", ["--beams-per-group must be 1 or 2", "Alamouti"]),
         ("--error-variance 1% --error-radius 1%", ["only one", "--error-radius"]),
-        ("--error-radius 1% --beams-per-group 2", ["--error-radius needs one beam"]),
+        (
+            "--error-radius 1% --beams-per-group 2",
+            ["--error-radius cannot go with --beams-per-group 2"],
+        ),
         ("--error-radius 100%", ["--error-radius", "as large as the channel"]),
         ("--error-radius 9", ["--error-radius", "as large as the channel"]),
         ("--error-radius V", ["--error-radius", "V (6, 8) does not fit"]),

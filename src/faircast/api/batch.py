@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faircast.api.description import Description, checked, job_options
-from faircast.api.jobs import JOBS
+from faircast.api.jobs import JOBS, find_job
 from faircast.api.options import Certify, Effort, check_progress, read_start
 from faircast.api.solve import MethodArgument
 from faircast.api.solver import Solver
@@ -17,7 +17,7 @@ from faircast.methods.base import Start
 from faircast.model.batches import Batch, BatchSolution, Errors, Stack
 from faircast.model.declarations import resolve
 from faircast.model.definition import Definition
-from faircast.model.errors import InputError, unknown
+from faircast.model.errors import InputError
 from faircast.model.limits import Power
 from faircast.model.normalised import in_range, scale_channels
 from faircast.model.uncertainty import ChannelError
@@ -74,9 +74,8 @@ def run_batch(
         arguments: The keywords of the job's problem, and its own. An array that has an entry for
             each user or receiver may have leading axes too. `time_limit` is for each item.
     """
-    if (name := getattr(job, "__name__", job)) not in list(JOBS):
-        raise unknown("job", name, JOBS)
-    return run_items(Description(str(name), channels, groups, arguments), workers, progress)
+    name = find_job(getattr(job, "__name__", job), arguments)
+    return run_items(Description(name, channels, groups, arguments), workers, progress)
 
 
 def run_items(given: Description, workers: int | None = None, progress: Progress = None) -> Batch:
@@ -89,6 +88,15 @@ def run_items(given: Description, workers: int | None = None, progress: Progress
         work = functools.partial(items.solve_stack, solver)
     run_chunks(work, given.count, chunk, workers, items.watch, progress)
     return items.result()
+
+
+def rehearse(given: Description) -> Any:
+    """A moment's work on one item. It checks the options, compiles, and has the result's shapes."""
+    problem, options = given.sample()
+    Watch(options.get("time_limit"))
+    hurried = {"time_limit": 1e-9, "start": None}
+    options |= {key: value for key, value in hurried.items() if key in job_options(given.job)}
+    return resolve(JOBS[given.job].function)(problem, **options)
 
 
 class _Items:
@@ -174,9 +182,7 @@ class _Items:
             self.stack.put_columns(items, found)
 
     def result(self) -> Batch:
-        if self.stack.is_empty:  # a moment's work checks the options, and gives the fields' shapes
-            hurried = {"time_limit": 1e-9} if "time_limit" in job_options(self.given.job) else {}
-            Watch(self.options.get("time_limit"))
-            self.stack.put([], self._run(self.sample, self.options | hurried), {})
+        if self.stack.is_empty:
+            self.stack.put([], rehearse(self.given), {})
         always = list(self.job.figures)[:1]
         return self.stack.batch(self.errors, always, **self.shared)

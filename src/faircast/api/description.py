@@ -28,7 +28,11 @@ def checked(job: str, problem: Any) -> Normalised:
     """The normalised form of a problem that this job can honour. A job's function begins here."""
     entry = JOBS[job]
     normalised = normalised_form(problem, resolve(entry.problem))
-    peers = {name: each.supports for name, each in JOBS.items() if each.problem == entry.problem}
+    peers = {
+        name: each.supports
+        for name, each in JOBS.items()
+        if each.problem == entry.problem and name.isidentifier()
+    }
     refuse_unsupported(job, entry.supports, models_in(normalised), peers)
     return normalised
 
@@ -98,6 +102,8 @@ class Description:
         self._varying: dict[int, str] = {}  # the names of arrays with batch axes, by their ids
         self.arguments = {"channels": channels, **arguments}
         if self.leading:
+            for name in {"weights", "targets"} & arguments.keys() - job_options(job).keys():
+                self.arguments[name] = validation.by_group(arguments[name], name, self._indices)
             self.arguments = self._mapped(self.arguments, self._broadcast)
 
     @property

@@ -6,7 +6,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from faircast.model.declarations import EVERY_MODEL, NETWORKS, NOTHING, Text
+from faircast.model.declarations import EVERY_MODEL, MODELS, NETWORKS, NOTHING, PROBLEM_TEXTS, Text
+from faircast.model.errors import unknown
 
 
 class Headline(NamedTuple):
@@ -59,7 +60,7 @@ JOBS = {
         figures={"min_sinr_db": "Worst SINR (dB)", "gap_db": "Proven gap (dB)"},
         headline=_WORST_SINR,
         texts={
-            "method": methods("fast, psa, psa-paper, sdr, sca, ccp-admm or rzf."),
+            "method": methods("fast, psa, psa-paper, sdr, sca, ccp-admm, rzf, zf or mrt."),
             "start": START,
         },
         certifies=True,
@@ -89,7 +90,7 @@ JOBS = {
         summary="Share the time among groups, for the highest worst rate.",
         example="cell.mat --groups 6 --power 40W --noise -94dBm --slots auto",
         supports=NETWORKS,
-        figures={"min_rate": "Worst rate (bit/s/Hz)", "objective": "Worst rate / demand"},
+        figures={"min_rate": "Worst rate (bit/s/Hz)"},
         headline=Headline("objective", "worst rate", "rate", "bit/s/Hz"),
         texts={
             "slots": Text(
@@ -97,12 +98,14 @@ JOBS = {
                 "COUNT",
                 "Give each group one of this many equal slots; auto chooses the count too. "
                 "Default: free shares of the time.",
+                none="free",
             ),
             "demands": Text(
                 "demands",
                 "RATES",
                 "Each group's need, in the order of the sorted labels: 1,1,2. Default: 1.",
             ),
+            "weights": Text("weights", "RATIO", ""),  # which it refuses, pointing to the demands
         },
     ),
     "admit": Job(
@@ -137,3 +140,27 @@ JOBS = {
         },
     ),
 }
+JOBS["select_antennas with targets"] = JOBS["minimize_power"]._replace(
+    function=JOBS["select_antennas"].function,
+    report=JOBS["select_antennas"].report,
+    summary="Choose the antennas that meet SINR targets with the least power.",
+    example="cell.mat --groups 3 --targets 10dB --noise -94dBm --select-antennas 8",
+    supports=JOBS["select_antennas"].supports,
+    texts=JOBS["select_antennas"].texts,
+    certifies=False,
+)
+
+
+def find_job(name: object, keys: Collection[str]) -> str:
+    """The entry for a function's name. One that takes either problem has two."""
+    if name not in (names := [job for job in JOBS if job.isidentifier()]):
+        raise unknown("job", name, names)
+    return other if "targets" in keys and (other := f"{name} with targets") in JOBS else str(name)
+
+
+def texts_of(job: str) -> dict[str, Text]:
+    """Every setting of a job that can be given as text: its problem's, each model's and its own."""
+    lacking = "weights" if JOBS[job].problem == QOS_PROBLEM else "targets"
+    texts = {key: text for key, text in PROBLEM_TEXTS.items() if key != lacking}
+    texts |= {key: text for model in MODELS.values() for key, text in model.texts.items()}
+    return texts | dict(JOBS[job].texts)

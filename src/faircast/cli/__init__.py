@@ -5,26 +5,13 @@ from typing import Annotated
 
 import typer
 
-from faircast.cli.admit import admit
+from faircast.cli.commands import add_jobs
 from faircast.cli.flattening import flattened
 from faircast.cli.inspect import inspect
 from faircast.cli.matlab import matlab
-from faircast.cli.min_power import min_power
-from faircast.cli.schedule import schedule
-from faircast.cli.solve import solve
 from faircast.cli.study import paper, study
 from faircast.cli.terminal import outlets
 from faircast.model.version import __version__
-
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
-)
-for command in (solve, min_power, schedule, admit, inspect, study, paper, matlab):
-    app.command()(flattened(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -33,7 +20,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -43,6 +29,24 @@ def _root(
 
     Exit status: 0 solved, 1 output lost, 2 bad input, 3 infeasible or undecided, 130 interrupted.
     """
+
+
+def build_app() -> typer.Typer:
+    built = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+    )
+    add_jobs(built)
+    for command in (inspect, study, paper, matlab):
+        built.command()(flattened(command))
+    return built
+
+
+app = build_app()
 
 
 def main() -> None:

@@ -1,19 +1,24 @@
 """The reports of a schedule, an admission and a selection of antennas."""
 
+from typing import Any
+
 import numpy as np
 
-from faircast.cli.problems import Scene
 from faircast.cli.report import (
     MOST_GROUPS,
     explain_silence,
+    power_column,
+    rate_columns,
+    rate_text,
     show_ending,
+    show_power_solution,
     show_solution,
     show_weakest,
 )
+from faircast.cli.scene import Scene
 from faircast.cli.terminal import say, show_table
-from faircast.model.arrays import row_power
 from faircast.model.errors import counted, listing
-from faircast.model.solution import Admission, Schedule, Solution, sending_groups
+from faircast.model.solution import Admission, Schedule, sending_groups
 from faircast.model.units import to_db
 
 _MOST_LISTED = 64
@@ -32,12 +37,12 @@ def show_schedule(scene: Scene, plan: Schedule) -> None:
     columns = {
         "Users": np.bincount(labels.searchsorted(plan.groups)).tolist(),
         "Sends for": [f"{100 * share:.4g}%" for share in plan.shares @ sending],
-        "Rate (bit/s/Hz)": [f"{rate:#.4g}" for rate in plan.rates],
+        **rate_columns(scene, plan.rates, "#.4g"),
     }
     if weighted := bool((plan.demands != 1).any()):
         columns["Demand"] = [f"{demand:g}" for demand in plan.demands]
     show_weakest(labels, columns, plan.rates / plan.demands)
-    say(f"Worst rate:  {plan.min_rate:#.4g} bit/s/Hz")
+    say(f"Worst rate:  {rate_text(scene, plan.min_rate)}")
     if weighted:
         say(f"Objective:   {plan.objective:#.4g}, the smallest rate / demand")
     at_once = f"{plan.one_slot_objective:#.4g}{'' if weighted else ' bit/s/Hz'}"
@@ -56,12 +61,11 @@ def show_admission(scene: Scene, admission: Admission) -> None:
     sizes, counts = np.bincount(positions), np.bincount(positions[admitted], minlength=len(labels))
     worst = np.full(len(labels), np.inf)
     np.minimum.at(worst, positions[admitted], admission.sinr[admitted])
-    powers = row_power(admission.beamformers.swapaxes(0, 1).reshape(len(labels), -1))
     columns = {
         "Users": sizes.tolist(),
         "Admitted": counts.tolist(),
         "Their worst SINR (dB)": [f"{to_db(each):.3f}" if each < np.inf else "-" for each in worst],
-        f"Power ({unit.strip()})" if unit else "Power": [f"{power:.4g}" for power in powers],
+        **power_column(scene, admission),
     }
     show_weakest(labels, columns, counts / sizes)
     served = f"{admitted.sum()} of {counted(len(admitted), 'user')}"
@@ -72,15 +76,19 @@ def show_admission(scene: Scene, admission: Admission) -> None:
     show_ending(scene, admission)
 
 
-def show_selection(scene: Scene, solution: Solution) -> None:
-    assert solution.selected is not None
-    count = len(solution.selected)
-    if solution.objective > 0:
-        chosen = listing(solution.selected.tolist(), _MOST_LISTED)
+def show_selection(scene: Scene, solution: Any) -> None:
+    if "targets" in scene.stated:
+        show, found = show_power_solution, solution.power is not None
+    else:
+        show, found = show_solution, solution.objective > 0  # type: ignore[assignment]
+    if found:
+        count, chosen = len(solution.selected), listing(solution.selected.tolist(), _MOST_LISTED)
         say(f"Selected {count} of {len(solution.beamformers)} antennas, counted from 0: {chosen}")
         say()
-        show_solution(scene, solution)
+    if found or "targets" in scene.stated:
+        show(scene, solution)
     else:
-        say(f"No choice of {counted(count, 'antenna')} was found that reaches every user.")
+        wanted = counted(len(solution.selected), "antenna")
+        say(f"No choice of {wanted} was found that reaches every user.")
         explain_silence(scene, True)
         show_ending(scene, solution)

@@ -3,11 +3,13 @@
 import functools
 import inspect
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 
 class OptionGroup:
     """The base of a dataclass whose fields are Typer options, or further groups."""
+
+    heading: ClassVar[str | None] = None  # in `--help`
 
 
 def flattened(command: Callable[..., None]) -> Callable[..., None]:
@@ -27,12 +29,16 @@ def _is_group(parameter: inspect.Parameter) -> bool:
     return isinstance(parameter.annotation, type) and issubclass(parameter.annotation, OptionGroup)
 
 
-def _options(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+def _options(
+    function: Callable[..., Any], heading: str | None = None
+) -> Iterator[inspect.Parameter]:
     for each in inspect.signature(function).parameters.values():
         if _is_group(each):
-            yield from _options(each.annotation)
-        else:
-            yield each.replace(kind=each.KEYWORD_ONLY)
+            yield from _options(each.annotation, each.annotation.heading or heading)
+            continue
+        if heading:
+            each.annotation.__metadata__[0].rich_help_panel = heading
+        yield each.replace(kind=each.KEYWORD_ONLY)
 
 
 def _call(function: Callable[..., Any], values: dict[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""From a command's options to channels, groups, noise and power limits."""
+"""From a command's options to channels and groups."""
 
 import re
 from dataclasses import asdict, replace
@@ -12,10 +12,8 @@ from faircast.io.meaning.labels import read_labels
 from faircast.io.meaning.layouts import Selection
 from faircast.io.meaning.suspicions import not_channels
 from faircast.io.meaning.users import Grouping
-from faircast.model.arrays import AnyArray, BoolArray, FloatArray
+from faircast.model.arrays import AnyArray, BoolArray
 from faircast.model.errors import InputError, counted, listing
-from faircast.model.limits import Limit, PerAntenna, PerSite, equal_sites
-from faircast.model.units import Quantity, parse_quantity
 from faircast.model.validation import describe_unusable, unusable_users, whole_number
 
 _MOST_ITEMS = 5  # named in a note
@@ -41,45 +39,6 @@ class Input(NamedTuple):
     notes: list[str]
     left_out: BoolArray | None = None  # (..., users): who is dropped from only some items
     origin: Origin | None = None
-
-    def each_user(self, given: list[Quantity], flag: str) -> float | FloatArray:
-        """One value, or one for each selected user, less those that were dropped."""
-        values = one_or_each(given, flag, len(self.kept), "user")
-        return values[self.kept] if isinstance(values, np.ndarray) else values
-
-
-def require_one_problem(file: str, given: Input, command: str) -> None:
-    if leading := given.data.channels.shape[:-2]:
-        raise InputError(
-            f"{file}: {command} solves one problem, and this has batch axes {leading}. "
-            f"Pick one with --item {','.join('0' * len(leading))}."
-        )
-
-
-def quantities(text: str | None, flag: str, kind: Any = "power") -> list[Quantity]:
-    """Values between commas; none if the option was not given."""
-    given = [] if text is None else [parse_quantity(each, flag, kind) for each in text.split(",")]
-    require_like_units(given, text, flag)
-    return given
-
-
-def require_like_units(given: list[Quantity], text: str | None, flag: str) -> None:
-    if len({bool(each.unit) for each in given}) > 1:
-        raise InputError(
-            f"{flag}: give every value in {text!r} a unit, or none. Decimals take a point."
-        )
-
-
-def prepare_solver(method: str, search: options.Search, proof: options.Proof) -> dict[str, Any]:
-    """The arguments that every solver takes. On a first run, this compiles."""
-    if proof.tight and not proof.certify:
-        raise InputError("give only one of --tight and --no-certify.")
-    if method == "fast":
-        from faircast.cli.first_run import compile_side_by_side
-
-        compile_side_by_side()
-    certify = "tight" if proof.tight else proof.certify
-    return {"method": method, "certify": certify, **asdict(search)}
 
 
 def whole_numbers(text: str, flag: str, least: int = 1) -> tuple[int, ...]:
@@ -183,71 +142,3 @@ def find_unusable(data: ChannelData) -> tuple[Any, str]:
     unusable = (broken | silent).all(axis=0)
     by_nan = unusable & broken.any(axis=0)
     return unusable, describe_unusable(data.users[by_nan], data.users[unusable & ~by_nan])
-
-
-class Powers(NamedTuple):
-    """The options that limit power."""
-
-    total: list[Quantity]
-    antenna: list[Quantity]
-    site: list[Quantity]
-    sites: int | None
-    site_sizes: str | None
-
-    @classmethod
-    def parse(cls, given: options.Power) -> "Powers":
-        total, antenna, site = (quantities(v, f"--{name}") for name, v in given.texts.items())
-        return cls(total, antenna, site, given.sites, given.site_sizes)
-
-    @property
-    def stated(self) -> list[Quantity]:
-        return self.total + self.antenna + self.site
-
-    @property
-    def names_sites(self) -> bool:
-        return self.sites is not None or self.site_sizes is not None
-
-    def check(self, needed: bool, serving: bool) -> None:
-        if needed and not self.stated:
-            raise InputError("give a limit: --power such as 40W, --antenna-power or --site-power.")
-        if len(self.total) > 1:
-            raise InputError("--power takes one value, and decimals take a point.")
-        if self.sites is not None and self.site_sizes is not None:
-            raise InputError("give only one of --sites and --site-sizes.")
-        if self.names_sites and not self.site and not serving:
-            raise InputError("sites only matter with --site-power or --serving. Pass one.")
-
-    def limits(self, data: ChannelData) -> list[Limit]:
-        antennas = data.channels.shape[-1]
-        limits: list[Limit] = [each.value for each in self.total]
-        if self.antenna:
-            limits.append(
-                PerAntenna(one_or_each(self.antenna, "--antenna-power", antennas, "antenna"))
-            )
-        if self.site:
-            sites = self.site_of_each_antenna(data, "--site-power")
-            limits.append(
-                PerSite(sites, one_or_each(self.site, "--site-power", sites[-1] + 1, "site"))
-            )
-        return limits
-
-    def site_of_each_antenna(self, data: ChannelData, flag: str) -> AnyArray:
-        antennas = data.channels.shape[-1]
-        if self.sites is not None:
-            return equal_sites(whole_number(self.sites, "--sites"), antennas)
-        if self.site_sizes is not None:
-            if sum(sizes := whole_numbers(self.site_sizes, "--site-sizes")) != antennas:
-                raise InputError(f"--site-sizes adds up to {sum(sizes)}, for {antennas} antennas.")
-            return np.repeat(np.arange(len(sizes)), sizes)
-        if data.sites is None:
-            raise InputError(f"{flag} needs --sites, --site-sizes, or a sites axis in --axes.")
-        return data.sites
-
-
-def one_or_each(given: list[Quantity], flag: str, count: int, item: str) -> float | FloatArray:
-    if len(given) not in (1, count):
-        raise InputError(
-            f"{flag} has {len(given)} values, for {counted(count, item)}. "
-            f"Give one, or one for each {item}."
-        )
-    return given[0].value if len(given) == 1 else np.array([each.value for each in given])

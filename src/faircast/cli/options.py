@@ -17,7 +17,13 @@ def switch(flags: str, help: str) -> Any:
 
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="Channels, as for solve.")]
-Targets = Annotated[str, text("RATIO", "The SINR to meet, such as 10dB; or one for each user.")]
+Files = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="FILE", help="Channels: .mat, .npy, .npz, HDF5, NetCDF, JSON, .xlsx or text."
+    ),
+]
+Example = Annotated[bool, switch("--example", "Solve random channels instead of a file.")]
 Workers = Annotated[int | None, text("N", "How many to run at once. Default: one for each core.")]
 
 
@@ -62,6 +68,8 @@ class Reading(OptionGroup):
 class Source(OptionGroup):
     """From a file to the channels that are solved."""
 
+    heading = "Reading FILE"
+
     reading: Reading = field(default_factory=Reading)
     conjugate: Annotated[
         bool | None,
@@ -83,6 +91,8 @@ class Source(OptionGroup):
 class Groups(OptionGroup):
     """Which group each user is in."""
 
+    heading = Source.heading
+
     groups: Annotated[int | None, text("N", "That many equal groups of consecutive users.")] = None
     group_sizes: Annotated[
         str | None, text("SIZES", "Consecutive groups of these sizes: 4,10,6.")
@@ -96,45 +106,46 @@ class Groups(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Power(OptionGroup):
-    """Limits on the power that is sent."""
+class Network(OptionGroup):
+    """The sites and receivers that the models' flags refer to."""
 
-    power: Annotated[
-        str | None, text("POWER", "The total: 10, 10dB, 40W, 200mW, 46dBm or 16dBW.")
-    ] = None
-    antenna_power: Annotated[
-        str | None, text("POWER", "A limit on every antenna; or one for each, with commas.")
-    ] = None
-    site_power: Annotated[
-        str | None, text("POWER", "A limit on every site; or one for each, with commas.")
-    ] = None
+    heading = "Limits and models"
+
     sites: Annotated[int | None, text("N", "That many equal sites of consecutive antennas.")] = None
     site_sizes: Annotated[str | None, text("SIZES", "Each site's antennas: 8,4,4.")] = None
+    protect: Annotated[
+        str | None,
+        text(
+            "RECEIVERS",
+            "Other systems' receivers: a range of FILE's users, such as 30:32, or a variable "
+            "stored like the channels.",
+        ),
+    ] = None
 
     @property
-    def texts(self) -> dict[str, str | None]:
-        """The three kinds of limit as they were typed, by their flags' names."""
-        return {
-            "power": self.power,
-            "antenna-power": self.antenna_power,
-            "site-power": self.site_power,
-        }
+    def names_sites(self) -> bool:
+        return self.sites is not None or self.site_sizes is not None
 
 
 @dataclass(frozen=True)
 class Search(OptionGroup):
     """How hard to search. The names are the solvers' own."""
 
+    heading = "Search"
+
     effort: Annotated[str, typer.Option(metavar="LEVEL", help="normal or thorough.")] = "normal"
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same result.")] = 0
     time_limit: Annotated[float | None, text("SECONDS", "Then return the best answer so far.")] = (
         None
     )
+    workers: Workers = None
 
 
 @dataclass(frozen=True)
 class Proof(OptionGroup):
     """Which bound to compute."""
+
+    heading = Search.heading
 
     certify: Annotated[
         bool, typer.Option(help="Prove a bound: the relaxation's value, or close to it.")
@@ -148,6 +159,8 @@ class Proof(OptionGroup):
 class Output(OptionGroup):
     """Where the result goes."""
 
+    heading = "Output"
+
     out: Annotated[str | None, text("FILE", "Save the result as .npz, .mat, .json or .csv.")] = None
     plot: Annotated[str | None, text("FILE", "Save a figure as .png, .pdf or .svg.")] = None
     array: Annotated[
@@ -156,4 +169,10 @@ class Output(OptionGroup):
     spacing: Annotated[
         float, typer.Option(metavar="WAVELENGTHS", help="Between antennas, for --array.")
     ] = 0.5
+    bandwidth: Annotated[
+        str | None, text("HZ", "Show rates in Mbit/s too, over such as 20MHz.")
+    ] = None
     as_json: Annotated[bool, switch("--json", "Print JSON instead of the report.")] = False
+
+
+HEADINGS = (Source.heading, Network.heading, Search.heading, Output.heading)

@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from faircast.api.jobs import JOBS
 from faircast.cli import options
 from faircast.cli.inputs import Input
-from faircast.cli.problems import Scene
+from faircast.cli.report import group_rates
+from faircast.cli.scene import Scene
 from faircast.cli.terminal import say, warn
 from faircast.io.atomic import check_output
 from faircast.io.escaping import printable
 from faircast.io.meaning.presets import preset_of
 from faircast.io.results import to_record
 from faircast.io.results.records import FORMATS, json_ready
+from faircast.model.declarations import MODELS
 from faircast.model.errors import InputError
-from faircast.model.solution import Admission, Schedule, sending_groups
+from faircast.model.solution import Status, sending_groups
+from faircast.model.units import split_quantity
 from faircast.model.validation import positive_number
 
 _FIGURES = (".png", ".pdf", ".svg")
@@ -29,6 +33,7 @@ class Outputs:
     def __init__(self, asked: options.Output) -> None:
         self.out, self.plot, self.as_json = asked.out, asked.plot, asked.as_json
         self.array, self.spacing = asked.array, asked.spacing
+        self.bandwidth = None if asked.bandwidth is None else _hertz(asked.bandwidth)
 
     def check_paths(self, *inputs: str | None) -> None:
         for path, suffixes in ((self.out, FORMATS), (self.plot, _FIGURES)):
@@ -54,28 +59,33 @@ class Outputs:
 
     def deliver(self, scene: Scene, problem: Any, result: Any) -> None:
         """Write the files, and the JSON if it was asked for."""
-        given, link = scene.given, scene.link
+        given, models = scene.given, scene.models
         result = replace(result, signal_model=given.data.signal_model, file_users=given.data.users)
         if self.out is not None:
             result.save(self.out)
-        if self.plot is not None and not _can_be_drawn(result):
+        if self.plot is not None and not has_answer(result):
             warn(f"there are no beamformers to plot, so {self.plot} was not written.")
         elif self.plot is not None:
-            from faircast.plots.overview import save_overview
+            from faircast.plots.overview import Pattern, save_overview
 
             conjugate = bool(given.data.conjugate)
             preset = given.origin and preset_of(given.origin.selection.axes)
             order = "columns" if preset in _BY_COLUMNS else "rows"
-            save_overview(self.plot, problem, result, self.array, self.spacing, conjugate, order)
+            pattern = self.array and Pattern(self.array, self.spacing, conjugate, order)
+            save_overview(self.plot, JOBS[scene.job], problem, result, pattern or None)
         if self.as_json:
             for note in given.notes:
                 print(printable(note), file=sys.stderr)
             record = to_record(result) | {"antennas": given.data.channels.shape[-1]}
-            record |= {"beams_per_group": link.beams_per_group, "channel_error": link.error_kind}
-            record["serving"] = link.serving
-            record["interference"] = link.interference(result.beamformers)
-            if isinstance(result, Schedule):
+            errors = [name for name in models if MODELS[name].keyword == "error"]
+            record["beams_per_group"] = models.get("two_beams", 1)
+            record["channel_error"] = errors[0] if errors else None
+            record["serving"] = models.get("serving")
+            record["interference"] = scene.interference(result)
+            if "shares" in record:
                 record["sending"] = sending_groups(result)
+            if self.bandwidth is not None and result.sinr is not None:
+                record["rates_mbit_s"] = group_rates(result) * self.bandwidth / 1e6
             record["notes"] = np.array(given.notes, str)
             del record["beamformers"]
             print(json.dumps(json_ready(record)))
@@ -83,11 +93,21 @@ class Outputs:
     def mention(self, result: Any) -> None:
         if self.out is not None:
             say(f"Saved the result to {self.out}.")
-        if self.plot is not None and _can_be_drawn(result):
+        if self.plot is not None and has_answer(result):
             say(f"Saved the figure to {self.plot}.")
 
 
-def _can_be_drawn(result: Any) -> bool:
-    """To admit nobody is an answer. Any other result without a beam is none."""
-    beams = result.beamformers
-    return isinstance(result, Admission) or (beams is not None and bool(beams.any()))
+def has_answer(result: Any) -> bool:
+    """Whether it, or any item, has one. Antennas that do not reach every user are none."""
+    failed = np.isin(result.status, [Status.INFEASIBLE, Status.UNDECIDED, Status.INVALID_INPUT])
+    if getattr(result, "selected", None) is not None and hasattr(result, "objective"):
+        failed |= result.objective == 0
+    return not failed.all()
+
+
+def _hertz(text: str) -> float:
+    number, unit = split_quantity(text) or (0.0, "")
+    scale = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}.get(unit.lower(), 0.0)
+    if not 0 < number * scale < np.inf:
+        raise InputError(f"--bandwidth takes a width such as 20MHz or 180kHz, not {text!r}.")
+    return number * scale

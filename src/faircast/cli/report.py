@@ -6,40 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from faircast.cli.downlink import Downlink
-from faircast.cli.problems import Scene
-from faircast.cli.second_beam import Gain
+from faircast.api.jobs import JOBS
+from faircast.cli.scene import Scene
 from faircast.cli.terminal import duration, say, show_table
 from faircast.model.arrays import AnyArray, FloatArray, row_power
-from faircast.model.batches import BatchSolution
+from faircast.model.batches import Batch, item_figures
+from faircast.model.declarations import MODELS, POWERS
 from faircast.model.errors import counted
 from faircast.model.solution import (
-    Admission,
     PowerSolution,
-    Schedule,
     Solution,
     Status,
-    is_decision,
 )
-from faircast.model.units import to_db
+from faircast.model.units import from_db, to_db
 
 MOST_GROUPS = 40
-_ERRORS = {
-    "gaussian": "a Gaussian channel error, which SINRs count as noise",
-    "bounded": "a bounded channel error, over which SINRs are the worst",
-}
+_SAID_LATER = ("beams_per_group", "method", "start", "select_antennas")
 
 
 def show_input(scene: Scene) -> None:
-    given, settings = scene.given, scene.stated
+    given, settings = scene.given, {"noise": "1", **scene.stated, "protect": scene.network.protect}
     *leading, users, antennas = given.data.channels.shape
     sizes = f"{counted(users, 'user')} in {counted(len(np.unique(given.groups)), 'group')}"
     batch = f", {' x '.join(map(str, leading))} items" if leading else ""
     say(f"{sizes}, {counted(antennas, 'antenna')}{batch}, {given.source}")
     say(f"Signal model: {given.data.signal_model}.")
-    stated = [f"{name} {_short(text)}" for name, text in settings.items() if text is not None]
+    typed = sorted(settings.items(), key=lambda pair: pair[0] not in ("targets", *POWERS))
+    stated = [_setting(key, value) for key, value in typed if value and key not in _SAID_LATER]
     say(f"Given: {', '.join(stated)}.")
-    if parts := _model(scene.link):
+    parts = [MODELS[name].kind.describe(value) for name, value in scene.models.items()]
+    if parts := [part for part in parts if part]:
         say(f"Model: {'; '.join(parts)}.")
     for note in given.notes:
         say(note)
@@ -48,7 +44,7 @@ def show_input(scene: Scene) -> None:
 
 def show_solution(scene: Scene, solution: Solution) -> None:
     unit = scene.unit
-    _show_groups(solution, unit)
+    show_groups(scene, solution)
     say(f"Worst SINR:  {solution.min_sinr_db:.3f} dB, with a power of {solution.power:.4g}{unit}")
     weighted = not math.isclose(solution.objective, solution.sinr.min(), rel_tol=1e-12)
     if weighted:
@@ -69,17 +65,17 @@ def show_power_solution(scene: Scene, solution: PowerSolution) -> None:
 
     if solution.power is None:
         if solution.status == Status.INFEASIBLE:
-            within = " within the limits" if scene.link.powers else ""
+            within = " within the limits" if scene.limits else ""
             say(f"No power{within} can meet these targets: that is proven.")
         else:
             say("No beamformers were found for these targets, and no proof that there are none.")
         if (shortfall := solution.shortfall_db) != math.inf:
             say(f"Shortfall:   {shortfall:.3f} dB; lower every target by more than that")
         explain_silence(scene, shortfall == math.inf)
-        limit = "the limits" if scene.link.powers else "a limit such as --power"
+        limit = "the limits" if scene.limits else "a limit such as --power"
         say(f"Or serve fewer users: faircast admit finds the most that fit within {limit}.")
     else:
-        _show_groups(solution, unit)
+        show_groups(scene, solution)
         say(f"Power:       {level(solution.power)}; every target is met")
         if solution.lower_bound is not None:
             floor = level(solution.lower_bound)
@@ -87,61 +83,42 @@ def show_power_solution(scene: Scene, solution: PowerSolution) -> None:
     show_ending(scene, solution)
 
 
-def show_batch(scene: Scene, batch: BatchSolution, seconds: float) -> None:
-    valid = batch.status != Status.INVALID_INPUT
-    figures = {"Worst SINR (dB)": batch.min_sinr_db[valid]}
-    figures["Rate (bit/s/Hz)"] = np.log2(1 + np.nanmin(batch.sinr[valid], axis=-1))
-    if batch.gap_db is not None:
-        figures["Proven gap (dB)"] = batch.gap_db[valid]
+def show_batch(scene: Scene, batch: Batch) -> None:
+    figures = {}
+    for name, title in JOBS[scene.job].figures.items():
+        if (values := item_figures(batch, name)) is not None and not np.isnan(values).all():
+            figures[title] = values = values[~np.isnan(values)]
+            rates = np.log2(1 + from_db(values)) if name == "min_sinr_db" else values
+            if name == "min_sinr_db":
+                figures[title := "Rate (bit/s/Hz)"] = rates
+            if scene.bandwidth and "bit/s/Hz" in title:
+                figures[title.replace("bit/s/Hz", "Mbit/s")] = rates * scene.bandwidth / 1e6
     statistics = (np.min, np.median, np.mean, np.max)
-    rows = [[name, *(f"{f(values):.3f}" for f in statistics)] for name, values in figures.items()]
+    rows = [[name, *(_figure(f(values)) for f in statistics)] for name, values in figures.items()]
     show_table(["Over the items", "Lowest", "Median", "Mean", "Highest"], rows)
     counts = collections.Counter(batch.status.ravel().tolist()).most_common()
     say()
-    explain_silence(scene, bool((batch.objective == 0).any()))
+    explain_silence(scene, bool(np.any(getattr(batch, "objective", 1) == 0)))
     _show_tightness(batch)
     _show_interference(scene, batch)
     say(f"Status:      {', '.join(f'{count} {status}' for status, count in counts)}")
-    say(f"Time:        {duration(seconds)} in all, by {batch.method}")
+    say(f"Time:        {duration(scene.seconds)} in all, by {batch.method}")
 
 
 def explain_silence(scene: Scene, silent: bool) -> None:
     """Why some user's SINR is zero."""
-    if silent and scene.link.error_kind == "bounded":
+    if silent and "bounded" in scene.models:
         say(
             "An error within the radius can cancel some user's signal, under every beam that was "
             "found. Lower --error-radius, or use smaller groups."
         )
 
 
-def mention_second_beam(gain: Gain) -> None:
-    where = (
-        f" in item {','.join(map(str, gain.item))}, whose gap is the median" if gain.item else ""
-    )
-    say(
-        f"A second beam a group gains {gain.decibels:.2f} dB of the {gain.gap_db:.2f} dB gap"
-        f"{where}. If receivers can decode Alamouti's code, pass --beams-per-group 2."
-    )
-
-
-def _model(link: Downlink) -> list[str]:
-    parts = ["two beams a group, with Alamouti's code"] * (link.beams_per_group > 1)
-    if link.error_kind is not None:
-        parts.append(_ERRORS[link.error_kind])
-    if link.serving is not None:
-        counts = link.serving.sum(axis=0)
-        span = " to ".join(map(str, sorted({counts.min(), counts.max()})))
-        parts.append(f"each group is served by {span} of the antennas")
-    if link.receivers is not None:
-        parts.append(counted(link.receivers.shape[-2], "protected receiver"))
-    return parts
-
-
-def _show_tightness(result: Solution | BatchSolution | PowerSolution) -> None:
-    if result.bound_is_tight is None:
+def _show_tightness(result: Any) -> None:
+    if getattr(result, "bound_is_tight", None) is None:
         return
     tight = np.ravel(result.bound_is_tight | (result.status == Status.OPTIMAL))
-    tight = tight[np.ravel(result.status) != Status.INVALID_INPUT]
+    tight = tight[~np.isnan(np.ravel(np.array(result.gap_db, float)))]
     if tight.all():
         say("Bound:       tight; it is the relaxation's value, to about 0.01 dB")
     else:
@@ -150,9 +127,9 @@ def _show_tightness(result: Solution | BatchSolution | PowerSolution) -> None:
 
 
 def _show_interference(scene: Scene, result: Any) -> None:
-    if (received := scene.link.interference(result.beamformers)) is None:
+    if (received := scene.interference(result)) is None:
         return
-    caps = np.broadcast_to(scene.link.caps, received.shape)
+    caps = np.broadcast_to(scene.models["interference"].watts, received.shape)
     if not caps.any():
         say("Protected:   every receiver is in a null")
         return
@@ -161,20 +138,43 @@ def _show_interference(scene: Scene, result: Any) -> None:
     say(f"Protected:   the receiver nearest its limit gets {got}, of {cap} allowed")
 
 
-def _show_groups(solution: Solution | PowerSolution, unit: str) -> None:
-    assert solution.sinr is not None and solution.beamformers is not None
-    positions = solution.group_labels.searchsorted(solution.groups)
-    worst = np.full(len(solution.group_labels), np.inf)
-    np.minimum.at(worst, positions, solution.sinr)
-    sizes, beams = np.bincount(positions), solution.beamformers.swapaxes(0, 1)
-    powers = row_power(beams.reshape(len(worst), -1))
+def group_rates(result: Any) -> FloatArray:
+    """(..., groups), in bit/s/Hz: the result's own, or those of each group's worst served user."""
+    if hasattr(result, "rates"):
+        return np.asarray(result.rates)
+    sinr = np.where(getattr(result, "admitted", True), result.sinr, np.nan)
+    worst = [np.fmin.reduce(sinr[..., result.groups == g], -1) for g in result.group_labels]
+    return np.log2(1 + np.stack(worst, axis=-1))
+
+
+def rate_columns(scene: Scene, rates: FloatArray, form: str = ".3f") -> dict[str, list[str]]:
+    columns = {"Rate (bit/s/Hz)": [f"{rate:{form}}" for rate in rates]}
+    if scene.bandwidth:
+        columns["Rate (Mbit/s)"] = [f"{rate * scene.bandwidth / 1e6:.4g}" for rate in rates]
+    return columns
+
+
+def rate_text(scene: Scene, rate: float) -> str:
+    also = f", or {rate * scene.bandwidth / 1e6:.4g} Mbit/s" if scene.bandwidth else ""
+    return f"{rate:#.4g} bit/s/Hz{also}"
+
+
+def power_column(scene: Scene, result: Any) -> dict[str, list[str]]:
+    powers = row_power(result.beamformers.swapaxes(0, 1).reshape(len(result.group_labels), -1))
+    return {"Power (W)" if scene.unit else "Power": [f"{power:.4g}" for power in powers]}
+
+
+def show_groups(scene: Scene, result: Any) -> None:
+    positions = result.group_labels.searchsorted(result.groups)
+    worst = np.full(len(result.group_labels), np.inf)
+    np.minimum.at(worst, positions, result.sinr)
     columns = {
-        "Users": sizes.tolist(),
+        "Users": np.bincount(positions).tolist(),
         "Worst SINR (dB)": [f"{to_db(each):.3f}" for each in worst],
-        "Rate (bit/s/Hz)": [f"{np.log2(1 + each):.3f}" for each in worst],
-        f"Power ({unit.strip()})" if unit else "Power": [f"{power:.4g}" for power in powers],
+        **rate_columns(scene, np.log2(1 + worst)),
+        **power_column(scene, result),
     }
-    show_weakest(solution.group_labels, columns, worst)
+    show_weakest(result.group_labels, columns, worst)
 
 
 def show_weakest(labels: AnyArray, columns: dict[str, list[Any]], merits: FloatArray) -> None:
@@ -187,15 +187,20 @@ def show_weakest(labels: AnyArray, columns: dict[str, list[Any]], merits: FloatA
     say()
 
 
-def show_ending(scene: Scene, result: Solution | PowerSolution | Schedule | Admission) -> None:
+def show_ending(scene: Scene, result: Any) -> None:
     work = counted(result.iterations, "candidate")
-    if isinstance(result, Solution | PowerSolution) and not is_decision(result):
-        _show_tightness(result)
-        work = result.method + (" and the bound" if result.gap_db is not None else "")
+    if "method" in JOBS[scene.job].texts:
+        work = result.method + " and the bound" * (getattr(result, "gap_db", None) is not None)
+    _show_tightness(result)
     _show_interference(scene, result)
     say(f"Status:      {result.status}")
     say(f"Time:        {duration(result.seconds)} for {work}")
 
 
-def _short(text: str) -> str:
-    return text if len(text) <= 40 else f"{text[:37]}..."
+def _setting(key: str, value: Any) -> str:
+    text = key.replace("_", "-") + ("" if value is True else f" {value}")
+    return text if len(str(value)) <= 40 else f"{text[: len(key) + 38]}..."
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3f}" if value == 0 or 0.01 <= abs(value) < 1e6 else f"{value:.3g}"

@@ -108,6 +108,14 @@ def reasons_of(batch: Batch) -> AnyArray:
     return reasons
 
 
+def item_figures(batch: Batch, name: str) -> Any:
+    """A field's value for each item in a row, summed over its own axes; NaN for an invalid item."""
+    if (values := getattr(batch, name)) is None:
+        return None
+    totals = values.reshape(batch.status.size, -1).sum(axis=1)
+    return np.where(batch.status.ravel() == Status.INVALID_INPUT, np.nan, totals)
+
+
 class Stack:
     """Collects items' results, from any thread. A field gets its memory when one first has it."""
 

@@ -28,9 +28,11 @@ class Text(NamedTuple):
     """A flag of the commands, which is a key of a study's `[system]` too."""
 
     argument: str  # the one that it gives
-    metavar: str  # empty for a switch
-    help: str
+    metavar: str  # POWER, CAP, RATIO, VARIANCE and RADIUS take units. Empty for a switch.
+    help: str  # empty to leave it out of `--help`
     default: Any = None
+    variable: bool = False  # it may name an array of the channel file
+    none: str | None = None  # a word for leaving it out, which TOML cannot write in a sweep
 
 
 class Model(NamedTuple):
@@ -54,6 +56,18 @@ class Model(NamedTuple):
 
 _EACH = "one for each user, or a variable of FILE."
 
+PROBLEM_TEXTS = {
+    "targets": Text("targets", "RATIO", "The SINR to meet, such as 10dB; or one for each user."),
+    "power": Text("power", "POWER", "The total: 10, 10dB, 40W, 200mW, 46dBm or 16dBW."),
+    "noise": Text(
+        "noise", "POWER", "Such as -94dBm; or one for each user, with commas. Default: 1."
+    ),
+    "weights": Text(
+        "weights", "RATIO", "SINR weights: one for each user, with commas. Default: 1."
+    ),
+}
+POWERS = ("power", "antenna_power", "site_power")  # the texts that bound the power
+
 # A problem fits its models in this order.
 MODELS = {
     "two_beams": Model(
@@ -70,8 +84,10 @@ MODELS = {
             "serving": Text(
                 "mask",
                 "SITES",
-                "Each group's sites, such as 0,1,1+2; own; 'strongest 2'; or a variable of FILE "
-                "with a mask of antennas or sites by groups.",
+                "Each group's sites, such as 0,1,1+2; or a variable of FILE with a mask of "
+                "antennas or sites by groups.",
+                variable=True,
+                none="all",
             )
         },
     ),
@@ -96,9 +112,10 @@ MODELS = {
         {
             "interference_limit": Text(
                 "watts",
-                "POWER",
+                "CAP",
                 "The most that a protected receiver may get: -100dBm, 0 for a null, one for each, "
                 "or a variable of FILE.",
+                variable=True,
             )
         },
         term="interference",
@@ -110,9 +127,10 @@ MODELS = {
         {
             "error_variance": Text(
                 "variance",
-                "SIZE",
+                "VARIANCE",
                 "Design for a Gaussian channel error: 1% or -20dB of each entry's power, a "
                 f"number, {_EACH}",
+                variable=True,
             )
         },
         term="gaussian",
@@ -125,9 +143,10 @@ MODELS = {
         {
             "error_radius": Text(
                 "radius",
-                "SIZE",
+                "RADIUS",
                 "Design for the worst error within a radius: 10% or -20dB of each user's norm, a "
                 f"number, {_EACH}",
+                variable=True,
             )
         },
         {"two_beams": "its exact worst case is for one beam a group. A Gaussian error works"},

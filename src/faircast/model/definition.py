@@ -1,11 +1,12 @@
 """What a model's definition answers, and the checks that work from the table of models."""
 
+import inspect
 from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from faircast.model.arrays import ComplexArray, FloatArray
+from faircast.model.arrays import ComplexArray, FloatArray, ReadOnly
 from faircast.model.axes import amplified, declared
 from faircast.model.callers import for_matlab, has_shape, option, term
 from faircast.model.declarations import MODELS
@@ -14,6 +15,7 @@ from faircast.model.errors import InputError, listing, unknown
 if TYPE_CHECKING:
     from faircast.model.normalised import Normalised
     from faircast.model.problem import Downlink
+    from faircast.model.texts import Source
 
 
 class Charge(NamedTuple):
@@ -24,8 +26,28 @@ class Charge(NamedTuple):
     nulls: ComplexArray | None = None  # rows that no beam may reach
 
 
-class Definition:
+class Definition(ReadOnly):
     """The base of a model's class: a frozen dataclass whose arrays declare their `Axes`."""
+
+    @classmethod
+    def read(cls, source: "Source") -> Any:
+        """Its keyword's value, from its texts. By default, each gives one field."""
+        texts = MODELS[name_of(cls)].texts
+        values = {
+            text.argument: source.value(key, declared(cls).get(text.argument))
+            for key, text in texts.items()
+            if key in source.given
+        }
+        fields = inspect.signature(cls).parameters
+        for key, text in texts.items():
+            if key not in source.given and fields[text.argument].default is inspect.Parameter.empty:
+                raise InputError(f"{option(next(iter(texts)))} needs {option(key)}.")
+        return cls(**values)
+
+    @classmethod
+    def describe(cls, value: Any) -> str:
+        """For a report, if its settings do not say enough."""
+        return ""
 
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
         """The normalised problem with this model in it. By default it is one of the `parts`."""
@@ -58,7 +80,8 @@ class Definition:
     def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         """Its part of the certificate. One of the `parts` has no bound until it says so here."""
         if problem.part(cls) is not None:
-            raise InputError(f"no bound is known with {phrase(name_of(cls))}. Leave certify out.")
+            name, remedy = phrase(name_of(cls)), option("certify", False)
+            raise InputError(f"no bound is known with {name}. Pass {remedy}.")
         return Charge()
 
 

@@ -17,7 +17,7 @@ from faircast.model.arrays import (
     row_power,
     total_power,
 )
-from faircast.model.axes import Axes
+from faircast.model.axes import Axes, declared
 from faircast.model.callers import has_shape, index, term
 from faircast.model.definition import Charge, Definition
 from faircast.model.errors import InputError, counted
@@ -32,6 +32,7 @@ from faircast.model.validation import (
 
 if TYPE_CHECKING:
     from faircast.model.normalised import Normalised
+    from faircast.model.texts import Source
 
 
 class _OnAntennas(Definition):
@@ -70,6 +71,11 @@ class PerSite(_OnAntennas):
         object.__setattr__(self, "site_of_each_antenna", frozen(labels[sites]))
         object.__setattr__(self, "watts", watts if np.ndim(self.watts) else float(watts[0]))
 
+    @classmethod
+    def read(cls, source: "Source") -> "PerSite":
+        sites = source.sites("site_power")
+        return cls(sites, source.value("site_power", declared(cls)["watts"], sites[-1] + 1))
+
 
 @dataclass(frozen=True, eq=False)
 class InterferenceLimit(Definition):
@@ -92,6 +98,16 @@ class InterferenceLimit(Definition):
         watts = nonnegative_values(self.watts, "InterferenceLimit's watts", "receiver").squeeze()
         object.__setattr__(self, "channels", frozen(rows))
         object.__setattr__(self, "watts", frozen(watts) if watts.ndim else float(watts))
+
+    @classmethod
+    def read(cls, source: "Source") -> "InterferenceLimit":
+        key, rows = "interference_limit", source.receivers()
+        caps = np.ravel(source.value(key, declared(cls)["watts"]))
+        return cls(rows, source.one_or_each(key, caps, "receivers", rows.shape[-2]))
+
+    @classmethod
+    def describe(cls, value: Any) -> str:
+        return counted(value.channels.shape[-2], "protected receiver")
 
     @classmethod
     def is_in(cls, problem: "Normalised") -> bool:

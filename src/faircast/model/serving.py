@@ -5,17 +5,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray, frozen
+from faircast.model.axes import Axes
 from faircast.model.callers import for_matlab, has_shape, index, option
 from faircast.model.definition import Definition
 from faircast.model.errors import InputError, listing, users_have
+from faircast.model.sites import serving_sites
 from faircast.model.validation import numeric_array, unboxed
 
 if TYPE_CHECKING:
     from faircast.model.normalised import Normalised
+    from faircast.model.texts import Source
 
 
 class TwoBeams(Definition):
     """`Problem` takes it as a bare number."""
+
+    @classmethod
+    def read(cls, source: "Source") -> int:
+        return beam_count(source.given["beams_per_group"])
+
+    @classmethod
+    def describe(cls, value: Any) -> str:
+        return "two beams a group, with Alamouti's code"
 
     @classmethod
     def is_in(cls, problem: "Normalised") -> bool:
@@ -28,6 +39,21 @@ class TwoBeams(Definition):
 
 class Serving(Definition):
     """`Problem` takes it as a bare mask. The search and the certificate work by `clusters`."""
+
+    @classmethod
+    def read(cls, source: "Source") -> BoolArray:
+        if source.names_variable("serving"):
+            mask = source.variable("serving", Axes("antennas", "groups"))
+        else:
+            mask = serving_sites(source)[:, source.solved_groups]
+        labels = np.unique(source.assigned[source.kept])
+        return serving_mask(mask, source.channels.shape[-1], labels)
+
+    @classmethod
+    def describe(cls, value: Any) -> str:
+        counts = value.sum(axis=0)
+        span = " to ".join(map(str, sorted({counts.min(), counts.max()})))
+        return f"each group is served by {span} of the antennas"
 
     @classmethod
     def is_in(cls, problem: "Normalised") -> bool:

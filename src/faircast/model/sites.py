@@ -7,8 +7,30 @@ import numpy as np
 from faircast.model.arrays import BoolArray, ComplexArray, IntArray
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted
+from faircast.model.texts import Source
 
 _LISTS = re.compile(r"\d{1,9}([+,]\d{1,9})*", re.ASCII)
+_STRONGEST = re.compile(r"strongest(?: ([1-9]\d{0,8}))?", re.ASCII)
+
+
+def serving_sites(source: Source) -> BoolArray:
+    """(antennas, groups), from a list of sites or from a rule."""
+    value, name = source.given["serving"], option("serving")
+    strongest = isinstance(value, str) and _STRONGEST.fullmatch(value)
+    if not isinstance(value, str) or (value[:1].isalpha() and value != "own" and not strongest):
+        raise InputError(
+            f'{name} must be "all", "own", "strongest", such as "strongest 2", or each group\'s '
+            f'sites, such as "0,1,1+2", but is {value!r}.'
+        )
+    sites, groups = source.sites("serving"), np.unique(source.assigned, return_inverse=True)[1]
+    count = int(sites[-1]) + 1
+    if value == "own":
+        return own_sites(count, groups)[sites]
+    if not strongest:
+        return listed_sites(value, count, int(groups.max()) + 1)[sites]
+    if (wanted := int(strongest[1] or 1)) > count:
+        raise InputError(f'{name} is "{value}", for {counted(count, "site")}.')
+    return strongest_sites(source.channels, groups, sites, wanted)[sites]
 
 
 def listed_sites(text: str, sites: int, groups: int) -> BoolArray:

@@ -251,11 +251,8 @@ class Admission(Result):
     power: float
 
 
-def sending_groups(plan: Schedule) -> BoolArray:
-    """(slots, groups): which groups have a beam in each slot."""
-    beams = plan.beamformers
-    return np.asarray(beams.reshape(*beams.shape[:3], -1).any(axis=(1, 3)))
-
-
-def is_decision(result: Result) -> bool:
-    return isinstance(result, Schedule | Admission) or getattr(result, "selected", None) is not None
+def sending_groups(plan: Any) -> BoolArray:
+    """(..., slots, groups): which groups have a beam in each slot of a schedule."""
+    slots = plan.shares.shape
+    beams = plan.beamformers.reshape(*plan.beamformers.shape[: len(slots) + 2], -1)
+    return np.asarray(beams.any(axis=(-3, -1)))

@@ -1,18 +1,19 @@
 """What is known about the error in the channels."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from faircast.model.arrays import FloatArray, frozen, row_power
-from faircast.model.axes import Axes, amplified
+from faircast.model.axes import Axes, amplified, declared
 from faircast.model.callers import for_matlab, has_shape, option
 from faircast.model.definition import Charge, Definition
 from faircast.model.errors import InputError, users_have
 from faircast.model.ranges import nonnegative_values
 from faircast.model.reception import Ball, Spread
+from faircast.model.texts import Source, are_shares
 
 if TYPE_CHECKING:
     from faircast.model.normalised import Normalised
@@ -32,6 +33,15 @@ class GaussianError(Definition):
     def __post_init__(self) -> None:
         values = nonnegative_values(self.variance, "GaussianError's variance", "user")
         object.__setattr__(self, "variance", frozen(values) if values.ndim else float(values))
+
+    @classmethod
+    def read(cls, source: Source) -> "GaussianError":
+        powers = row_power(source.channels[..., None])
+        return cls(_sizes(source, "error_variance", declared(cls)["variance"], powers))
+
+    @classmethod
+    def describe(cls, value: Any) -> str:
+        return "a Gaussian channel error, which SINRs count as noise"
 
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
         variance, shape = np.asarray(self.variance), problem.channels.shape
@@ -69,6 +79,15 @@ class BoundedError(Definition):
         values = nonnegative_values(self.radius, "BoundedError's radius", "user")
         object.__setattr__(self, "radius", frozen(values) if values.ndim else float(values))
 
+    @classmethod
+    def read(cls, source: Source) -> "BoundedError":
+        norms = np.sqrt(row_power(source.channels))[..., None]
+        return cls(_sizes(source, "error_radius", declared(cls)["radius"], norms)[..., 0])
+
+    @classmethod
+    def describe(cls, value: Any) -> str:
+        return "a bounded channel error, over which SINRs are the worst"
+
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
         users, mask, name = len(problem.channels), normalised.serving, "BoundedError's radius"
         shapes = f"one number, or ({users},) for the users"
@@ -94,6 +113,17 @@ class BoundedError(Definition):
 
 
 ChannelError = GaussianError | BoundedError
+
+
+def _sizes(source: Source, key: str, axes: Axes, whole: FloatArray) -> FloatArray:
+    """Shaped like `whole`, of which they may be given as shares. Unusable entries have none."""
+    sizes = np.asarray(source.value(key, axes))
+    if not source.names_variable(key) or axes.optional is None:
+        sizes = sizes[..., None]
+    if not source.names_variable(key) and are_shares(source.quantities(key), key):
+        with np.errstate(all="ignore"):
+            sizes = np.nan_to_num(sizes * whole, posinf=0.0)
+    return np.broadcast_to(sizes, whole.shape[0 if sizes.ndim > 2 else -2 :])
 
 
 def _with_error(

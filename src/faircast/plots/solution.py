@@ -10,20 +10,17 @@ from matplotlib.ticker import MaxNLocator
 from faircast.channels.geometry import array_shape, by_rows, steering
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray
 from faircast.model.batches import BatchSolution
+from faircast.model.declarations import MODELS
+from faircast.model.definition import models_in
 from faircast.model.errors import InputError
-from faircast.model.problem import Problem, QosProblem
+from faircast.model.problem import Problem, QosProblem, normalised_form
 from faircast.model.reception import received_powers
 from faircast.model.solution import PowerSolution, Solution
-from faircast.model.uncertainty import BoundedError, GaussianError
 from faircast.model.units import to_db
 from faircast.model.validation import positive_number
 from faircast.plots.style import BOUND_STYLE, add_legend, axes_or_new, label_axes, series_style
 
 _MOST_NAMED = 12  # groups in a legend
-_SINR_NAMES: dict[type, str] = {
-    GaussianError: "SINR under the channel error (dB)",
-    BoundedError: "Worst-case SINR (dB)",
-}
 
 
 def plot_sinr(
@@ -79,7 +76,8 @@ def draw_level(ax: Axes, users: IntArray, level: FloatArray) -> Line2D:
 def finish_sinr(ax: Axes, problem: Problem | QosProblem, entries: list[tuple[Any, object]]) -> None:
     _widen(ax)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    label_axes(ax, "User", _SINR_NAMES.get(type(problem.error), "SINR (dB)"))
+    names = [MODELS[name].sinr for name in models_in(normalised_form(problem, type(problem)))]
+    label_axes(ax, "User", f"{next(filter(None, names), 'SINR')} (dB)")
     if entries:
         add_legend(ax, entries, handle_length=1.4)
 

@@ -64,7 +64,7 @@ def to_record(result: Result | Batch) -> Record:
     sizes = dict(zip((*fields["beamformers"].names, "beams"), shape, strict=False))
     version = max(_SINCE.get(name, 4), 4 if result.extras else sizes.get("beams", 1))
     if getattr(result, "selected", None) is not None:
-        version = max(version, 4 if batch else 3)
+        version = max(version, 3 if name == "max-min" else 4)
     record: Record = {
         "format_version": version,
         "kind": name,
