@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from helpers import gaussian
 
-from faircast import InputError, Problem, QosProblem, minimize_power
+from faircast import InputError, Problem, QosProblem, minimize_power, run_batch, solve_batch
 
 GAINS, GROUPS = np.array([1.0, 2, 3, 4]), list("baab")
 
@@ -19,3 +20,10 @@ def test_as_many_as_there_are_users_are_the_users():
     assert Problem(np.eye(2), [1, 0], power=1, weights=[5, 7]).weights.tolist() == [5, 7]
     with pytest.raises(InputError, match=r"4 users in 2 groups.*each user or each group"):
         Problem(np.eye(4), GROUPS, power=1, weights=[1, 2, 3])
+
+
+def test_a_batch_takes_them_for_each_item():
+    H, values = gaussian(0, 3, 4, 6), np.arange(1.0, 7).reshape(3, 2)
+    batch = solve_batch(H, GROUPS, power=1, weights=values)
+    np.testing.assert_allclose(batch.objective, (batch.sinr / values[:, [1, 0, 0, 1]]).min(axis=1))
+    assert (run_batch("admit", H, GROUPS, targets=[5, 7], limits=1).targets == [7, 5, 5, 7]).all()

@@ -92,4 +92,6 @@ def test_a_copy_is_as_read_only_as_the_original(copied):
     models = {"power": PerAntenna([1, 2]), "error": GaussianError([0.1, 0.2]), "weights": [1, 2]}
     problem = copied(Problem(np.eye(2), [0, 1], **models, serving=np.eye(2, dtype=bool)))
     arrays = [problem.channels, problem.noise, problem.weights, problem.groups, problem.serving]
-    assert not any(a.flags.writeable for a in arrays)
+    assert not any(
+        a.flags.writeable for a in [*arrays, problem.power.watts, problem.error.variance]
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from faircast.channels import fading
 from faircast.channels.cells import MultiCell
+from faircast.channels.own import OwnModel
 from faircast.channels.recorded import Recorded
 from faircast.model.arrays import ComplexArray
 from faircast.model.errors import InputError, unknown
@@ -32,7 +33,7 @@ MODELS: dict[str, Callable[..., Model]] = {
 
 
 def draw_channels(
-    model: str,
+    model: str | Callable[..., Any],
     users: int,
     antennas: int,
     *,
@@ -44,7 +45,7 @@ def draw_channels(
 
     Args:
         model: "rayleigh", "cell", "multi-cell", "local-scattering", "rician", "line-of-sight" or
-            "file".
+            "file"; or a function `(rng, users, antennas, **settings)` of your own.
         trial: One number; or several, such as `range(100)`, for a leading axis.
         settings: The model's own, such as `radius_m=300` or `k_factor_db=5`.
     """
@@ -56,6 +57,8 @@ def draw_channels(
 
 
 def build_model(name: object, settings: Mapping[str, Any]) -> Model:
+    if callable(name):
+        return OwnModel(name, settings)
     if not isinstance(name, str) or name not in MODELS:
         raise unknown("channel model", name, MODELS)
     valid = inspect.signature(MODELS[name]).parameters
