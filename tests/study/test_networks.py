@@ -140,7 +140,7 @@ PROTECTED = {"protected_receivers": [0, 1], "interference_limit": 0}
         ({"error_variance": [0.1, "1%"]}, ["fast"], "every value as a share"),
         ({"error_variance": -20}, ["fast"], "error_variance: '-20'"),
         ({"error_radius": 50}, ["fast"], "error_radius: users"),
-        ({"error_radius": 0.1, "beams_per_group": 2}, ["fast"], "error_radius needs"),
+        ({"error_radius": 0.1, "beams_per_group": 2}, ["fast"], "error_radius cannot go with"),
         ({"serving": "own"}, ["fast"], "serving needs sites"),
         ({"serving": "own", "sites": 2}, ["fast"], "within one share"),
         ({"serving": "strongest 3", "sites": 2}, ["fast"], "for 2 sites"),

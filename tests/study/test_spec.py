@@ -35,18 +35,15 @@ def test_lists_are_swept_and_tables_are_joined():
     first = SYSTEM | {"antennas": [4, 8], "power": ["0 dBW", "40 dBm"], "noise": "1 W"}
     second = {"antennas": 4, "group_sizes": [1, 2], "antenna_power": [1, 2], "weights": [[1, 2, 3]]}
     points = read_study({"system": [first, second, first]}).points
-    assert [(p.antennas, p.options["power"]) for p in points[:4]] == [
+    problems = [point.describe(point.draw(0, [0])[0]).call()[0] for point in points]
+    assert [(p.channels.shape[1], p.power) for p in problems[:4]] == [
         (4, 1),
         (4, 10),
         (8, 1),
         (8, 10),
     ]
-    assert [p.options["power"].watts for p in points[4:]] == [1, 2]
-    assert points[4].groups.tolist() == [0, 1, 1] and points[4].options["weights"].tolist() == [
-        1,
-        2,
-        3,
-    ]
+    assert [p.power.watts for p in problems[4:]] == [1, 2]
+    assert points[4].groups.tolist() == [0, 1, 1] and problems[4].weights.tolist() == [1, 2, 3]
 
 
 def test_path_loss_with_noise_left_at_1_is_warned_of():

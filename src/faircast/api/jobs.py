@@ -151,10 +151,10 @@ JOBS["select_antennas with targets"] = JOBS["minimize_power"]._replace(
 )
 
 
-def find_job(name: object, keys: Collection[str]) -> str:
+def find_job(name: object, keys: Collection[str], word: str = "job") -> str:
     """The entry for a function's name. One that takes either problem has two."""
     if name not in (names := [job for job in JOBS if job.isidentifier()]):
-        raise unknown("job", name, names)
+        raise unknown(word, name, names)
     return other if "targets" in keys and (other := f"{name} with targets") in JOBS else str(name)
 
 

@@ -20,7 +20,8 @@ def stated(given: Mapping[str, Any], texts: Mapping[str, Text]) -> dict[str, Any
         key: value
         for key, value in given.items()
         if key in texts and value is not None and (texts[key].metavar or value is not False)
-        if type(value) not in (str, int) or value not in (texts[key].default, texts[key].none)
+        if type(value) not in (str, int, float)
+        or value not in (texts[key].default, texts[key].none)
     }
 
 

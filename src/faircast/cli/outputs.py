@@ -20,7 +20,7 @@ from faircast.io.results import to_record
 from faircast.io.results.records import FORMATS, json_ready
 from faircast.model.declarations import MODELS
 from faircast.model.errors import InputError
-from faircast.model.solution import Status, sending_groups
+from faircast.model.solution import has_answer, sending_groups
 from faircast.model.units import split_quantity
 from faircast.model.validation import positive_number
 
@@ -95,14 +95,6 @@ class Outputs:
             say(f"Saved the result to {self.out}.")
         if self.plot is not None and has_answer(result):
             say(f"Saved the figure to {self.plot}.")
-
-
-def has_answer(result: Any) -> bool:
-    """Whether it, or any item, has one. Antennas that do not reach every user are none."""
-    failed = np.isin(result.status, [Status.INFEASIBLE, Status.UNDECIDED, Status.INVALID_INPUT])
-    if getattr(result, "selected", None) is not None and hasattr(result, "objective"):
-        failed |= result.objective == 0
-    return not failed.all()
 
 
 def _hertz(text: str) -> float:

@@ -13,7 +13,7 @@ from faircast.api.description import Description, job_options
 from faircast.api.jobs import JOBS, texts_of
 from faircast.cli import inputs, options, report
 from faircast.cli.hints import mention_second_beam, mention_turns
-from faircast.cli.outputs import Outputs, has_answer
+from faircast.cli.outputs import Outputs
 from faircast.cli.scene import Scene, check_network
 from faircast.cli.terminal import NO_ANSWER, warn
 from faircast.io.progress import activity_bar, progress_bar
@@ -22,6 +22,7 @@ from faircast.model.batches import Batch
 from faircast.model.callers import addressing, option
 from faircast.model.declarations import POWERS, resolve
 from faircast.model.errors import InputError, listing
+from faircast.model.solution import has_answer
 from faircast.model.watch import clock
 
 

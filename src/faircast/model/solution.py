@@ -256,3 +256,11 @@ def sending_groups(plan: Any) -> BoolArray:
     slots = plan.shares.shape
     beams = plan.beamformers.reshape(*plan.beamformers.shape[: len(slots) + 2], -1)
     return np.asarray(beams.any(axis=(-3, -1)))
+
+
+def has_answer(result: Any) -> bool:
+    """Whether it, or any item, has one. Antennas that do not reach every user are none."""
+    failed = np.isin(result.status, [Status.INFEASIBLE, Status.UNDECIDED, Status.INVALID_INPUT])
+    if getattr(result, "selected", None) is not None and hasattr(result, "objective"):
+        failed |= result.objective == 0
+    return not failed.all()

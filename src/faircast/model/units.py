@@ -62,14 +62,6 @@ def _match(text: str) -> re.Match[str] | None:
     return _QUANTITY.fullmatch(" ".join(text.replace("−", "-").split()))
 
 
-def parse_cap(text: str, name: str) -> Quantity:
-    """A power that may be zero."""
-    number, unit = split_quantity(text) or (None, "")
-    return (
-        Quantity(0.0, unit) if number == 0 and unit in ("", *_WATTS) else parse_quantity(text, name)
-    )
-
-
 def parse_quantity(text: str, name: str, kind: Literal["power", "ratio"] = "power") -> Quantity:
     """Read `10`, `10dB`, `40W`, `200mW`, `46dBm` or `16dBW`. `name` is for messages."""
     examples = "10, 10dB, 40W, 200mW, 46dBm or 16dBW" if kind == "power" else "10 or 10dB"

@@ -7,13 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from faircast.api.options import is_thorough
+from faircast.api.description import job_options
 from faircast.io.escaping import printable
 from faircast.methods import registry
 from faircast.model.errors import InputError, unknown
 from faircast.study.own_code import code_digest, import_function
 
 BOUND = "bound"
+BOUNDED = ("solve", "minimize_power")  # the jobs that a spec need not name
 _OWN_KEYS = ("method", "label", "effort", "time_limit", "ignore_error")
 
 
@@ -28,29 +29,32 @@ class Entrant(NamedTuple):
 
     @property
     def is_plain_fast(self) -> bool:
-        return self.method == "fast" and self.effort == "normal" and self.time_limit is None
+        asked = self.method, self.effort, self.time_limit, self.ignore_error
+        return asked == ("fast", "normal", None, False)
 
-    def check_least_power(self) -> None:
-        if callable(self.method):
+    def check(self, job: str) -> None:
+        """Refuse what only a study of `solve` or of least power can have."""
+        if self.method is None and job not in BOUNDED:
+            raise InputError(f"{job} has no bound. Leave it out.")
+        if self.method not in (None, "fast") and "method" not in job_options(job):
+            raise InputError(f"{job} searches with the method fast, so {self.label} cannot run.")
+        if self.ignore_error and job != "solve":
+            raise InputError(
+                f"ignore_error cannot go with {'targets' if job in BOUNDED else job}: beams that "
+                "are designed for other channels do not keep its promises."
+            )
+        if callable(self.method) and job == "minimize_power":
             raise InputError(
                 f"{self.label} is a function of a Problem, so it cannot run with targets."
             )
-        if self.ignore_error:
-            raise InputError(
-                "ignore_error cannot go with targets: such beams miss them, so their power "
-                "cannot be compared."
-            )
 
-    def check_decision(self, decision: str) -> None:
-        if self.method is None:
-            raise InputError(f"{decision} has no bound. Leave it out.")
-        if self.method != "fast":
-            raise InputError(
-                f"{decision} searches with the method fast, so {self.label} cannot run."
-            )
-        if self.ignore_error:
-            raise InputError(f"ignore_error cannot go with {decision}.")
-        is_thorough(self.effort, "fast")
+    def options(self, job: str, seed: int) -> dict[str, Any]:
+        """Those that the job's function takes. It has one thread, as the workers have the cores."""
+        given = {"method": self.method or "fast", "effort": self.effort, "seed": seed, "workers": 1}
+        given |= {"time_limit": self.time_limit} | (
+            {"certify": True} if self.method is None else {}
+        )
+        return {key: value for key, value in given.items() if key in job_options(job)}
 
 
 def read_entrant(entry: Any, folders: Sequence[Path]) -> Entrant:

@@ -12,6 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from faircast.api import texts
+from faircast.api.batch import rehearse
+from faircast.api.description import checked, job_options
+from faircast.api.jobs import JOBS, QOS_PROBLEM, Headline, find_job
 from faircast.api.solver import Solver
 from faircast.channels.models import Model, build_model
 from faircast.io.atomic import FilePath
@@ -19,20 +23,19 @@ from faircast.io.formats import reading
 from faircast.io.formats.text.decoding import read_lines
 from faircast.methods.fast.running import code_needed
 from faircast.model.callers import addressing
-from faircast.model.errors import InputError, MissingExtraError, unknown
-from faircast.model.normalised import Normalised
-from faircast.model.plausibility import median_snr_db, unit_doubt
-from faircast.model.problem import normalised_form
+from faircast.model.definition import models_in
+from faircast.model.errors import InputError, MissingExtraError, listing, unknown
+from faircast.model.plausibility import median_snr_db
+from faircast.model.texts import entries
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
-from faircast.study import decisions, system
-from faircast.study.entrants import BOUND, Entrant, read_entrant
-from faircast.study.network import CAP, RECEIVERS
-from faircast.study.system import Point
+from faircast.study import system
+from faircast.study.entrants import BOUND, BOUNDED, Entrant, read_entrant
+from faircast.study.system import RECEIVERS, Point
 
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
-_TOP = (*_DEFAULTS, "decision")
+_TOP = (*_DEFAULTS, "job", "decision")  # the last two are synonyms
 _KEYS = (*_TOP, "channel", "system")
 _FROM_SYSTEM = {"sites": ("cell", "multi-cell"), RECEIVERS: ("multi-cell",)}  # the models that ask
 
@@ -42,13 +45,6 @@ class Sweep(NamedTuple):
 
     points: list[int]
     keys: list[str]  # the settings with several values
-
-
-class Headline(NamedTuple):
-    column: str
-    name: str
-    stem: str  # of figures' files
-    unit: str = "dB"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +57,12 @@ class Study:
     sweeps: list[Sweep]
     spec: dict[str, Any]  # as given, with its defaults
     folders: list[Path]  # where the user's modules are
-    decision: str | None
+    job: str
+
+    @property
+    def decision(self) -> str | None:
+        """The job, if the spec has to name it."""
+        return None if self.job in BOUNDED else self.job.split()[0]
 
     @property
     def columns(self) -> list[str]:
@@ -69,22 +70,18 @@ class Study:
 
     @property
     def least_power(self) -> bool:
-        return self.decision is None and self.points[0].has_targets
+        return JOBS[self.job].headline.stem == "power"
 
     @property
     def headline(self) -> Headline:
         """What figures show. With unequal weights, methods do not compete on the worst SINR."""
-        if self.decision == decisions.ADMIT:
-            return Headline("objective", "admitted users", "admitted", "")
-        if self.decision == decisions.SCHEDULE:
-            if any(decisions.has_demands(point.arguments) for point in self.points):
-                return Headline("objective", "worst rate / demand", "rate", "")
-            return Headline("objective", "worst rate", "rate", "bit/s/Hz")
-        if self.least_power:
-            return Headline("objective_db", "total power", "power")
-        if any(np.ptp(point.options["weights"]) for point in self.points):
-            return Headline("objective_db", "worst SINR / weight", "sinr")
-        return Headline("min_sinr_db", "worst SINR", "sinr")
+        headline, given = JOBS[self.job].headline, [point.given for point in self.points]
+        if any(float(each) != 1 for keys in given for each in entries(keys.get("demands", 1))):
+            return Headline("objective", f"{headline.name} / demand", headline.stem, "")
+        weighted = any(len(set(entries(keys.get("weights", 1)))) > 1 for keys in given)
+        if weighted and headline.column == "min_sinr_db":
+            return Headline("objective_db", f"{headline.name} / weight", headline.stem)
+        return headline
 
     def identity(self) -> dict[str, Any]:
         """All that decides a trial's numbers, in the form that JSON gives back."""
@@ -130,34 +127,56 @@ def _build(given: Mapping[str, Any], folder: Path, trials: int | None) -> Study:
     spec["trials"] = whole_number(spec["trials"] if trials is None else trials, "trials")
     tables = spec["system"] if isinstance(spec["system"], list) else [spec["system"]]
     for table in tables or [None]:
-        _check_keys(table, system.SYSTEM_KEYS, "[system]")
-    decision = decisions.read_decision(spec, tables)
-    if len({"targets" in table for table in tables}) > 1:
-        raise InputError("a study has one objective. Give targets in every [[system]], or in none.")
+        _check_keys(table, _system_keys(), "[system]")
+    job = _job(spec, tables)
     _check_keys(spec["channel"], None, "[channel]")
     spec["channel"] = {"model": "rayleigh", **spec["channel"]}
     if not isinstance(spec["bound"], bool):
         raise InputError(f"bound must be true or false, but is {spec['bound']!r}.")
-    average = _average(given, decision)
+    average = _average(given, job)
     spec["average"] = given.get("average", average)
     seed, folders = whole_number(spec["seed"], "seed", 0), [folder, Path.cwd()]
 
     entrants = _entrants(spec["methods"], spec["bound"], folders)
     spec["methods"] = [entrant.table for entrant in entrants if entrant.method is not None]
-    grid = _Grid(spec["channel"], folder, seed, decision)
+    grid = _Grid(spec["channel"], folder, seed, job)
     sweeps = [grid.add(table) for table in tables]
-    for shape in grid.shapes.values():
+    for point in grid.kinds.values():
         for entrant in entrants:
-            _prepare(entrant, shape, seed, grid.points[0].has_targets, decision)
+            _prepare(entrant, point, seed)
     for doubt in grid.doubts[:1]:
         warnings.warn(doubt, stacklevel=4)
-    return Study(
-        spec["trials"], seed, average, entrants, grid.points, sweeps, spec, folders, decision
-    )
+    return Study(spec["trials"], seed, average, entrants, grid.points, sweeps, spec, folders, job)
 
 
-def _average(given: Mapping[str, Any], decision: str | None) -> str:
-    linear = decision in (decisions.SCHEDULE, decisions.ADMIT)
+def _system_keys() -> tuple[str, ...]:
+    return (*system.SIZES, *{key: None for job in JOBS for key in system.system_texts(job)})
+
+
+def _job(spec: Mapping[str, Any], tables: list[Mapping[str, Any]]) -> str:
+    """The spec's job, if its `[system]` tables fit it. By default, targets ask for least power."""
+    word, targets = "decision" if "decision" in spec else "job", "targets" in tables[0]
+    if "job" in spec and "decision" in spec:
+        raise InputError("job and decision are the same setting. Give only job.")
+    if len({"targets" in table for table in tables}) > 1:
+        raise InputError("a study has one objective. Give targets in every [[system]], or in none.")
+    job = find_job(spec.get(word) or BOUNDED[targets], tables[0], word)
+    keys = system.system_texts(job)
+    needs = [name for name, each in job_options(job).items() if each.default is each.empty]
+    for table in tables:
+        for key in table.keys() - keys.keys() - set(system.SIZES):
+            if key == "weights":
+                raise InputError("give targets or weights, but not both.")
+            owners = {f'"{j.split()[0]}"': None for j in JOBS if key in system.system_texts(j)}
+            owner = listing(list(owners), conjunction="or")
+            raise InputError(f"{key} needs {word} = {owner}, above every [table].")
+        for key in {*needs, *["targets"] * (JOBS[job].problem == QOS_PROBLEM)} - table.keys():
+            raise InputError(f'{word} = "{job.split()[0]}" needs {key} in [system].')
+    return job
+
+
+def _average(given: Mapping[str, Any], job: str) -> str:
+    linear = JOBS[job].headline.unit != "dB"
     asked = given.get("average", "linear" if linear else "dB")
     average = {"db": "dB", "linear": "linear"}.get(str(asked).lower())
     if average is None:
@@ -167,18 +186,16 @@ def _average(given: Mapping[str, Any], decision: str | None) -> str:
     return average
 
 
-def _prepare(
-    entrant: Entrant, shape: Normalised, seed: int, least_power: bool, decision: str | None
-) -> None:
+def _prepare(entrant: Entrant, point: Point, seed: int) -> None:
     """Refuse what the method cannot do. Compile too, so that workers find the code ready."""
     Watch(entrant.time_limit)
-    if decision is not None:
-        entrant.check_decision(decision)
+    entrant.check(job := point.job)
+    draw, blind = point.draw(seed, [0])[0], {"error": None} if entrant.ignore_error else {}
+    if job not in BOUNDED:
+        if not callable(entrant.method):
+            rehearse(point.describe(draw, **entrant.options(job, seed)))
         return
-    if least_power:
-        entrant.check_least_power()
-    if entrant.ignore_error:
-        shape = shape._replace(error=None)
+    shape, least_power = checked(job, point.describe(draw, **blind).call()[0]), job != "solve"
     if entrant.method is None:
         bounds.prepare(shape, bounds.Way.SEARCH if least_power else bounds.Way.BEST)
     else:
@@ -191,7 +208,7 @@ def _check_keys(table: Any, valid: tuple[str, ...] | None, where: str) -> None:
     for key in table:
         if key in _TOP and valid != _KEYS:
             raise InputError(f"{key} is in {where}. Move it to the top, above every [table].")
-        if valid == _KEYS and key in system.SYSTEM_KEYS:
+        if valid == _KEYS and key in _system_keys():
             raise InputError(f"{key} belongs in [system].")
         if valid is not None and key not in valid:
             raise unknown(f"key in {where}", key, valid)
@@ -215,28 +232,28 @@ def _entrants(methods: Any, bound: bool, folders: list[Path]) -> list[Entrant]:
 class _Grid:
     """Collects the distinct points of several sweeps, and tries each on one draw."""
 
-    def __init__(
-        self, channel: Mapping[str, Any], folder: Path, seed: int, decision: str | None
-    ) -> None:
-        self._decision = decision
-        self._channel, self._folder, self._seed = system.sweep_values(channel), folder, seed
+    def __init__(self, channel: Mapping[str, Any], folder: Path, seed: int, job: str) -> None:
+        self._channel = system.sweep_values(channel, job)
+        self._job, self._folder, self._seed = job, folder, seed
         self._models: dict[str, Model] = {}
         self._positions: dict[str, int] = {}
         self.points: list[Point] = []
-        self.shapes: dict[tuple[object, ...], Normalised] = {}  # one of each kind
+        self.kinds: dict[tuple[object, ...], Point] = {}  # one for each set of models and of code
         self.doubts: list[str] = []
 
     def add(self, table: Mapping[str, Any]) -> Sweep:
-        values = system.sweep_values(table)
+        values = system.sweep_values(table, self._job)
         swept = [key for key, each in (values | self._channel).items() if len(each) > 1]
         positions = []
         for channel in system.combinations(self._channel):
             shown = {key: _cell(channel[key]) for key in swept if key in channel}
             for settings in system.combinations(values):
-                point = system.build_point(settings, self._model(channel, settings), shown)
+                point = system.build_point(
+                    self._job, settings, self._model(channel, settings), shown
+                )
                 at = self._positions.setdefault(repr(sorted(point.cells.items())), len(self.points))
                 if at == len(self.points):
-                    self._try(point, settings)
+                    self._try(point)
                     self.points.append(point)
                 positions.append(at)
         return Sweep(list(dict.fromkeys(positions)), swept)
@@ -255,20 +272,16 @@ class _Grid:
             self._models[key] = build_model(channel["model"], options)
         return self._models[key]
 
-    def _try(self, point: Point, settings: Mapping[str, Any]) -> None:
-        problem = point.problem(point.draw(self._seed, [0])[0])
-        if self._decision is not None:  # with no time, this only checks and compiles
-            with addressing(limits="power, antenna_power or site_power"):
-                decisions.decide(self._decision, problem, point.arguments, time_limit=1e-9)
-        shape = normalised_form(problem, type(problem))
-        models = shape.rank, type(shape.error), shape.serving is None, len(shape.limits.sets) > 0
-        kind = *code_needed(shape), *models, shape.limits.receivers is None
-        self.shapes.setdefault((*kind, program.is_affordable(shape)), shape)
-        given = [key for key in (*system.POWERS, CAP) if key in settings]
-        powers = [q for key in given for q in system.quantities(key, settings[key]) if q.value]
-        noises = system.quantities("noise", settings["noise"]) if "noise" in settings else None
+    def _try(self, point: Point) -> None:
+        asked = point.describe(point.draw(self._seed, [0])[0])
+        shape = checked(point.job, problem := asked.call()[0])
+        if point.job not in BOUNDED:
+            with addressing(limits=texts.any_limit()):
+                rehearse(asked)
+        kind = *code_needed(shape), *models_in(shape), program.is_affordable(shape)
+        self.kinds.setdefault(kind, point)
         snr_db = median_snr_db(problem.channels, shape.limits.total, problem.noise)
-        if doubt := unit_doubt(powers, noises, snr_db):
+        if doubt := texts.doubt_about_units(point.job, point.given, snr_db):
             self.doubts.append(doubt)
 
 

@@ -8,33 +8,32 @@ from typing import Any
 
 import numpy as np
 
+from faircast.api import texts
+from faircast.api.description import Description, argument_axes
+from faircast.api.jobs import JOBS, texts_of
 from faircast.channels.models import Model, draw_trials
 from faircast.model.arrays import ComplexArray, IntArray
-from faircast.model.error_sizes import are_shares, parse_size
+from faircast.model.declarations import Text
 from faircast.model.errors import InputError
-from faircast.model.limits import Limit, PerAntenna, PerSite, entries_of, equal_sites
-from faircast.model.problem import Problem, QosProblem, require_solver_memory
-from faircast.model.serving import beam_count
-from faircast.model.units import Quantity, parse_cap, parse_quantity, to_db
+from faircast.model.limits import equal_sites
+from faircast.model.problem import require_solver_memory
+from faircast.model.texts import WITH_UNITS, Source, are_shares, quantities
+from faircast.model.units import to_db
 from faircast.model.validation import whole_number
-from faircast.study import decisions
-from faircast.study.network import (
-    CAP,
-    ERRORS,
-    RECEIVERS,
-    Network,
-    entries,
-    error_cells,
-    read_network,
-)
 
-COUNTS = ("antennas", "groups", "users_per_group", "sites")
-POWERS = ("power", "antenna_power", "site_power")
-RATIOS = ("weights", "targets")
-SYSTEM_KEYS: tuple[str, ...] = (*COUNTS, "group_sizes", *POWERS, "noise", *RATIOS)
-SYSTEM_KEYS += ("beams_per_group", *ERRORS, "serving", RECEIVERS, CAP, *decisions.OWNERS)
-_WHOLE_LISTS = ("group_sizes", "demands", "axes")  # a flat list is one value of these
+RECEIVERS, CAP = "protected_receivers", "interference_limit"
+COUNTS = ("antennas", "groups", "users_per_group", "sites", RECEIVERS)
+SIZES = (*COUNTS, "group_sizes")  # the keys that describe the draws. All others are texts.
+_SHARES = {"VARIANCE": 1, "RADIUS": 2}  # the power of each that is a power
 _MOST_POINTS = 100_000
+
+
+def system_texts(job: str) -> dict[str, str]:
+    """The job's texts by their keys in `[system]`, where its own go by their arguments' names."""
+    keys = {
+        text.argument if key in JOBS[job].texts else key: key for key, text in texts_of(job).items()
+    }
+    return {key: flag for key, flag in keys.items() if key not in ("method", "start")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,46 +42,59 @@ class Point:
     model: Model
     antennas: int
     groups: IntArray
-    options: dict[str, Any]  # those of `Problem` or `QosProblem` that every draw shares
-    network: Network
-    arguments: dict[str, Any]  # a decision's own
-
-    @property
-    def has_targets(self) -> bool:
-        return "targets" in self.options
+    job: str
+    given: dict[str, Any]  # the job's texts
 
     @property
     def rows(self) -> int:
-        return len(self.groups) + self.network.receivers
+        return len(self.groups) + self.cells.get(RECEIVERS, 0)
 
     def draw(self, seed: int, trials: Sequence[int]) -> ComplexArray:
         """(trials, rows, antennas): the users, and then the protected receivers."""
         return draw_trials(self.model, self.rows, self.antennas, seed, trials)
 
-    def problem(self, draw: ComplexArray, ignore_error: bool = False) -> Problem | QosProblem:
-        channels = draw[: len(self.groups)]
-        options = self.options | self.network.model(channels, self.groups)
-        if ignore_error:
-            options["error"] = None
-        if caps := self.network.limits(draw):
-            key = "limits" if self.has_targets else "power"
-            options[key] = [*entries_of(options[key]), *caps]
-        return (QosProblem if self.has_targets else Problem)(channels, self.groups, **options)
+    def describe(self, draw: ComplexArray, **further: Any) -> Description:
+        """The job on one draw, or on a batch of them."""
+        source = _Draw(self, draw)
+        arguments = texts.read_arguments(self.job, source, texts.read_models(source))
+        return Description(self.job, source.channels, self.groups, arguments | further)
 
 
-def sweep_values(table: Mapping[str, Any]) -> dict[str, list[Any]]:
+class _Draw(Source):
+    def __init__(self, point: Point, draw: ComplexArray) -> None:
+        users = len(point.groups)
+        super().__init__(point.given, texts_of(point.job), draw[..., :users, :], point.groups)
+        self._point, self._others = point, draw[..., users:, :]
+
+    def names_variable(self, key: str) -> bool:
+        return False
+
+    def receivers(self) -> ComplexArray:
+        return self._others
+
+    def sites(self, key: str) -> IntArray:
+        point = self._point
+        if "sites" in point.cells:
+            return equal_sites(point.cells["sites"], point.antennas)
+        if (stored := getattr(point.model, "site_of_each_antenna", None)) is None:
+            raise InputError(f"{key} needs sites: how many share the antennas equally.")
+        return np.asarray(stored[: point.antennas])
+
+
+def sweep_values(table: Mapping[str, Any], job: str) -> dict[str, list[Any]]:
     """Each setting's values: several if it is swept."""
+    by_group = [name for name, axes in argument_axes(job).items() if axes.names == ("groups",)]
     values = {}
     for key, given in table.items():
         value = given.tolist() if isinstance(given, np.ndarray | np.generic) else given
         swept = isinstance(value, list | tuple | range)
         if swept and not value:
             raise InputError(f"{key} is an empty list. Give it at least one value.")
-        if swept and key in _WHOLE_LISTS and not isinstance(value[0], list | tuple):
-            swept = False
+        if swept and key in ("group_sizes", "axes", *by_group):  # a flat list is one value of these
+            swept = isinstance(value[0], list | tuple)
         values[key] = list(value) if swept else [value]
-        if key in ERRORS:
-            are_shares([parse_size(text, key) for v in values[key] for text in entries(v)], key)
+        if (text := texts_of(job).get(key)) and text.metavar in _SHARES:
+            are_shares([size for v in values[key] for size in quantities(key, v, text)], key)
     return values
 
 
@@ -93,52 +105,52 @@ def combinations(values: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
         yield dict(zip(values, chosen, strict=True))
 
 
-def quantities(key: str, value: Any) -> list[Quantity]:
-    """A setting with a unit: one value, or one for each user, antenna, site or receiver."""
-    if key == CAP:
-        return [parse_cap(text, key) for text in entries(value)]
-    return [parse_quantity(e, key, "ratio" if key in RATIOS else "power") for e in entries(value)]
-
-
-def build_point(system: Mapping[str, Any], model: Model, channel: Mapping[str, Any]) -> Point:
+def build_point(
+    job: str, system: Mapping[str, Any], model: Model, channel: Mapping[str, Any]
+) -> Point:
     """`channel` holds the model's swept settings."""
     cells: dict[str, Any] = {}
-    arguments: dict[str, Any] = {}
-    linear: dict[str, Any] = {"noise": 1.0, "weights": 1.0}
+    flags, declared = system_texts(job), texts_of(job)
     for key, value in system.items():
         if key in COUNTS:
-            cells[key] = whole_number(value, key)
-        elif key == RECEIVERS:
-            cells[key] = whole_number(value, key, 0)
-        elif key == "beams_per_group":
-            cells[key] = beam_count(value)
-        elif key in ERRORS:
-            cells |= error_cells(key, value)
-        elif key in decisions.OWNERS:
-            cells[key], arguments[key] = decisions.read_setting(key, value)
-        elif key == "serving":
-            cells[key] = value
+            cells[key] = whole_number(value, key, 0 if key == RECEIVERS else 1)
         elif key == "group_sizes":
             cells[key] = " ".join(str(whole_number(size, key)) for size in np.ravel(value).tolist())
-        elif len(given := quantities(key, value)) == 1:
-            cells[key] = linear[key] = given[0].value
-            if given[0].unit.startswith("dB"):
-                offset = 30 if given[0].unit == "dBm" else 0
-                decibels = round(to_db(given[0].value) + offset, 9)
-                cells[f"{key}_{given[0].unit.lower()}"] = decibels
         else:
-            linear[key] = np.array([each.value for each in given])
-            cells[key] = " ".join(map(repr, linear[key].tolist()))
+            cells |= _cells(key, value, declared[flags[key]], key in argument_axes(job))
     if "antennas" not in cells:
         if not hasattr(model, "antennas"):
             raise InputError("[system] needs antennas.")
         cells = {"antennas": model.antennas} | cells
-    antennas, groups = cells["antennas"], _groups(cells)
-    sites = _sites(system, model, antennas)
-    options = _objective(system, linear, _limits(linear, sites))
-    options |= {"noise": linear["noise"], "beams_per_group": cells.get("beams_per_group", 1)}
-    network = read_network(system, groups, sites, linear.get(CAP))
-    return Point(cells | dict(channel), model, antennas, groups, options, network, arguments)
+    if (RECEIVERS in system) != (CAP in system):
+        raise InputError(
+            f"{RECEIVERS} says how many there are, and {CAP} what each may get. Give both."
+        )
+    given = texts.stated({flags[k]: v for k, v in system.items() if k in flags}, declared)
+    texts.check_texts(job, given)
+    if not cells.get(RECEIVERS):
+        given.pop(CAP, None)
+    return Point(cells | dict(channel), model, cells["antennas"], _groups(cells), job, given)
+
+
+def _cells(key: str, value: Any, text: Text, is_array: bool) -> dict[str, Any]:
+    """A value in decibels or percent has a second column in that unit."""
+    if text.metavar not in WITH_UNITS and (text.variable or not is_array):
+        whole = type(text.default) is int and type(value) is float and value.is_integer()
+        return {key: text.none if value is None else int(value) if whole else value}
+    given = quantities(key, value, text)
+    if len(given) > 1 or (text.metavar not in WITH_UNITS and isinstance(value, list | tuple)):
+        shares = text.metavar in _SHARES
+        shown = [f"{100 * q.value:.12g}%" if shares and q.unit else repr(q.value) for q in given]
+        whole = text.metavar not in WITH_UNITS
+        return {key: " ".join(each.removesuffix(".0") if whole else each for each in shown)}
+    ((number, unit),) = given
+    if unit.startswith("dB"):
+        decibels = to_db(number) * _SHARES.get(text.metavar, 1) + 30 * (unit == "dBm")
+        return {key: number, f"{key}_{unit.lower()}": round(decibels, 9)}
+    return {key: number} | (
+        {f"{key}_percent": float(f"{100 * number:.12g}")} if unit == "%" else {}
+    )
 
 
 def _groups(cells: Mapping[str, Any]) -> IntArray:
@@ -153,38 +165,3 @@ def _groups(cells: Mapping[str, Any]) -> IntArray:
         users = count * sizes
     require_solver_memory(users, cells["antennas"], count)
     return np.repeat(np.arange(count), sizes)
-
-
-def _sites(system: Mapping[str, Any], model: Model, antennas: int) -> IntArray | None:
-    """Each antenna's site, if anything depends on it."""
-    if "site_power" not in system and system.get("serving", "all") == "all":
-        return None
-    if "sites" in system:
-        return equal_sites(system["sites"], antennas)
-    stored = getattr(model, "site_of_each_antenna", None)
-    return None if stored is None else stored[:antennas]
-
-
-def _limits(linear: Mapping[str, Any], sites: IntArray | None) -> list[Limit]:
-    limits: list[Limit] = [linear["power"]] if "power" in linear else []
-    if "antenna_power" in linear:
-        limits.append(PerAntenna(linear["antenna_power"]))
-    if "site_power" in linear:
-        if sites is None:
-            raise InputError("site_power needs sites: how many share the antennas equally.")
-        limits.append(PerSite(sites, linear["site_power"]))
-    return limits
-
-
-def _objective(
-    system: Mapping[str, Any], linear: Mapping[str, Any], limits: list[Limit]
-) -> dict[str, Any]:
-    if not limits and ("targets" not in system or CAP in system):
-        beside = f" beside {CAP}" if CAP in system else ""
-        raise InputError(f"[system] needs power, antenna_power or site_power{beside}.")
-    power = limits[0] if len(limits) == 1 else limits or None
-    if "targets" not in system:
-        return {"power": power, "weights": linear["weights"]}
-    if "weights" in system:
-        raise InputError("give targets, for least power, or weights, but not both.")
-    return {"limits": power, "targets": linear["targets"]}

@@ -3,26 +3,29 @@
 import contextlib
 import math
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from faircast.api import bounds
-from faircast.api.batch import solve_batch
-from faircast.api.min_power import minimize_power
+from faircast.api.batch import run_items
+from faircast.api.jobs import JOBS
 from faircast.api.solver import Solver
 from faircast.api.threads import one_blas_thread
 from faircast.model.arrays import ComplexArray
 from faircast.model.callers import SPEC, addressing
+from faircast.model.declarations import resolve
 from faircast.model.errors import InputError
 from faircast.model.problem import Problem, QosProblem, normalised_form
-from faircast.model.solution import Admission, PowerSolution, Schedule, Solution, Status
+from faircast.model.solution import PowerSolution, Status, has_answer
 from faircast.model.units import to_db
 from faircast.model.watch import Watch
-from faircast.study.decisions import decide
 from faircast.study.entrants import Entrant
 from faircast.study.spec import Study
 from faircast.study.system import Point
 
 FAILED, SCALED_DOWN = "failed", "scaled_down"
+_PER_DRAW = {"serving"}  # settings that are read against one draw at a time
 _LOOSE = "a valid bound, but not proven tight"
 
 
@@ -74,14 +77,17 @@ class Grader:
         if key not in self._warm:
             self._grade(entrant, point, draws[0], trials[0])
             self._warm.add(key)
-        plain = point.network.is_plain and not point.has_targets and self._study.decision is None
+        plain = point.job == "solve" and not point.given.keys() & _PER_DRAW
         if plain and entrant.is_plain_fast:
-            with contextlib.suppress(Exception):  # then one by one, to find which trial fails
+            with (
+                contextlib.suppress(Exception),
+                addressing(SPEC),
+            ):  # or one by one, to find the fault
                 return self._grade_batch(point, draws)
         return [self._grade(entrant, point, *pair) for pair in zip(draws, trials, strict=True)]
 
     def _grade_batch(self, point: Point, draws: ComplexArray) -> list[Grade]:
-        batch = solve_batch(draws, point.groups, **point.options, workers=1, seed=self._study.seed)
+        batch = run_items(point.describe(draws, seed=self._study.seed), workers=1)
         columns = [getattr(batch, name).tolist() for name in Grade._fields[:-1]]
         reasons = [batch.errors.get((at,), "") for at in range(len(draws))]
         return list(map(Grade, *columns, reasons))
@@ -89,20 +95,19 @@ class Grader:
     def _grade(self, entrant: Entrant, point: Point, draw: ComplexArray, trial: int) -> Grade:
         try:
             with addressing(SPEC):
-                problem = point.problem(draw)
+                problem, options = point.describe(draw).call()
         except InputError as error:
             return Grade(status=Status.INVALID_INPUT.value, reason=str(error))
         seed = (self._study.seed + (0 if entrant.method in ("fast", None) else trial)) % 2**63
         try:
-            if (decision := self._study.decision) is not None:
-                options = {"effort": entrant.effort, "time_limit": entrant.time_limit}
-                return _decided(decide(decision, problem, point.arguments, seed=seed, **options))
-            if isinstance(problem, QosProblem):
-                return _least_power(entrant, problem, seed)
+            if point.job != "solve":
+                options |= entrant.options(point.job, seed)
+                found = resolve(JOBS[point.job].function)(problem, **options)
+                floor = entrant.method is None and has_answer(found)
+                return _floor(problem, found) if floor else _graded(point.job, found)
             if entrant.method is None:
                 return _bound(problem)
-            known = point.problem(draw, ignore_error=True) if entrant.ignore_error else problem
-            assert isinstance(known, Problem)
+            known = point.describe(draw, error=None).call()[0] if entrant.ignore_error else problem
             return _max_min(entrant, known, problem, seed)
         except (Exception, SystemExit) as error:
             return Grade(reason=f"{type(error).__name__}: {error}")
@@ -123,43 +128,27 @@ def _max_min(entrant: Entrant, known: Problem, problem: Problem, seed: int) -> G
     return Grade(*figures, found.seconds, ending, found.iterations, " ".join(excesses))
 
 
-def _least_power(entrant: Entrant, problem: QosProblem, seed: int) -> Grade:
-    """The objective is the total power, and the bound's is a floor under it."""
-    bound = entrant.method is None
-    found = minimize_power(
-        problem,
-        "fast" if bound else entrant.method,
-        effort=entrant.effort,  # type: ignore[arg-type]
-        certify=bound,
-        seed=seed,
-        time_limit=entrant.time_limit,
-    )
-    if found.power is None or found.min_sinr_db is None:
-        return _unmet(found)
-    if found.lower_bound is None or not bound:
-        figures = found.power, found.min_sinr_db, found.seconds
-        return Grade(*figures, found.status.value, found.iterations)
+def _graded(job: str, found: Any) -> Grade:
+    """A result with no objective of its own has its job's first figure, such as the power."""
+    ending = found.seconds, found.status.value, found.iterations
+    if not has_answer(found):
+        reason = "no answer was found that reaches every user"
+        if (shortfall := getattr(found, "shortfall_db", None)) is not None:
+            reason = f"the targets were missed by {shortfall:.3f} dB"
+        return Grade(math.nan, math.nan, *ending, reason)
+    name = "objective" if hasattr(found, "objective") else next(iter(JOBS[job].figures))
+    worst = getattr(found, "min_sinr_db", math.nan)
+    if np.any(served := getattr(found, "admitted", False)):
+        worst = to_db(found.sinr[served].min())
+    return Grade(np.sum(getattr(found, name)).item(), worst, *ending)
+
+
+def _floor(problem: QosProblem, found: PowerSolution) -> Grade:
+    if found.lower_bound is None:
+        return _graded("minimize_power", found)
     reason = "" if found.bound_is_tight or found.status == Status.OPTIMAL else _LOOSE
     figures = found.lower_bound, to_db(float(problem.targets.min())), found.seconds
     return Grade(*figures, Status.CONVERGED.value, 0, reason)
-
-
-def _decided(found: Schedule | Admission | Solution) -> Grade:
-    """The objective is the worst rate / demand, the number admitted, or as without a decision."""
-    ending = found.seconds, found.status.value, found.iterations
-    if isinstance(found, Schedule):
-        return Grade(found.objective, math.nan, *ending)
-    if isinstance(found, Admission):
-        served = found.sinr[found.admitted]
-        return Grade(len(served), to_db(served.min()) if len(served) else math.nan, *ending)
-    if not found.objective:
-        return Grade(math.nan, math.nan, *ending, "no antennas were found that reach every user")
-    return Grade(found.objective, found.min_sinr_db, *ending)
-
-
-def _unmet(found: PowerSolution) -> Grade:
-    reason = f"the targets were missed by {found.shortfall_db:.3f} dB"
-    return Grade(math.nan, math.nan, found.seconds, found.status.value, found.iterations, reason)
 
 
 def _bound(problem: Problem) -> Grade:
