@@ -11,6 +11,7 @@ from faircast.api.threads import one_blas_thread, usable_cores
 
 NAMES = (
     "compare",
+    "small",
     "scale",
     "phases",
     "batch",

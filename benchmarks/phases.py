@@ -10,16 +10,16 @@ import faircast
 from benchmarks.measuring import POWER, draw, show, timed
 from faircast.methods.fast import plans
 from faircast.methods.fast.running import Run, search_once
-from faircast.model.problem import normalised_form
+from faircast.model.problem import unscaled
 from faircast.model.watch import Watch
 
 _COPIES = 16  # in one compiled call, so that Python's share of it is small
 _PHASES = [
-    "Building the `Problem`: checks and scaling",
-    "Gram matrix, reduction, preconditioner, start, and the way back to antennas",
+    "Building the `Problem`",
+    "Scaling, reduction, preconditioner, start, the way back, and the final SINRs",
     "Opening round, with spare beams",
     "Squeeze, and the remaining rounds",
-    "Python around the kernel: options, final SINRs, the `Solution`",
+    "Python around the kernel: options, and the `Solution`",
 ]
 
 
@@ -27,10 +27,10 @@ def _phases(channels: Any, groups: Any) -> list[float]:
     def build() -> faircast.Problem:
         return faircast.Problem(channels, groups, power=POWER)
 
-    stack = normalised_form(build()).stacked().select([0] * _COPIES)
+    stack, noise = unscaled(build()).select([0] * _COPIES), build().noise
 
     def kernel(schedule: plans.Schedule) -> Callable[[], object]:
-        return lambda: search_once(stack, Run(schedule, Watch(), 0))
+        return lambda: search_once(stack, Run(schedule, Watch(), 0), noise)
 
     def cut_after(*rounds: Any) -> plans.Schedule:
         idle = plans.rounds(0, rho=2)

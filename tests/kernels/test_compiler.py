@@ -126,3 +126,18 @@ def test_numbas_internals_still_let_entry_points_hide_their_kernels():
     assert copy.startswith("define private")
     (own,) = only_linked.overloads.values()
     assert "define " not in own.library.get_llvm_str()  # no machine code of its own
+
+
+def test_a_misspelt_hook_or_a_wrong_signature_is_refused_as_its_class_is_defined():
+    from faircast.methods.fast.state import Prices, Search, Term
+
+    def distrub(self, search: Search, beams: Floats) -> None: ...
+    def too_few(self, search: Search) -> None: ...
+    def mistyped(self, search: Search, beams: Prices) -> None: ...
+
+    with pytest.raises(TypeError, match="Did you mean 'disturb'"):
+        type("Toy", (Term,), {"distrub": distrub})
+    for wrong in (too_few, mistyped):
+        with pytest.raises(TypeError, match=r"must be annotated as disturb\(self, search: Search"):
+            type("Toy", (Term,), {"disturb": wrong})
+    assert issubclass(type("Toy", (Term,), {"disturb": distrub}), Term)

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faircast.api.description import Description, checked, job_options
+from faircast.api.direct import is_usual, solve_chunk
 from faircast.api.jobs import JOBS, find_job
 from faircast.api.options import Certify, Effort, check_progress, read_start
 from faircast.api.solve import MethodArgument
-from faircast.api.solver import Solver
 from faircast.api.threads import run_chunks, worker_count
 from faircast.methods.base import Start
 from faircast.model.batches import Batch, BatchSolution, Errors, Stack
@@ -19,8 +19,8 @@ from faircast.model.declarations import resolve
 from faircast.model.definition import Definition
 from faircast.model.errors import InputError
 from faircast.model.limits import Power
-from faircast.model.normalised import in_range, scale_channels
 from faircast.model.uncertainty import ChannelError
+from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 
 _CHUNK_ENTRIES = 2**17  # channel entries that a thread takes at once: 2 MB
@@ -82,10 +82,10 @@ def run_items(given: Description, workers: int | None = None, progress: Progress
     workers, progress = worker_count(workers), check_progress(progress)
     items = _Items(given)
     work, chunk = items.solve_one, 1
-    if (solver := items.stack_solver()) is not None:
+    if (seed := items.direct_seed()) is not None:
         fitting = min(_CHUNK_ENTRIES // items.shape.channels.size, _MOST_CHUNK_ITEMS)
         chunk = max(1, min(fitting, given.count // (4 * workers)))
-        work = functools.partial(items.solve_stack, solver)
+        work = functools.partial(items.solve_stack, seed)
     run_chunks(work, given.count, chunk, workers, items.watch, progress)
     return items.result()
 
@@ -113,21 +113,19 @@ class _Items:
         self.shared = {"groups": given.groups, "group_labels": given.labels}
         self.errors: Errors = {}
 
-    def stack_solver(self) -> Solver | None:
-        """The default method's, if one call of compiled code can solve a chunk of the items."""
+    def direct_seed(self) -> int | None:
+        """The seed, if one call of compiled code can solve a chunk of the items."""
         defaults = {name: each.default for name, each in job_options(self.given.job).items()}
         asked, varying = defaults | self.options, self.given.varying
         if self.given.job != "solve" or asked["time_limit"] is not None or not self.given.leading:
             return None
-        if self.shape.is_network or not varying <= {"channels", "noise", "weights"}:
+        if not self.shape.is_plain or not varying <= {"channels", "noise", "weights"}:
             return None
-        solver = Solver(
-            self.shape, *(asked[key] for key in ("method", "effort", "certify", "seed"))
-        )
-        if not solver.is_fast or solver.way is not None:
+        if not is_usual(asked["method"], asked["effort"], asked["certify"]):
             return None
-        self.shared |= {"method": solver.name, "seed": solver.seed}  # type: ignore[dict-item]
-        return solver
+        seed = whole_number(asked["seed"], "seed", 0)
+        self.shared |= {"method": "fast", "seed": seed}  # type: ignore[dict-item]
+        return seed
 
     def _start(self, items: Any) -> Start | None:
         if self.start is None:
@@ -159,7 +157,7 @@ class _Items:
                 raise
             self.errors[index] = str(fault)
 
-    def solve_stack(self, solver: Solver, part: slice) -> None:
+    def solve_stack(self, seed: int, part: slice) -> None:
         items = np.arange(part.start, part.stop)
         given = self.given.at(items)
         channels = np.ascontiguousarray(given["channels"], np.complex128)
@@ -170,16 +168,12 @@ class _Items:
                 given[name] if name in self.given.varying else getattr(self.sample, name)
             ]
         )
-        scaled, strengths = scale_channels(channels, noise, weights, self.shape.limits.total)
-        stack = self.shape._replace(channels=scaled, weights=weights)
-        if not (valid := in_range(strengths)).all():
-            for item in items[~valid].tolist():
-                self.solve_one(slice(item, item + 1))
-            items, channels, noise = items[valid], channels[valid], noise[valid]
-            stack = stack.select(valid)
-        if len(items):
-            found = solver.solve_stack(stack, channels, noise, self._start(items), self.watch)
-            self.stack.put_columns(items, found)
+        stack = self.shape._replace(channels=channels, weights=weights)
+        solved, fields = solve_chunk(stack, noise, self._start(items), seed, self.watch)
+        if solved.any():
+            self.stack.put_columns(items[solved], fields)
+        for item in items[~solved].tolist():
+            self.solve_one(slice(item, item + 1))
 
     def result(self) -> Batch:
         if self.stack.is_empty:

@@ -3,15 +3,12 @@
 import math
 from typing import Any
 
-import numpy as np
-
+from faircast.kernels.grading import INSIDE
 from faircast.model.arrays import ComplexArray, FloatArray, least, total_power
 from faircast.model.normalised import Normalised
 from faircast.model.problem import as_beamformers
 from faircast.model.solution import OPTIMAL_GAP_DB, Status
 from faircast.model.units import to_db
-
-INSIDE = 1 - 1e-14  # so that no rounding takes the power over a limit
 
 
 def in_watts(problem: Normalised, beams: ComplexArray) -> ComplexArray:
@@ -19,20 +16,18 @@ def in_watts(problem: Normalised, beams: ComplexArray) -> ComplexArray:
     limits, beams = problem.limits, problem.confined(beams) if problem.has_nulls else beams
     # What a receiver gets is a difference of large amplitudes, so it rounds more coarsely.
     inside = INSIDE if limits.receivers is None else 1 - 1e-14 / limits.budgets.min() ** 0.5
-    factors = min(inside, INSIDE) * math.sqrt(limits.total) * (limits.load(beams) + 1e-280) ** -0.5
-    return beams * (factors if beams.ndim == 2 else factors[:, None, None])
+    return beams * (min(inside, INSIDE) * math.sqrt(limits.total / (limits.load(beams) + 1e-280)))
 
 
 def figures(
     beams: ComplexArray, rank: int, sinr: FloatArray, weights: FloatArray | None
 ) -> dict[str, Any]:
-    """Every result's fields, for one problem or a stack. `weights` adds the objective."""
-    plain = float if beams.ndim == 2 else np.asarray
+    """Every result's fields. `weights` adds the objective."""
     fields = {
         "beamformers": as_beamformers(beams, rank),
         "sinr": sinr,
         "min_sinr_db": to_db(least(sinr)),
-        "power": plain(total_power(beams)),
+        "power": float(total_power(beams)),
     }
     if weights is not None:
         fields["objective"] = least(sinr / weights)

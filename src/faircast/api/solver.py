@@ -8,15 +8,14 @@ from typing import Any
 from faircast.api import grading
 from faircast.api.options import Certify, check_certify, is_thorough, read_start
 from faircast.methods import registry
-from faircast.methods.base import Outcome, Request, Start
-from faircast.methods.fast import method as fast
-from faircast.methods.fast.running import STATUSES, compile_for
+from faircast.methods.base import Outcome, Request
+from faircast.methods.fast.running import compile_for
 from faircast.methods.fast.thorough import search_further, touch_up
 from faircast.model.arrays import ComplexArray, FloatArray, total_power
 from faircast.model.errors import InputError
 from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem, QosProblem, beam_columns, graded_sinr, normalised_form
-from faircast.model.reception import Ball, sinr
+from faircast.model.reception import Ball
 from faircast.model.solution import PowerSolution, Solution, Status
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
@@ -122,27 +121,6 @@ class Solver:
             multipliers=answer.multipliers,
             limit_multipliers=answer.prices,
         )
-
-    def solve_stack(
-        self,
-        stack: Normalised,
-        channels: ComplexArray,
-        noise: FloatArray,
-        start: Start | None,
-        watch: Watch,
-    ) -> dict[str, Any]:
-        """`solve`'s fields for exact channels by the default method, in few compiled calls."""
-        began = watch.seconds
-        found = fast.search_stack(stack, Request(watch, self.seed, start))
-        beams = grading.in_watts(stack, found.beams)
-        attained = sinr(channels, stack.groups, noise, beams, stack.rank)
-        return grading.figures(beams, stack.rank, attained, stack.weights) | {
-            "status": [STATUSES[ending] for ending in found.ending.tolist()],
-            "iterations": found.steps,
-            "seconds": (watch.seconds - began) / len(channels),
-            "multipliers": found.multipliers,
-            "limit_multipliers": found.prices,
-        }
 
     def _request(
         self, problem: Problem | QosProblem, normalised: Normalised, start: Any, watch: Watch

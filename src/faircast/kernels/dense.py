@@ -29,14 +29,17 @@ def _row(
 ) -> None:
     """out = x @ b, by addresses. The last block overlaps its neighbour, so there is no tail."""
     never_inline()
-    size = WIDE if width >= WIDE else NARROW if width >= NARROW else 1
-    done = 0
+    done, most = 0, WIDE if width >= WIDE else width & -NARROW
     while done < width:
-        if size == WIDE and width - done <= NARROW:
-            size = NARROW
+        size = (width - done + NARROW - 1) & -NARROW
+        size = size if size < most else most if most else 1
         at = _BYTES * (done if done + size <= width else width - size)
         if size == WIDE:
             native.wide_block(out + at, x, x_stride, sign, b + at, b_stride, depth)
+        elif size == 3 * NARROW:
+            native.triple_block(out + at, x, x_stride, sign, b + at, b_stride, depth)
+        elif size == 2 * NARROW:
+            native.double_block(out + at, x, x_stride, sign, b + at, b_stride, depth)
         elif size == NARROW:
             native.narrow_block(out + at, x, x_stride, sign, b + at, b_stride, depth)
         else:

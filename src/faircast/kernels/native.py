@@ -116,11 +116,10 @@ def _block(width: int, accumulate: bool = False) -> Any:
     return intrinsic(declare)
 
 
-WIDE = 4 * _host_lanes()  # eight registers of sums hide the latency of a multiply-add
-NARROW = 4
-wide_block = _block(WIDE)
-narrow_block = _block(NARROW)
+NARROW = _host_lanes()
+WIDE = 4 * NARROW  # eight registers of sums hide the latency of a multiply-add
 single_block = _block(1)
+narrow_block, double_block, triple_block, wide_block = (_block(n * NARROW) for n in (1, 2, 3, 4))
 wide_update = _block(WIDE, accumulate=True)
 
 

@@ -35,6 +35,7 @@ from numba.np.numpy_support import as_dtype
 
 from faircast.kernels.compiler import EntryPoint
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
+from faircast.model.errors import unknown
 
 # A field's annotation gives its compiled type. Arrays are in C order.
 Ints = Annotated[IntArray, types.int64[::1]]
@@ -57,11 +58,39 @@ def hook(method: _Method) -> _Method:
     return method
 
 
+def _is_hook(member: Any) -> bool:
+    return hasattr(member, "is_hook")
+
+
+def _described(method: Callable[..., Any]) -> str:
+    """Its arguments after `self`, with their types by name: a class may not be defined yet."""
+
+    def named(hint: Any) -> str:
+        if typing.get_origin(hint) is Annotated:
+            return str(hint.__metadata__[0])
+        return getattr(hint, "__name__", str(hint))
+
+    signature = inspect.signature(method)
+    arguments = [f"{p.name}: {named(p.annotation)}" for p in signature.parameters.values()][1:]
+    return f"({', '.join(['self', *arguments])}) -> {named(signature.return_annotation)}"
+
+
 class Struct:
     """Fields are given as keywords. Those left out are zero, or empty."""
 
     title = "the solver"  # what the user is told is compiling
     address: int
+
+    def __init_subclass__(cls) -> None:
+        """A method must fill in a hook, as that is declared. Any other would never be called."""
+        hooks = {n: m for base in cls.__mro__[1:] for n, m in vars(base).items() if _is_hook(m)}
+        for name, method in vars(cls).items():
+            if not inspect.isfunction(method) or name.startswith("__") or _is_hook(method):
+                continue
+            if name not in hooks:
+                raise TypeError(f"{cls.__name__}: {unknown('hook', name, hooks)}")
+            if _described(method) != (wanted := _described(hooks[name])):
+                raise TypeError(f"{cls.__name__}.{name} must be annotated as {name}{wanted}.")
 
     def __init__(self, **fields: Any) -> None:
         kind: type = type(self)
@@ -76,7 +105,8 @@ class Struct:
     if not typing.TYPE_CHECKING:  # so that a misspelt field is a type error
 
         def __setattr__(self, name, value):
-            self._fields[name].store(self, value)
+            if vars(self).get(name, self) is not value:  # an array or a struct that it has already
+                self._fields[name].store(self, value)
 
         def __getattr__(self, name):
             """Numbers are read from the memory, since kernels change them."""
@@ -186,7 +216,7 @@ def _layout(kind: type) -> _Layout:
             fields[name] = _Field(name, compiled_type(annotation), size)
             size += fields[name].packing.size
     for name, member in vars(kind).items():
-        if hasattr(member, "is_hook"):
+        if _is_hook(member):
             hooks[name], size = size, size + _POINTER.size
     return _Layout(fields, hooks, size)
 
@@ -198,7 +228,7 @@ def compiled_hooks(kind: Any) -> list[tuple[int, EntryPoint]]:
     return [
         (offset, EntryPoint(method, kind.title, functools.partial(signature_of, method, kind)))
         for offset, method in methods.items()
-        if not hasattr(method, "is_hook")
+        if not _is_hook(method)
     ]
 
 

@@ -20,6 +20,17 @@ def dot(a: FloatArray, b: FloatArray) -> float:
 
 
 @kernel
+def inner_product(a: FloatArray, b: FloatArray) -> complex:
+    """aᴴb, of the complex vectors whose parts these are."""
+    never_inline()
+    real = imaginary = 0.0
+    for n in range(len(a) >> 1):
+        real += a[2 * n] * b[2 * n] + a[2 * n + 1] * b[2 * n + 1]
+        imaginary += a[2 * n] * b[2 * n + 1] - a[2 * n + 1] * b[2 * n]
+    return complex(real, imaginary)
+
+
+@kernel
 def total(a: FloatArray) -> float:
     never_inline()
     result = 0.0

@@ -152,12 +152,21 @@ def scale_channels(
 ) -> tuple[ComplexArray, FloatArray]:
     """Normalised channels, and each user's strength: its SNR at full power, over its weight."""
     gains = (
-        math.sqrt(total / noise) if isinstance(noise, float) else np.sqrt(total / noise)[..., None]
+        math.sqrt(total / noise) if isinstance(noise, float) else np.sqrt(total / noise)[:, None]
     )
     parts = channels.view(np.float64) * gains
     return parts.view(np.complex128), np.vecdot(parts, parts) / weights
 
 
-def in_range(strengths: FloatArray) -> Any:
-    """For each problem, whether every user has a usable strength."""
-    return (least(strengths) > WEAKEST) & (least(-strengths) > -STRONGEST)
+def in_range(strengths: FloatArray) -> bool:
+    """Whether every user has a usable strength."""
+    return least(strengths) > WEAKEST and strengths.item(strengths.argmax()) < STRONGEST
+
+
+@np.errstate(all="ignore")
+def is_well_in_range(
+    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float
+) -> bool:
+    """A quicker test, which makes no scaled copy. It fails where the gains alone overflow."""
+    parts = channels.view(np.float64)
+    return in_range(np.vecdot(parts, parts) * (total / noise) / weights)

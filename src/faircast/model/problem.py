@@ -30,7 +30,7 @@ from faircast.model.limits import (
     total_limit,
 )
 from faircast.model.memory import require_memory
-from faircast.model.normalised import Normalised, in_range, scale_channels
+from faircast.model.normalised import Normalised, in_range, is_well_in_range, scale_channels
 from faircast.model.reception import Error, sinr
 from faircast.model.serving import beam_count, require_served, serving_mask
 from faircast.model.uncertainty import ChannelError
@@ -65,7 +65,7 @@ class Downlink(ReadOnly):
     beams_per_group: int = 1
     _error: Error = None  # for each user, in the caller's units
     _noise: FloatArray | float  # one number, where it can be, scales channels sooner
-    _normalised: Normalised
+    _unscaled: Normalised | None = None  # what `unscaled` gives
 
     def _read(self, channels: ArrayLike, groups: ArrayLike, noise: ArrayLike) -> AnyArray:
         matrix = validation.channel_matrix(channels)
@@ -81,17 +81,25 @@ class Downlink(ReadOnly):
         vars(self)["_noise"] = noise if type(noise) is float else self.noise
         return indices
 
+    @property
+    def _normalised(self) -> Normalised:
+        """The textbook problem is scaled within its compiled solve, and here only on demand."""
+        if "_scaled" not in vars(self):
+            stack = self._unscaled
+            assert stack is not None
+            self._normalise(stack.groups, stack.weights[0], stack.limits)
+        return vars(self)["_scaled"]
+
     def _normalise(self, groups: AnyArray, weights: FloatArray, limits: Limits) -> FloatArray:
         scaled, strengths = scale_channels(self.channels, self._noise, weights, limits.total)
         if not in_range(strengths):
             raise validation.channel_error(self.channels, strengths)
-        count = len(self.group_labels)
-        vars(self)["_normalised"] = Normalised(scaled, groups, count, weights, limits)
+        vars(self)["_scaled"] = Normalised(scaled, groups, len(self.group_labels), weights, limits)
         return strengths
 
     def _add_models(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> None:
-        plain, one = self._normalised, type(beams) is int and beams == 1
-        if one and error is None and serving is None and not others and not plain.limits.receivers:
+        plain = self._normalised
+        if _has_no_model(error, serving, beams, others) and not plain.limits.receivers:
             return
         rank, keywords = beam_count(beams), {"error": error, **others}
         models = given_models(keywords)
@@ -111,7 +119,7 @@ class Downlink(ReadOnly):
             )
         fitted = amplified(normalised.error, self.noise / plain.limits.total)
         vars(self).update(keywords, serving=serving, beams_per_group=rank)
-        vars(self).update(_error=fitted, _normalised=normalised)
+        vars(self).update(_error=fitted, _scaled=normalised)
 
     @classmethod
     def from_columns(cls, H: ArrayLike, groups: ArrayLike, **options: Any) -> Self:
@@ -193,6 +201,13 @@ class Problem(Downlink):
         power, limits = resolve_limits(power, self.channels.shape[1])
         weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
+        if limits.only_total and _has_no_model(error, serving, beams_per_group, models):
+            count, channels = len(self.group_labels), self.channels
+            vars(self)["_unscaled"] = Normalised(
+                channels[None], indices, count, weights[None], limits
+            )
+            if is_well_in_range(channels, self._noise, weights, limits.total):
+                return
         self._normalise(indices, weights, limits)
         self._add_models(error, serving, beams_per_group, models)
 
@@ -241,6 +256,15 @@ class QosProblem(Downlink):
         self._add_models(error, serving, beams_per_group, models)
 
 
+def _has_no_model(error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> bool:
+    return error is None and serving is None and type(beams) is int and beams == 1 and not others
+
+
+def unscaled(problem: Any) -> Normalised | None:
+    """A textbook problem as a stack of one, in the caller's units. None for any other."""
+    return problem._unscaled if isinstance(problem, Problem) else None
+
+
 def normalised_form(problem: Any, kind: type[Problem | QosProblem] = Problem) -> Normalised:
     if not isinstance(problem, kind):
         raise InputError(
@@ -260,7 +284,11 @@ def at_its_limits(problem: QosProblem) -> Normalised:
 def graded_sinr(problem: Downlink, beams: ComplexArray) -> FloatArray:
     """The SINRs on the caller's own channels, of (antennas, groups · rank) beams in √W."""
     groups, rank = problem._normalised.groups, problem.beams_per_group
-    return sinr(problem.channels, groups, problem.noise, beams, rank, problem._error)
+    if problem._error is not None:
+        return sinr(problem.channels, groups, problem.noise, beams, rank, problem._error)
+    from faircast.kernels.grading import exact_sinr  # which imports Numba
+
+    return exact_sinr(problem.channels, groups, problem.noise, beams, rank)
 
 
 def reachable_users(problem: Normalised) -> BoolArray:

@@ -1,5 +1,6 @@
 """Which certificate to look for, and how."""
 
+import dataclasses
 import enum
 import functools
 
@@ -24,7 +25,7 @@ TIGHT = 2.3e-4  # a relative gap of 0.001 dB
 CLOSE = 2.3e-3  # and of 0.01 dB
 _OPTIMAL = from_db(OPTIMAL_GAP_DB)
 _CROWD = 100  # users in a group
-_BLEND = 0.8
+_TRACE, _BLEND = 1e-12, 0.8
 _EXCHANGES = 6
 
 
@@ -67,6 +68,10 @@ def find_bound(problem: Normalised, way: Way, watch: Watch, local: Outcome | Non
     """The lowest certificate that this way finds. `local` is a solution to start from."""
     if isinstance(problem.error, Ball):
         return _worst_case_bound(problem, problem.error, way, watch, local)
+    if way is Way.SEARCH and local is not None and len(problem.groups) == problem.group_count:
+        own = _cheap(problem, watch, local, (_TRACE,))  # it is convex, so its own μ is the proof
+        if own.value <= (local.merit or 0.0) * (1 + way.aim):
+            return dataclasses.replace(own, tight=True)
     bounds = []
     if way is not Way.CHEAP and not uses_interior_point(problem, way) and not watch.expired:
         bounds.append(_by_search(problem, way, watch, local))
@@ -95,7 +100,12 @@ def _by_search(problem: Normalised, way: Way, watch: Watch, local: Outcome | Non
     return Bound(found.value, found.multipliers, found.prices, tight)
 
 
-def _cheap(problem: Normalised, watch: Watch, local: Outcome | None) -> Bound:
+def _cheap(
+    problem: Normalised,
+    watch: Watch,
+    local: Outcome | None,
+    blends: tuple[float, ...] = (_TRACE, _BLEND),
+) -> Bound:
     """A solution's own multipliers are tight where the relaxation is.
 
     With many users they are uneven, and a blend toward even ones proves more.
@@ -103,7 +113,7 @@ def _cheap(problem: Normalised, watch: Watch, local: Outcome | None) -> Bound:
     if local is None or local.multipliers is None:
         local = fast.maximise(problem, Request(watch))
     bounds: list[Bound] = []
-    for share in (1e-12, _BLEND):
+    for share in blends:
         if not bounds or not watch.expired:
             multipliers, prices = blended(
                 problem, Start(local.beams, local.multipliers, local.prices), share

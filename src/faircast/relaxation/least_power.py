@@ -8,6 +8,7 @@ import numpy as np
 from faircast.methods import registry
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import method as fast
+from faircast.methods.fast.targets import LEAST_POWER
 from faircast.methods.fast.thorough import search_further
 from faircast.methods.power_control import meet_targets
 from faircast.model.arrays import ComplexArray, FloatArray, total_power
@@ -61,7 +62,9 @@ class LeastPower:
             floor, tight = find_floor(self._problem, outcome, found, way, self._request.watch)
             if thorough:
                 merits = 1 / found, 1 / floor.power
-                outcome = search_further(self._problem, outcome, *merits, self._request, True)
+                outcome = search_further(
+                    self._problem, outcome, *merits, self._request, LEAST_POWER
+                )
                 beams = min(beams, self._deliverable(outcome.beams), key=self._power)
         if beams is None:
             return failure

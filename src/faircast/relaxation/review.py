@@ -22,6 +22,8 @@ from faircast.methods.fast.state import CONVERGED, SEARCHING, Inverse, Prices, S
 from faircast.methods.fast.workspace import new_prices
 
 _NEAR = 3.0  # times the aim: further from a stationary point than this, t(μ) is not worth finding
+# Far from a solution μ swings from round to round, and t is lower at its mean.
+_INERTIA, _SWING = 0.6, 20.0
 _SETTLED = 0.02  # times the aim
 _IDLE = 1e20  # times the tightest limit's slack. An unused one has a huge ratio, and no price.
 _NO_VECTORS, _UPPER = map(ord, "NU")
@@ -43,6 +45,7 @@ class Review(Term):
 
     proof: Proof
     prices: Prices
+    multipliers: Floats  # (users,): μ, smoothed over the rounds
     shares: Floats  # (limits,): ν
     inverses: tuple[Inverse, ...]
     weighted: Complexes  # room for a group's rows
@@ -58,6 +61,10 @@ class Review(Term):
         proof, progress, aim = self.proof, search.progress, self.proof.aim
         if progress.record < proof.goal:  # the answer may be optimal, so be exact about it
             aim *= 0.1 if proof.goal < proof.value else 0.4
+        inertia = _INERTIA * clipped(_SWING * progress.error, 0.0, 1.0)
+        for k in range(len(self.multipliers)):
+            earlier = self.multipliers[k] if progress.rounds > 2 else search.multipliers[k]
+            self.multipliers[k] = inertia * earlier + (1 - inertia) * search.multipliers[k]
         proof.skipped += 1
         due = progress.ending != SEARCHING or proof.skipped >= proof.patience
         if not due and progress.error > _NEAR * proof.aim:
@@ -87,7 +94,7 @@ def _evaluate(term: Review, search: Search, ceiling: float) -> bool:
         proof.value, proof.stiffness = value, dot(term.prices.listeners, search.gains) / least
         assign(proof.prices, 1.0, term.shares)
         for k in range(len(proof.multipliers)):
-            proof.multipliers[search.order[k]] = search.multipliers[k]
+            proof.multipliers[search.order[k]] = term.multipliers[k]
     return True
 
 
@@ -104,7 +111,7 @@ def _set_prices(term: Review, search: Search) -> None:
     scale(shares, 1 / total(shares))
     for limit in range(len(shares)):
         term.prices.limits[limit] = shares[limit] / search.budgets[limit]
-    assign(part(term.prices.listeners, 0, len(search.multipliers)), 1.0, search.multipliers)
+    assign(part(term.prices.listeners, 0, len(term.multipliers)), 1.0, term.multipliers)
     spread_prices(search, term.prices)
 
 
@@ -121,7 +128,7 @@ def _top_eigenvalue(
     count = members if members < size else size
     root, square = view(term.weighted, 0, members, size), view(term.square, 0, count, count)
     for k in range(members):
-        weight = math.sqrt(search.multipliers[first + k] / search.weights[first + k])
+        weight = math.sqrt(term.multipliers[first + k] / search.weights[first + k])
         assign(reals(root[k]), weight, reals(inverse.cluster.rows[first + k]))
     if members > size:
         gram(square, root)
@@ -174,6 +181,7 @@ def review_into(proof: Proof, search: Search) -> Review:
         names = ("root", "solved", "columns", "square")
         _built[search] = Review(
             prices=new_prices(len(search.order), limits, size, for_curvature=True),
+            multipliers=np.zeros(len(search.multipliers)),
             shares=np.empty(limits),
             inverses=tuple(new_inverse(each, search.edges, count) for each in search.clusters),
             weighted=room(members * size),

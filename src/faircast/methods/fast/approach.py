@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from faircast.methods.base import Start
-from faircast.methods.fast import plans, state
+from faircast.methods.fast import plans
+from faircast.methods.fast.goal import MAX_MIN
 from faircast.methods.fast.running import Found, Run, search_once
 from faircast.model.arrays import ComplexArray, outside_span, row_power, total_power
 from faircast.model.limits import total_limit
@@ -18,12 +19,23 @@ _CLEAR = 1.02  # a margin at which every user's worst case has a usable slope
 
 
 def search(stack: Normalised, run: Run) -> Found:
+    if not isinstance(stack.error, Ball):
+        return search_once(stack, run)
+    each = [
+        _with_spare_power(
+            stack.select([item]), run._replace(start=run.start and run.start.select([item]))
+        )
+        for item in range(len(stack.channels))
+    ]
+    return Found(*map(np.concatenate, zip(*each, strict=True)))
+
+
+def _with_spare_power(stack: Normalised, run: Run) -> Found:
     """Under a cap, power to spare draws beams to where errors cancel them: try with less, too."""
     ball, receivers = stack.error, stack.limits.receivers
-    if not isinstance(ball, Ball):
-        return search_once(stack, run)
+    assert isinstance(ball, Ball)
     found = _worst_case(stack, ball, run)
-    if receivers is None or run.start is not None or run.meet_targets or run.watch.stop[0]:
+    if receivers is None or run.start is not None or run.goal is not MAX_MIN or run.watch.stop[0]:
         return found
     share = _HEADROOM * float(total_power(found.beams[0]) / stack.limits.load(found.beams[0]))
     if not 0 < share < 0.5:
@@ -33,21 +45,24 @@ def search(stack: Normalised, run: Run) -> Found:
     limits, smaller = stack.limits._replace(budgets=budgets), Ball(scale * ball.radius)
     weaker = stack._replace(channels=scale * stack.channels, limits=limits, error=smaller)
     modest = _worst_case(weaker, smaller, run)
-    other = search_once(stack, run._replace(schedule=plans.WORST_CASE, start=Start(modest.beams)))
+    other = search_once(stack, _from(Start(modest.beams), run))
     steps = found.steps + modest.steps + other.steps
     if other.merit[0] > found.merit[0]:
-        found = _as_crowded_as(other, found)
+        found = other
     found.steps[:] = steps
     return found
 
 
+def _from(start: Start, run: Run) -> Run:
+    return run._replace(schedule=plans.WORST_CASE, start=start, kicks=None, retries=())
+
+
 def _worst_case(stack: Normalised, ball: Ball, run: Run) -> Found:
     """Spare beams have no exact worst case, so they work on a Gaussian error of the same size."""
-    rough, steps = None, 0
+    steps = 0
     if run.start is None or run.schedule.spares:
         rough = search_once(stack._replace(error=Spread(np.square(ball.radius)[:, None])), run)
-        run = run._replace(schedule=plans.WORST_CASE, start=rough.start(), kicks=0.0)
-        steps = rough.steps[0]
+        run, steps = _from(rough.start(), run), rough.steps[0]
     found = _through_smaller_radii(stack, ball, run)
     if _margin(stack, ball, run) < _CLEAR and not run.watch.stop[0]:
         start = Start(_most_robust_beams(stack.select(0), ball, run)[None])
@@ -55,15 +70,6 @@ def _worst_case(stack: Normalised, ball: Ball, run: Run) -> Found:
         found, other = (other, found) if other.merit[0] > found.merit[0] else (found, other)
         steps += other.steps[0]
     found.steps[:] += steps
-    return found if rough is None else _as_crowded_as(found, rough)
-
-
-def _as_crowded_as(found: Found, rough: Found) -> Found:
-    """A result, with what the spare beams of an earlier search showed."""
-    if rough.merit[0] > 0:
-        found.relaxed[:] = found.merit * rough.relaxed / rough.merit
-        if rough.ending[0] == state.CROWDED and found.ending[0] != state.STOPPED:
-            found.ending[:] = state.CROWDED
     return found
 
 
@@ -75,7 +81,7 @@ def _through_smaller_radii(stack: Normalised, ball: Ball, run: Run) -> Found:
         if not 1.005 * reached < margin < _CLEAR or run.watch.stop[0]:
             break
         smaller = stack._replace(error=Ball(0.95 * margin * ball.radius))
-        stage = search_once(smaller, run._replace(meet_targets=False))
+        stage = search_once(smaller, run._replace(goal=MAX_MIN))
         run, reached, steps = run._replace(start=stage.start()), margin, steps + stage.steps[0]
     found = search_once(stack, run)
     found.steps[:] += steps

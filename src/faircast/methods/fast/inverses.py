@@ -13,6 +13,7 @@ from faircast.methods.fast.state import Cluster, Inverse
 from faircast.model.arrays import IntArray
 
 _DENSE_DIMENSIONS = 40  # above this, inverting every B_g costs more than it saves
+_SHARING = 6  # groups, from which one factorisation for them all pays, if the users are few
 _DENSE_ENTRIES = 2**24  # above this, all groups share one matrix that has every user in it
 _RIDGE = 1e-13  # keeps the low-rank form positive definite under rounding
 
@@ -137,14 +138,16 @@ def _take_out(form: LowRank, first: int, end: int) -> None:
     adjoint(view(form.u_adjoints, first * size, size, members), u)
 
 
-def form_for(listeners: int, dimensions: int) -> type[Inverse]:
+def form_for(groups: int, listeners: int, dimensions: int) -> type[Inverse]:
     dense = dimensions < listeners or dimensions == listeners <= _DENSE_DIMENSIONS
-    return Dense if dense else LowRank
+    shared = _SHARING * listeners**3 <= groups * dimensions**3 and listeners <= 4 * dimensions
+    return Dense if dense and not shared else LowRank
 
 
 def is_exact(groups: int, listeners: int, dimensions: int) -> bool:
     """Whether each group has a B_g⁻¹ of its own."""
-    return form_for(listeners, dimensions) is LowRank or groups * dimensions**2 <= _DENSE_ENTRIES
+    low_rank = form_for(groups, listeners, dimensions) is LowRank
+    return low_rank or groups * dimensions**2 <= _DENSE_ENTRIES
 
 
 def new_inverse(cluster: Cluster, edges: IntArray, most_rows: int) -> Inverse:
@@ -153,7 +156,7 @@ def new_inverse(cluster: Cluster, edges: IntArray, most_rows: int) -> Inverse:
     (listeners, size), groups = cluster.rows.shape, cluster.end_group - cluster.first_group
     common = {"cluster": cluster, "edges": edges, "diagonal": np.empty(size)}
     common["weighted"] = room(listeners, size)
-    if form_for(listeners, size) is Dense:
+    if form_for(groups, listeners, size) is Dense:
         squares = {n: room(size, size) for n in ("everyone", "covariance", "triangle", "root")}
         stored = groups if is_exact(groups, listeners, size) else 1
         return Dense(**common, **squares, inverses=room(stored, size, size))

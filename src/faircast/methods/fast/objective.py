@@ -79,15 +79,10 @@ def _measure_load(search: Search, beams: Floats) -> None:
 
 
 @kernel
-def evaluate(search: Search, beams: Floats) -> float:
-    """The objective at `beams`. Fills `search.point`."""
-    never_inline()
+def _hear_rows(search: Search) -> None:
     point, group_of, rank = search.point, search.group_of, search.rank
-    signal, disturbance, ratio = point.signal, point.disturbance, point.users.ratio
-    receive(search, beams)
-    _measure_load(search, beams)
+    signal, disturbance = point.signal, point.disturbance
     fill(signal, TINY)
-    fill(disturbance, point.load)
     for group in range(len(search.edges) - 1):
         for beam in range(rank):
             counted = 1.0 if beam < search.final_rank else search.spare_weight
@@ -98,8 +93,23 @@ def evaluate(search: Search, beams: Floats) -> float:
                 own = group_of[k] == group
                 signal[k] += counted * heard if own else 0.0
                 disturbance[k] += 0.0 if own else heard
+
+
+@kernel
+def evaluate(search: Search, beams: Floats) -> float:
+    """The objective at `beams`. Fills `search.point`."""
+    never_inline()
+    point = search.point
+    signal, disturbance, ratio = point.signal, point.disturbance, point.users.ratio
+    receive(search, beams)
+    _measure_load(search, beams)
+    fill(disturbance, point.load)
     for term in search.terms:
         term.disturb(search, beams)
+    for hearing in search.hearings:
+        hearing.hear(search, beams)
+    if not len(search.hearings):
+        _hear_rows(search)
     for k in range(len(signal)):
         ratio[k] = signal[k] / (disturbance[k] * search.weights[k])
     return -_soft_minimum(point.users, search.doublings)

@@ -1,34 +1,76 @@
-"""The compiled entry point: for each problem, order the users, reduce, search and lift back."""
+"""The compiled entry point: for each problem, check and scale it, order the users, reduce, search,
+lift back and grade.
+"""
 
 import math
 
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import adjoint, cholesky, divide, gram, multiply
+from faircast.kernels.grading import INSIDE
 from faircast.kernels.native import never_inline, part, reals, view
 from faircast.kernels.structs import Floats, Ints, Matrix, entry_point
-from faircast.kernels.vectors import add, assign, clipped, dot, fill, power, scale, total
-from faircast.methods.fast.objective import noise_price
-from faircast.methods.fast.state import DEPENDENT, STOPPED, Stack
+from faircast.kernels.vectors import (
+    add,
+    assign,
+    dot,
+    fill,
+    inner_product,
+    power,
+    scale,
+    scaled,
+    smallest,
+    total,
+)
+from faircast.methods.fast.attempts import make_attempts
+from faircast.methods.fast.state import DEPENDENT, INVALID, STOPPED, Stack
+from faircast.model.validation import STRONGEST, WEAKEST
 
 _INDEPENDENT = 1e-7  # share of a channel's power outside the others' span, for the Gram route
 
 
 @entry_point("the solver")
 def solve_items(stack: Stack) -> None:
-    search = stack.search
-    for item in range(len(stack.channels)):
-        channels = stack.channels[item]
-        fill(stack.history[item], 0.0)
+    for item in range(len(stack.merit)):
         stack.merit[item], stack.stiffness[item], stack.steps[item] = 0.0, 0.0, 0
-        _order_users(stack, channels, stack.weights[item])
-        if not _load_channels(stack, channels):
-            stack.ending[item] = DEPENDENT
-        elif search.stop[0]:
-            stack.ending[item] = STOPPED
-        else:
-            _load_start(stack, item)
-            stack.runner.run(search, stack.history[item])
-            _store_result(stack, item)
+        fill(stack.history[item], 0.0)
+        _solve_item(stack, item)
+    if stack.watts:
+        _grade(stack)
+
+
+@kernel
+def _solve_item(stack: Stack, item: int) -> None:
+    if stack.watts and not _normalise(stack, item):
+        stack.ending[item] = INVALID
+        return
+    channels = stack.rows if stack.watts else stack.sheet.channels[item]
+    beams = stack.sheet.beams[item]
+    _order_users(stack, channels, stack.weights[item])
+    if not _load_channels(stack, channels):
+        stack.ending[item] = DEPENDENT
+        return
+    if stack.given_rank:
+        _load_start(stack, beams)
+    else:
+        fill(stack.multipliers[item], 0.0)
+        assign(stack.prices[item], 1.0, stack.even_prices)
+    fill(reals(beams), 0.0)
+    stack.ending[item] = STOPPED
+    if not stack.search.stop[0]:
+        make_attempts(stack, item)
+        _lift(stack, beams)
+        _turn(stack, channels, beams)
+
+
+@kernel
+def _normalise(stack: Stack, item: int) -> bool:
+    """False if a user's SNR over its weight is out of range, as it is for any bad value."""
+    sheet, valid = stack.sheet, True
+    for k in range(len(stack.rows)):
+        row = reals(stack.rows[k])
+        assign(row, math.sqrt(stack.watts / sheet.noise[item, k]), reals(sheet.channels[item, k]))
+        valid &= WEAKEST < dot(row, row) / stack.weights[item, k] < STRONGEST
+    return valid
 
 
 @kernel
@@ -44,10 +86,10 @@ def _order_users(stack: Stack, channels: Matrix, weights: Floats) -> None:
         add(centre, keys[k], reals(channels[k]))
     twist = 0.0
     for k in range(len(keys)):
-        alignment, turn = _inner_product(reals(channels[k]), centre)
+        overlap = inner_product(reals(channels[k]), centre)
         size = keys[k]
-        keys[k] = size * alignment + math.log(weights[k] * size * size)
-        twist += size * turn * keys[k]
+        keys[k] = size * overlap.real + math.log(weights[k] * size * size)
+        twist += size * overlap.imag * keys[k]
     search.handedness = -1.0 if twist < 0 else 1.0
     for k in range(len(search.order)):
         search.order[k] = stack.by_group[k]
@@ -55,15 +97,6 @@ def _order_users(stack: Stack, channels: Matrix, weights: Floats) -> None:
         _sort(part(search.order, search.edges[g], search.edges[g + 1]), keys)
     for k in range(len(keys)):
         search.weights[k] = weights[search.order[k]]
-
-
-@kernel
-def _inner_product(a: Floats, b: Floats) -> tuple[float, float]:
-    real = imaginary = 0.0
-    for n in range(len(a) >> 1):
-        real += a[2 * n] * b[2 * n] + a[2 * n + 1] * b[2 * n + 1]
-        imaginary += a[2 * n] * b[2 * n + 1] - a[2 * n + 1] * b[2 * n]
-    return real, imaginary
 
 
 @kernel
@@ -139,35 +172,49 @@ def _exchange(stack: Stack, outside: Matrix, inside: Floats, inward: bool) -> No
 
 
 @kernel
-def _load_start(stack: Stack, item: int) -> None:
-    search, span = stack.search, stack.span
-    assign(search.budgets, 1.0, stack.budgets)
-    assign(search.point.limits.share, 1.0, stack.prices[item])
-    for k in range(len(search.multipliers)):
-        search.multipliers[k] = stack.multipliers[item, search.order[k]]
-    if search.given_rank:
-        _exchange(
-            stack, stack.beams[item], reals(span.beams) if stack.reduced else search.best, True
-        )
-        if stack.reduced:
-            best = view(search.best, 0, len(span.beams), len(span.rows))
-            multiply(best, span.beams, span.columns)
-            divide(best, search.clusters[0].columns, False)
+def _load_start(stack: Stack, beams: Matrix) -> None:
+    span, factor = stack.span, stack.search.clusters[0].columns
+    _exchange(stack, beams, reals(span.beams) if stack.reduced else stack.kept, True)
+    if stack.reduced:
+        start = view(stack.kept, 0, len(span.beams), len(span.rows))
+        multiply(start, span.beams, span.columns)
+        divide(start, factor, False)
 
 
 @kernel
-def _store_result(stack: Stack, item: int) -> None:
-    search, span, progress = stack.search, stack.span, stack.search.progress
+def _lift(stack: Stack, beams: Matrix) -> None:
+    span, factor = stack.span, stack.search.clusters[0].columns
     if stack.reduced:
-        best = view(search.best, 0, len(span.beams), len(span.rows))
-        divide(best, search.clusters[0].columns, True)
+        best = view(stack.kept, 0, len(span.beams), len(span.rows))
+        divide(best, factor, True)
         multiply(span.beams, best, span.rows)
-    _exchange(stack, stack.beams[item], reals(span.beams) if stack.reduced else search.best, False)
-    for k in range(len(search.multipliers)):
-        stack.multipliers[item, search.order[k]] = search.multipliers[k]
-        stiffness = search.multipliers[k] * search.gains[k]
-        stack.stiffness[item] = clipped(stiffness, stack.stiffness[item], math.inf)
-    assign(stack.prices[item], 1.0, search.point.limits.share)
-    stack.merit[item], stack.relaxed[item] = progress.record, progress.relaxed
-    stack.sensitivity[item] = search.point.load * noise_price(search)
-    stack.steps[item], stack.ending[item] = progress.steps, progress.ending
+    _exchange(stack, beams, reals(span.beams) if stack.reduced else stack.kept, False)
+
+
+@kernel
+def _turn(stack: Stack, channels: Matrix, beams: Matrix) -> None:
+    """A beam's common phase is free: let its group's first user receive a positive amplitude."""
+    for column in range(beams.shape[1]):
+        row, amplitude = channels[stack.first_users[column // stack.search.final_rank]], 0j
+        for n in range(len(row)):
+            amplitude += row[n] * beams[n, column]
+        size = math.sqrt(power(amplitude))
+        phase = scaled(amplitude.conjugate(), 1 / size) if size > 0 else 1 + 0j
+        for n in range(len(row)):
+            beams[n, column] *= phase
+
+
+@kernel
+def _grade(stack: Stack) -> None:
+    sheet = stack.sheet
+    for item in range(len(stack.merit)):
+        beams = reals(sheet.beams[item])
+        scale(beams, INSIDE * math.sqrt(stack.watts / (dot(beams, beams) + 1e-280)))
+        stack.power[item] = dot(beams, beams)
+    sheet.grade()
+    for item in range(len(stack.merit)):
+        sinr, ratios = sheet.sinr[item], stack.keys
+        for k in range(len(sinr)):
+            ratios[k] = sinr[k] / stack.weights[item, k]
+        stack.objective[item] = smallest(ratios)
+        stack.min_sinr_db[item] = 10 * math.log10(smallest(sinr))

@@ -5,7 +5,6 @@ only for problems that have not settled yet.
 """
 
 import dataclasses
-import functools
 import math
 
 from faircast.methods.fast.state import Plan, Round
@@ -21,18 +20,17 @@ class Schedule:
     tolerance: float = 1.2e-3  # nepers: 0.005 dB, for groups of up to `_SMALL_GROUP` users
     most_steps: int = 1000
     crowded_loss: float = math.inf
-
-    def plan_for(self, group_size: float) -> Plan:
-        return _plan(self, group_size)
+    gives_up: bool = False
 
 
-@functools.lru_cache(maxsize=256)
-def _plan(schedule: Schedule, group_size: float) -> Plan:
+def plan_for(schedule: Schedule, group_size: float) -> Plan:
     # With one user a group the problem is convex, so the tolerance is the only loss. The local
     # optima of large groups differ by far more than it.
     looseness = 0.25 if group_size == 1 else min(max(group_size / _SMALL_GROUP, 1.0), 30.0)
     return Plan(
         rounds=schedule.rounds,
+        gives_up=schedule.gives_up,
+        spares=schedule.spares,
         sweeps=schedule.sweeps,
         most_steps=schedule.most_steps,
         tolerance=schedule.tolerance * looseness,
@@ -79,6 +77,11 @@ LEAN = dataclasses.replace(
     sweeps=26,
     crowded_loss=1.45,  # its short opening overstates what the spare beams reach
 )
+# At ρ = 1 several limits are one total, and the spare beam would die out where it is needed.
+LEAN_WITH_LIMITS = dataclasses.replace(
+    LEAN, rounds=rounds(6, rho=2, spare_weight=1, least_gain=0.03) + LEAN.rounds[1:]
+)
+
 # For crowds: the spare beams fade out, and users whom they served move to the beams that stay.
 FADE = Schedule(
     _fade(1, 0.7, 0.4, 0.25, 0.12, rho=1)
@@ -111,6 +114,9 @@ KICK = Schedule(
     sweeps=2,
     tolerance=1e-3,
 )
+# For tiny problems, where many plain random starts find more optima than a few careful ones.
+RANDOM = Schedule(rounds(10, 10, rho=4) + _finish(), sweeps=1, gives_up=True)
+
 WORST_CASE = Schedule(rounds(15, rho=2) + rounds(12, rho=4) + _finish())
 TOUCH_UP = Schedule(rounds(12, rho=4) + rounds(12, rho=8), tolerance=1e-4, most_steps=60)
 POLISH = Schedule(rounds(30, rho=16) + rounds(40, rho=32), tolerance=1e-5, most_steps=600)

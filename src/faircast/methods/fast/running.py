@@ -1,6 +1,5 @@
 """One run of the compiled search, for each problem of a stack."""
 
-import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,9 +7,11 @@ import numpy as np
 
 from faircast.methods.base import Outcome, Start
 from faircast.methods.fast import state
+from faircast.methods.fast.goal import MAX_MIN, Goal
 from faircast.methods.fast.inverses import form_for
 from faircast.methods.fast.pipeline import solve_items
 from faircast.methods.fast.plans import COLD, Schedule
+from faircast.methods.fast.retries import Retry, course_for
 from faircast.methods.fast.terms import is_rotation_invariant, term_names, terms_for
 from faircast.methods.fast.workspace import Shape, pool
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
@@ -35,11 +36,13 @@ class Found(NamedTuple):
     prices: FloatArray
     history: FloatArray
     merit: FloatArray
-    relaxed: FloatArray
-    sensitivity: FloatArray
     stiffness: FloatArray
     steps: IntArray
     ending: IntArray
+    sinr: FloatArray  # these four are empty unless the channels came in the caller's units
+    objective: FloatArray
+    min_sinr_db: FloatArray
+    power: FloatArray
 
     def outcome(self) -> Outcome:
         """The first result."""
@@ -54,7 +57,8 @@ class Found(NamedTuple):
 
     def replace(self, items: Any, others: "Found", chosen: Any = slice(None)) -> None:
         for kept, new in zip(self, others, strict=True):
-            kept[items] = new[chosen]
+            if len(kept):
+                kept[items] = new[chosen]
 
 
 class Run(NamedTuple):
@@ -64,78 +68,106 @@ class Run(NamedTuple):
     watch: Watch
     seed: int
     start: Start | None = None  # it may have fewer beams a group than the problem
-    kicks: Any = 0.0  # the size of the random beams beside a start: one, or one for each group
-    meet_targets: bool = False
+    kicks: FloatArray | float | None = None  # the size of the random beams beside it, by group
+    goal: Goal = MAX_MIN
+    retries: tuple[Retry, ...] = ()
     observer: Callable[[state.Search], state.Term] | None = None  # builds one more term
 
 
-_results = operator.attrgetter(*Found._fields)
+_UNGRADED = (np.empty(0),) * 4
 
 
-def search_once(problems: Normalised, run: Run, reducible: bool = True) -> Found:
+def search_once(
+    problems: Normalised, run: Run, noise: FloatArray | None = None, reducible: bool = True
+) -> Found:
+    """With `noise`, the channels are a plain problem's, in the caller's units. So is the result."""
     items, users, antennas = problems.channels.shape
-    limits, rank, plain = problems.limits, problems.rank, not problems.is_network
+    limits, rank, count = problems.limits, problems.rank, problems.group_count
     listeners = users if limits.receivers is None else users + len(limits.receivers.rows)
-    plain = plain and limits.only_total
+    plain = noise is not None or (limits.only_total and not problems.is_network)
+    course, spares = course_for(
+        run.schedule, run.retries, users, antennas, count, len(limits.budgets)
+    )
     # One user a group is convex as it stands, and the worst case is known for one beam only.
-    single = users == problems.group_count or isinstance(problems.error, Ball)
-    opening = rank if single else rank + run.schedule.spares
+    single = users == count or isinstance(problems.error, Ball)
     reduced = reducible and antennas > listeners and (plain or is_rotation_invariant(problems))
     serving = None if problems.serving is None else problems.serving.tobytes()
+    textbook = plain and run.goal is MAX_MIN and run.observer is None
     shape = Shape(
         items, listeners, antennas, len(limits.budgets), problems.groups.tobytes(), serving,
-        opening, rank, reduced,
+        rank if single else rank + spares, rank, reduced, noise is not None, textbook,
     )  # fmt: skip
     stack, _ = workspace = pool.take(shape, problems)
-    _pose(stack, problems, run)
-    search = stack.search
-    search.opening_rank = opening
-    if search.terms or run.observer or not plain:
-        search.totals = limits.totals
-        observers = (run.observer(search),) if run.observer else ()
-        search.terms = (*terms_for(problems, search), *observers)
-        for prices in (search.slopes, search.proposed):
-            prices.antennas.fill(0.0)
+    if not textbook:
+        _pose_models(stack, problems, run)
+    _pose(stack, problems, run, course, noise)
     solve_items(stack)
-    found = Found(*[result.copy() for result in _results(stack)])
+    found = _results(stack, noise is not None)
     pool.give_back(shape, workspace)
     if reduced and state.DEPENDENT in found.ending.tolist():
         which = np.flatnonzero(found.ending == state.DEPENDENT)
-        start = run.start and run.start.select(which)
-        found.replace(which, search_once(problems.select(which), run._replace(start=start), False))
+        again = run._replace(start=run.start and run.start.select(which))
+        their_noise = None if noise is None else np.broadcast_to(noise, (items, users))[which]
+        found.replace(which, search_once(problems.select(which), again, their_noise, False))
     return found
 
 
-def _pose(stack: state.Stack, problems: Normalised, run: Run) -> None:
+def _pose_models(stack: state.Stack, problems: Normalised, run: Run) -> None:
+    search, limits = stack.search, problems.limits
+    stack.budgets[:], stack.even_prices[:] = limits.budgets, limits.even_prices
+    search.totals, search.merger = limits.totals, run.goal.merger(problems, search)
+    observers = (run.observer(search),) if run.observer else ()
+    search.terms = (*terms_for(problems, search), *observers)
+    search.hearings = tuple(term for term in search.terms if isinstance(term, state.Hearing))
+    for prices in (search.slopes, search.proposed):
+        prices.antennas.fill(0.0)
+
+
+def _pose(
+    stack: state.Stack,
+    problems: Normalised,
+    run: Run,
+    course: state.Course,
+    noise: FloatArray | None,
+) -> None:
     """Copy the problems and their starts in."""
-    search, limits, start = stack.search, problems.limits, run.start
-    users, count = len(problems.groups), problems.group_count
-    channels = problems.channels
+    sheet, limits, start, channels = stack.sheet, problems.limits, run.start, problems.channels
     if limits.receivers is not None:
         others = limits.receivers.rows[None].repeat(len(channels), axis=0)
         channels = np.concatenate([channels, others], axis=1)
-    stack.channels = np.ascontiguousarray(channels)
+    sheet.channels = np.ascontiguousarray(channels)
     stack.weights[:] = problems.weights
-    stack.budgets[:] = limits.budgets
-    stack.prices[:] = limits.even_prices if start is None or start.prices is None else start.prices
-    stack.multipliers[:] = 0.0 if start is None or start.multipliers is None else start.multipliers
-    stack.beams.fill(0)
-    search.given_rank = given = 0 if start is None else start.beams.shape[-1] // count
-    if start is not None:
-        by_group = stack.beams.reshape(*stack.beams.shape[:2], count, -1)
-        by_group[..., :given] = start.beams.reshape(*start.beams.shape[:-1], count, given)
-        search.kicks[:] = run.kicks if type(run.kicks) is float else run.kicks[stack.labels]
-    search.plan = run.schedule.plan_for(users / count)
-    search.seed = (run.seed ^ (run.seed >> 32)) & (2**32 - 1)
-    search.meet_targets = run.meet_targets
-    search.stop = run.watch.stop
+    if noise is not None:
+        sheet.noise[:], stack.watts = noise, limits.total
+    stack.course, stack.seed = course, (run.seed ^ (run.seed >> 32)) & (2**32 - 1)
+    stack.search.stop = run.watch.stop
+    stack.given_rank = given = 0 if start is None else start.beams.shape[-1] // problems.group_count
+    if start is None:
+        return
+    stack.prices[:] = limits.even_prices if start.prices is None else start.prices
+    stack.multipliers[:] = 0.0 if start.multipliers is None else start.multipliers
+    sheet.beams.fill(0)
+    by_group = sheet.beams.reshape(*sheet.beams.shape[:2], problems.group_count, -1)
+    by_group[..., :given] = start.beams.reshape(*start.beams.shape[:-1], -1, given)
+    stack.kicks[:] = (
+        run.kicks[stack.labels] if isinstance(run.kicks, np.ndarray) else run.kicks or 0
+    )
+
+
+def _results(stack: state.Stack, graded: bool) -> Found:
+    figures = (stack.sheet.sinr, stack.objective, stack.min_sinr_db, stack.power) if graded else ()
+    arrays = (
+        stack.sheet.beams, stack.multipliers, stack.prices, stack.history, stack.merit,
+        stack.stiffness, stack.steps, stack.ending, *(figures or _UNGRADED),
+    )  # fmt: skip
+    return Found._make(map(np.ndarray.copy, arrays))
 
 
 def code_needed(problem: Normalised) -> tuple[object, ...]:
     """Problems that agree in this use the same compiled code, but for rare cases."""
-    users, antennas = problem.channels.shape
+    (users, antennas), count = problem.channels.shape, problem.group_count
     dimensions = min(users, antennas) if is_rotation_invariant(problem) else antennas
-    return form_for(users, dimensions), *term_names(problem)
+    return form_for(count, users, dimensions), users == count, *term_names(problem)
 
 
 def compile_for(

@@ -3,9 +3,9 @@
 import numpy as np
 
 from faircast.methods import rzf
+from faircast.methods.fast.goal import Goal
 from faircast.methods.fast.running import Found
-from faircast.methods.power_control import meet_targets
-from faircast.model.arrays import ComplexArray, row_basis, row_power, total_power
+from faircast.model.arrays import ComplexArray, row_basis, row_power
 from faircast.model.normalised import Normalised
 
 
@@ -32,21 +32,8 @@ def without_leaks(problem: Normalised, beams: ComplexArray) -> ComplexArray:
     return clean
 
 
-def offer(
-    problem: Normalised, found: Found, item: int, beams: ComplexArray, least_power: bool
-) -> None:
+def offer(problem: Normalised, found: Found, item: int, beams: ComplexArray, goal: Goal) -> None:
     """Make `beams` an item's answer if they are better than the one that it has."""
-    merit = _merit(problem, beams, least_power)
-    if merit > _merit(problem, found.beams[item], least_power) or not found.beams[item].any():
+    merit, held = goal.merit(problem, beams) if beams.any() else 0.0, found.beams[item]
+    if not held.any() or merit > goal.merit(problem, held):
         found.beams[item], found.merit[item] = beams, merit
-
-
-def _merit(problem: Normalised, beams: ComplexArray, least_power: bool) -> float:
-    if not beams.any():
-        return 0.0
-    if not least_power:
-        return float(problem.objective(beams))
-    met = meet_targets(problem, beams)
-    if met is None or (problem.limits.used(met) > problem.limits.budgets)[1:].any():
-        return 0.0
-    return 1 / float(total_power(met))

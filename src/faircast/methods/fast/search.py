@@ -17,17 +17,18 @@ from faircast.methods.fast.objective import noise_price
 from faircast.methods.fast.preconditioner import refresh
 from faircast.methods.fast.start import concentrate, draw_beams, drop_spares, mix_in
 from faircast.methods.fast.state import (
+    BEATEN,
     CONVERGED,
     CROWDED,
     OUT_OF_STEPS,
     SEARCHING,
     STOPPED,
+    Plan,
     Round,
     Runner,
     Search,
     active,
 )
-from faircast.methods.fast.targets import thrift, tune_power
 
 _PATIENCE = 12  # rounds without a better point, close to a solution
 _PRECISE = 1e-9  # nepers; sought only while each round gains most of a digit
@@ -36,9 +37,9 @@ _SHARP = 3  # doublings of ρ, below which no search counts as settled
 
 
 class Rounds(Runner):
-    def run(self, search: Search, history: Floats) -> None:
-        plan, progress = search.plan, search.progress
-        _begin(search)
+    def run(self, search: Search, plan: Plan, history: Floats) -> None:
+        progress = search.progress
+        _begin(search, plan)
         for index in range(len(history)):
             this_round = plan.rounds[index if index < len(plan.rounds) else len(plan.rounds) - 1]
             _reweigh(search, progress.error if index else 0.0)
@@ -46,36 +47,38 @@ class Rounds(Runner):
                 refresh(search, False)
             _shape(search, this_round)
             enough = this_round.least_gain * clipped(progress.error, 0.0, plan.tolerance)
-            gain = descend(search, this_round.steps, enough)
+            progress.gain = descend(search, this_round.steps, enough)
             update_multipliers(search)
-            history[index] = _keep_if_best(search)
-            _judge(search, gain)
+            history[index] = keep_if_best(search)
+            _judge(search, plan)
             if progress.ending != SEARCHING:
                 return
         progress.ending = CONVERGED if progress.settled else OUT_OF_STEPS
 
 
 @kernel
-def _begin(search: Search) -> None:
+def _begin(search: Search, plan: Plan) -> None:
     """Draw the first beams, around the start if there is one."""
     progress, known = search.progress, total(search.multipliers) > 0
     progress.ending, progress.rounds, progress.steps, progress.settled = SEARCHING, 0, 0, False
     progress.record, progress.relaxed, progress.error = -math.inf, 0.0, math.inf
     progress.milestone, progress.milestone_at = 0.0, 0
-    search.rank = search.opening_rank
+    wanted = search.final_rank + plan.spares
+    search.rank = wanted if wanted < search.most_rank else search.most_rank
+    search.tolerance = plan.tolerance
     for k in range(len(search.even)):
         search.multipliers[k] = search.multipliers[k] + 1e-30 if known else search.even[k]
     scale(search.multipliers, 1 / total(search.multipliers))
     fill(search.point.users.share, 1 / len(search.even))
     scale(search.point.limits.share, 1 / total(search.point.limits.share))
     refresh(search, True)
-    draw_beams(search)
+    draw_beams(search, plan.sweeps)
     if search.given_rank:
         mix_in(search)
         _reweigh(search, 0.0)
-        _shape(search, search.plan.rounds[0])
+        _shape(search, plan.rounds[0])
         descend(search, 0, 0.0)
-        _keep_if_best(search)
+        keep_if_best(search)
         if known:
             imply_shares(search)
 
@@ -101,13 +104,15 @@ def _shape(search: Search, this_round: Round) -> None:
 
 
 @kernel
-def _keep_if_best(search: Search) -> float:
+def keep_if_best(search: Search) -> float:
     """Returns the best merit so far, or 0 while there are spare beams."""
     never_inline()
     progress = search.progress
     if search.rank > search.final_rank:
         return 0.0
-    merit = thrift(search) if search.meet_targets else _objective(search)
+    progress.merit = _objective(search)
+    search.merger.appraise(search)
+    merit = progress.merit
     if merit > progress.record or (progress.record <= 0 and merit <= 0):
         progress.record = merit
         assign(active(search, search.best), 1.0, search.beams)
@@ -126,26 +131,26 @@ def _objective(search: Search) -> float:
 
 
 @kernel
-def _estimate_error(search: Search, gain: float) -> float:
+def _estimate_error(search: Search) -> None:
     """The round's gain, and the spread among the binding users and limits."""
-    point = search.point
+    point, progress = search.point, search.progress
     sensitivity = point.load * noise_price(search)  # of the objective to the power, from 0 to 1
     spread, overload = imbalance(point.users), sensitivity * imbalance(point.limits)
+    progress.outlook = smallest(point.users.ratio) * (1 + spread) / (1 + overload)
+    progress.spread = spread + overload
+    progress.error = progress.gain + progress.spread
+    search.merger.judge(search)
     if search.rank > search.final_rank and search.spare_weight == 1:
-        reached = smallest(point.users.ratio) * (1 + spread) / (1 + overload)
-        search.progress.relaxed = reached / search.budgets[0] if search.meet_targets else reached
-    spread += overload
-    if search.meet_targets:
-        return tune_power(search, gain + spread, spread, sensitivity * point.limits.share[0])
-    return gain + spread
+        progress.relaxed = progress.outlook
 
 
 @kernel
-def _judge(search: Search, gain: float) -> None:
+def _judge(search: Search, plan: Plan) -> None:
     """Decide whether the search ends with this round."""
-    plan, progress, final = search.plan, search.progress, search.rank == search.final_rank
-    previous, error = progress.error, _estimate_error(search, gain)
-    progress.error = error
+    progress, final = search.progress, search.rank == search.final_rank
+    previous = progress.error
+    _estimate_error(search)
+    error = progress.error
     progress.rounds += 1
     if not 0 < progress.record < progress.milestone * (1 + plan.tolerance):
         progress.milestone, progress.milestone_at = progress.record, progress.rounds
@@ -160,5 +165,7 @@ def _judge(search: Search, gain: float) -> None:
         progress.ending = CONVERGED if progress.settled else OUT_OF_STEPS
     elif progress.rounds > _EARLY and 0 < plan.crowded_loss * progress.record < progress.relaxed:
         progress.ending = CROWDED
+    elif plan.gives_up and progress.outlook * (1 + progress.gain) < search.rival:
+        progress.ending = BEATEN
     for term in search.terms:
         term.review(search, active(search, search.beams))

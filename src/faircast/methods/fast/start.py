@@ -5,11 +5,13 @@ import math
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import adjoint, multiply
 from faircast.kernels.native import never_inline, part, reals, view
-from faircast.kernels.structs import Matrix
+from faircast.kernels.structs import Floats, Matrix
 from faircast.kernels.vectors import assign, dot, fill, power, scale, scaled
 from faircast.methods.fast.objective import receive
 from faircast.methods.fast.state import Inverse, Search, active, beams_of
 
+_UNSETTLED = 4  # sweeps, after which enough of the random start is left
+_JITTER = 0.2  # of a user's amplitude
 _MASK = 2**32 - 1
 
 
@@ -23,20 +25,20 @@ def _random_angle(seed: int, index: int) -> float:
 
 
 @kernel
-def draw_beams(search: Search) -> None:
+def draw_beams(search: Search, sweeps: int) -> None:
     """Beams B_g⁻¹ H_g a_g with random phases in a, which sweeps then align with what users receive.
 
     Random phases also break any symmetry: a real start on real channels would stay real.
     """
     for inverse in search.inverses:
         for g in range(inverse.cluster.first_group, inverse.cluster.end_group):
-            _draw_group(search, inverse, g)
+            _draw_group(search, inverse, g, sweeps)
     for term in search.terms:
         term.confine(search, search.beams)
 
 
 @kernel
-def _draw_group(search: Search, inverse: Inverse, g: int) -> None:
+def _draw_group(search: Search, inverse: Inverse, g: int, sweeps: int) -> None:
     first, end, rank = search.edges[g], search.edges[g + 1], search.rank
     rows, beams = (
         part(inverse.cluster.rows, first, end),
@@ -53,24 +55,52 @@ def _draw_group(search: Search, inverse: Inverse, g: int) -> None:
     )
     inverse.apply(g, g + 1, filtered, rows)
     adjoint(columns, rows)
-    for beam in range(rank):
-        for k in range(members):
-            angle = _random_angle(search.seed, beam * len(search.weights) + first + k)
-            mix[beam, k] = complex(math.cos(angle), search.handedness * math.sin(angle))
-    for sweep in range(search.plan.sweeps + 1):
-        if sweep:
+    coupling, turned = (
+        view(search.coupling, 0, members, members),
+        view(search.memory.trial, 0, rank, members),
+    )
+    among_users = members <= size and members < rank * sweeps  # so that a sweep is a small product
+    if among_users:
+        multiply(coupling, filtered, columns)
+    fill(reals(mix), 0.0)
+    for sweep in range(sweeps + 1):
+        if sweep and among_users:
+            assign(reals(turned), 1.0, reals(mix))
+            multiply(mix, turned, coupling)
+        elif sweep:
             multiply(mix, beams, columns)
-        fill(strengths, 1e-280)
-        for beam in range(rank):
-            for k in range(members):
-                strengths[k] += power(mix[beam, k])
+        if sweep == 0 or sweep == sweeps > _UNSETTLED:
+            _scatter(search, mix, first, sweep > 0)
+        _measure(strengths, mix)
         for k in range(members):
             weighted = strengths[k] * search.weights[first + k]
             strengths[k] = search.factored.listeners[first + k] / math.sqrt(weighted)
         for beam in range(rank):
             for k in range(members):
                 mix[beam, k] = scaled(mix[beam, k], strengths[k])
-        multiply(beams, mix, filtered)
+        if sweep == sweeps or not among_users:
+            multiply(beams, mix, filtered)
+
+
+@kernel
+def _measure(strengths: Floats, mix: Matrix) -> None:
+    never_inline()
+    fill(strengths, 1e-280)
+    for beam in range(len(mix)):
+        for k in range(len(strengths)):
+            strengths[k] += power(mix[beam, k])
+
+
+@kernel
+def _scatter(search: Search, mix: Matrix, first: int, slightly: bool) -> None:
+    """Add random phases. Sweeps can settle on symmetric beams, which no gradient leads from."""
+    strengths = part(search.strengths, first, first + mix.shape[1])
+    _measure(strengths, mix)
+    for beam in range(len(mix) - 1 if slightly else 0, len(mix)):
+        for k in range(len(strengths)):
+            angle = _random_angle(search.seed, beam * len(search.weights) + first + k)
+            phase = complex(math.cos(angle), search.handedness * math.sin(angle))
+            mix[beam, k] += scaled(phase, _JITTER * math.sqrt(strengths[k]) if slightly else 1.0)
 
 
 @kernel

@@ -6,19 +6,24 @@ protected receivers. A *vector* holds every group's beams, one after another, as
 """
 
 from faircast.kernels.compiler import view_kernel
+from faircast.kernels.grading import Sheet
 from faircast.kernels.native import part, view
 from faircast.kernels.structs import (
     Complexes,
     FloatMatrix,
     Floats,
     Ints,
-    Matrices,
     Matrix,
     Struct,
     hook,
 )
 
-SEARCHING, CONVERGED, OUT_OF_STEPS, STOPPED, CROWDED, DEPENDENT = range(6)  # a search's ending
+# How a search ends. `BEATEN` is a retry that could no longer win. The last two are found before it
+# starts: channels too nearly dependent for their span, or with a value that is out of range.
+SEARCHING, CONVERGED, OUT_OF_STEPS, STOPPED, CROWDED, BEATEN, DEPENDENT, INVALID = range(8)
+
+# When an attempt is due. `attempts.py` has their definitions.
+ALWAYS, IN_A_CROWD, OUT_OF_A_CROWD, UNFINISHED, MIRRORED, COSTLY = range(6)
 
 
 class Round(Struct):
@@ -32,10 +37,27 @@ class Round(Struct):
 
 class Plan(Struct):
     rounds: tuple[Round, ...]  # the last one repeats
+    spares: int  # further beams a group, in the opening rounds
     sweeps: int  # of the random start
     most_steps: int
+    gives_up: bool  # whether it ends once it is unlikely to beat an earlier search
     tolerance: float  # nepers
     crowded_loss: float  # give up where the spare beams reached this many times as much
+
+
+class Attempt(Struct):
+    """A row of the table of searches."""
+
+    when: int
+    loss: float  # and only while the first search's spare beams reached this many times the best
+    plan: Plan
+    times: int  # at most
+    resumes: bool  # whether it starts from the best beams so far, or else afresh
+    kick: float  # the size of the random beams beside those
+
+
+class Course(Struct):
+    attempts: tuple[Attempt, ...]
 
 
 class Mean(Struct):
@@ -115,6 +137,33 @@ class Term(Struct):
         """Look at the end of a round, and perhaps set `search.progress.ending`."""
 
 
+class Hearing(Term):
+    """How a user hears, if not through its one row as it stands.
+
+    `pull` is the adjoint of `hear`, for whatever does not run through `search.point.received`.
+    """
+
+    @hook
+    def hear(self, search: "Search", beams: Floats) -> None:
+        """Set each user's `signal` and `disturbance` in `search.point`, which holds its noise.
+
+        Their ratio is the SINR, whose logarithm falls by 1 / disturbance for a unit of noise. The
+        gradient takes the user's column of `received` as plain channels would have given it.
+        """
+
+
+class Merger(Struct):
+    """How the users' ratios merge into one merit. A hook that is left out keeps the minimum's."""
+
+    @hook
+    def appraise(self, search: "Search") -> None:
+        """Set `search.progress.merit`, the true worth of the evaluated beams."""
+
+    @hook
+    def judge(self, search: "Search") -> None:
+        """After a round, revise `error` and `outlook` in `search.progress`, which end a search."""
+
+
 class Point(Struct):
     """What `evaluate` found at the latest beams."""
 
@@ -152,7 +201,11 @@ class Progress(Struct):
     ending: int
     rounds: int  # finished so far
     steps: int
+    gain: float  # nepers: the last round's
+    spread: float  # nepers between the binding users, and the binding limits
     error: float  # nepers from a stationary point, roughly
+    merit: float  # of the latest beams
+    outlook: float  # the merit that they would have without that spread
     settled: bool
     record: float  # the best merit so far
     relaxed: float  # what the spare beams reached
@@ -173,15 +226,17 @@ class Search(Struct):
     budgets: Floats  # (limits,)
     totals: Ints  # the limits that all power counts toward
     terms: tuple[Term, ...]
+    hearings: tuple[Hearing, ...]  # at most one, which is also among the terms
+    merger: Merger
 
-    plan: Plan
-    opening_rank: int  # beams a group at first
-    final_rank: int  # and in the answer
+    tolerance: float  # the present plan's
+    rival: float  # a retry that cannot beat this merit may end
+    most_rank: int  # beams a group that there is room for
+    final_rank: int  # in the answer
     given_rank: int  # and in the start; 0 without one
     kicks: Floats  # (groups,): the size of the random beams beside a start
     seed: int
     handedness: float  # ±1: changes sign when the channels are conjugated
-    meet_targets: bool  # tune the first budget until every ratio is 1
     stop: Ints  # (1,): another thread sets it to end the search
 
     rank: int  # beams a group now
@@ -194,6 +249,7 @@ class Search(Struct):
     strengths: Floats  # (listeners,): for drawing the start, like the next two
     filtered: Complexes  # room for a group's rows, times B_g⁻¹
     own_columns: Complexes  # and for its columns
+    coupling: Complexes  # and for their product
     point: Point
     rewards: Floats  # (listeners,): the slope of the objective in each signal
     slopes: Prices  # the gradient's
@@ -209,7 +265,7 @@ class Runner(Struct):
     """The search, behind a hook so that it and its pipeline can be compiled side by side."""
 
     @hook
-    def run(self, search: Search, history: Floats) -> None:
+    def run(self, search: Search, plan: Plan, history: Floats) -> None:
         """`history` takes the best merit after each round, and its length limits their number."""
 
 
@@ -226,27 +282,41 @@ class Span(Struct):
 class Stack(Struct):
     """Problems of one shape, in the caller's order, with their starts and then their results."""
 
-    channels: Matrices  # (items, listeners, antennas), normalised
+    sheet: Sheet  # a row of channels for each listener; the start's beams, then the answer's
     weights: FloatMatrix  # (items, users)
+    watts: float  # the total limit, if the sheet is in the caller's units and is to be graded; or 0
     budgets: Floats  # (limits,)
-    beams: Matrices  # (items, antennas, groups · final rank)
+    even_prices: Floats  # (limits,): the ν to start afresh from
+    course: Course
+    seed: int
+    given_rank: int  # beams a group in the start; 0 without one
+    kicks: Floats  # (groups,): the size of the random beams beside it
+
     multipliers: FloatMatrix  # (items, users): μ
     prices: FloatMatrix  # (items, limits): ν
     history: FloatMatrix  # (items, rounds): the best merit after each
-    merit: Floats  # (items,)
-    relaxed: Floats
+    merit: Floats  # (items,), like the next seven
     sensitivity: Floats  # d log objective / d log power: near 0 where interference rules
     stiffness: Floats  # the largest μₖ‖hₖ‖²
     steps: Ints
     ending: Ints
+    objective: Floats  # as graded, like the next two
+    min_sinr_db: Floats
+    power: Floats
+
     labels: Ints  # (groups,): each group's position in the caller's order
     by_group: Ints  # (listeners,): the caller's positions, sorted by group alone
+    first_users: Ints  # (groups,), all in the caller's order
+    rows: Matrix  # (listeners, antennas): the present item's, normalised, if `watts` is set
+    kept: Floats  # the best beams of its attempts so far
+    rounds: Floats  # the present attempt's history
     keys: Floats  # (users,): for sorting within a group
     centre: Complexes  # (antennas,): likewise
     reduced: bool  # whether `span` is in use
     span: Span
     search: Search
     runner: Runner
+    shortcut: Runner  # a quicker way, if there is one. No attempt follows once it has converged.
 
 
 @view_kernel

@@ -2,36 +2,63 @@
 
 import math
 
-from faircast.kernels.compiler import kernel
 from faircast.kernels.native import part
 from faircast.kernels.vectors import clipped, smallest
-from faircast.methods.fast.state import Search
+from faircast.methods.fast import retries
+from faircast.methods.fast.goal import Goal
+from faircast.methods.fast.objective import noise_price
+from faircast.methods.fast.state import Merger, Search
+from faircast.methods.power_control import meet_targets
+from faircast.model.arrays import ComplexArray, total_power
+from faircast.model.normalised import Normalised
 
 _MOST_POWER = 1e10  # 100 dB above what noise alone would need
 
 
-@kernel
-def thrift(search: Search) -> float:
-    """1 / the power at which the evaluated beams meet the targets; negative if none may."""
-    point, margin = search.point, math.inf  # the most noise that every user can bear
-    for k in range(len(search.weights)):
-        spare = point.signal[k] / search.weights[k] - point.disturbance[k] + point.load
-        margin = spare if spare < margin else margin
-    room = margin * smallest(part(point.limits.ratio, 1, len(search.budgets)))
-    return margin / point.power if room >= 1 or margin <= 0 else room - 1
+class Targets(Merger):
+    title = "least power"
+
+    def appraise(self, search: Search) -> None:
+        """1 / the power at which the evaluated beams meet the targets; negative if none may."""
+        point, margin = search.point, math.inf  # the most noise that every user can bear
+        for k in range(len(search.weights)):
+            spare = point.signal[k] / search.weights[k] - point.disturbance[k] + point.load
+            margin = spare if spare < margin else margin
+        room = margin * smallest(part(point.limits.ratio, 1, len(search.budgets)))
+        search.progress.merit = margin / point.power if room >= 1 or margin <= 0 else room - 1
+
+    def judge(self, search: Search) -> None:
+        """A Newton step toward the power at which the ratios are 1, and the error in that power."""
+        point, progress = search.point, search.progress
+        progress.outlook /= search.budgets[0]
+        search.rival = (
+            -math.inf
+        )  # where interference rules, that outlook is too rough to give up on
+        sensitivity = point.load * noise_price(search) * point.limits.share[0]
+        # Aim a little high: a user whom interference holds just short gains nothing from power.
+        margin = 1.5 * clipped(progress.spread, 0.0, 4 * search.tolerance)
+        level = math.log(smallest(point.users.ratio)) + progress.spread - margin
+        if search.budgets[0] < _MOST_POWER or level > 0:
+            progress.error = (progress.error + abs(level)) / clipped(sensitivity, 1e-3, 1.0)
+        power = search.budgets[0] * math.exp(clipped(-level / sensitivity, -2.0, 2.0))
+        search.budgets[0] = clipped(power, 0.0, _MOST_POWER)
 
 
-@kernel
-def tune_power(search: Search, error: float, spread: float, sensitivity: float) -> float:
-    """A Newton step toward the power at which the ratios are 1. Returns the error in that power.
+class LeastPower(Goal):
+    retries = retries.FOR_LEAST_POWER
 
-    `spread` is how far the ratios lie apart, and `sensitivity` is d log ratio / d log power.
-    """
-    # Aim a little high: a user whom interference holds just short gains nothing from power.
-    margin = 1.5 * clipped(spread, 0.0, 4 * search.plan.tolerance)
-    level = math.log(smallest(search.point.users.ratio)) + spread - margin
-    if search.budgets[0] < _MOST_POWER or level > 0:
-        error = (error + abs(level)) / clipped(sensitivity, 1e-3, 1.0)
-    power = search.budgets[0] * math.exp(clipped(-level / sensitivity, -2.0, 2.0))
-    search.budgets[0] = clipped(power, 0.0, _MOST_POWER)
-    return error
+    def merger(self, problem: Normalised, search: Search) -> Merger:
+        return Targets()
+
+    def merit(self, problem: Normalised, beams: ComplexArray) -> float:
+        met = meet_targets(problem, beams)
+        if met is None or (problem.limits.used(met) > problem.limits.budgets)[1:].any():
+            return 0.0
+        return 1 / float(total_power(met))
+
+    def quieter(self, problem: Normalised, factor: float) -> Normalised:
+        """The budgets are part of such a problem, so its targets fall too."""
+        return problem.louder(factor)._replace(weights=problem.weights * factor)
+
+
+LEAST_POWER = LeastPower()

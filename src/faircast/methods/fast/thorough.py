@@ -5,6 +5,7 @@ import numpy as np
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import plans
 from faircast.methods.fast.approach import search
+from faircast.methods.fast.goal import MAX_MIN, Goal
 from faircast.methods.fast.running import Found, Run
 from faircast.model.arrays import FloatArray
 from faircast.model.normalised import Normalised
@@ -36,11 +37,11 @@ def search_further(
     merit: float,
     ceiling: float,
     request: Request,
-    meet_targets: bool = False,
+    goal: Goal = MAX_MIN,
 ) -> Outcome:
     """The best of `first` and further searches. It ends early once `ceiling` proves optimality.
 
-    `merit` and `ceiling` are objectives; with `meet_targets`, they are reciprocal powers.
+    `merit` and `ceiling` are objectives; for least power, they are reciprocal powers.
     """
     stack, watch, count = problem.stacked(), request.watch, problem.group_count
     random = np.random.default_rng(request.seed)
@@ -51,7 +52,7 @@ def search_further(
     def attempt(schedule: plans.Schedule, kicks: FloatArray | None = None) -> Found:
         start = None if kicks is None else Start(best.beams, best.multipliers, best.prices)
         seed = int(random.integers(2**32))
-        return search(stack, Run(schedule, watch, seed, start, kicks, meet_targets))
+        return search(stack, Run(schedule, watch, seed, start, kicks, goal))
 
     def keep(found: Found) -> bool:
         """Count a search, keep it if it is the best, and say whether it is a new optimum."""

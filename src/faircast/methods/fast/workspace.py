@@ -1,12 +1,14 @@
 """The memory that a search runs in. It is built once for a shape of problem, and then reused."""
 
-import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from faircast.kernels.dense import FULL, UPPER
+from faircast.kernels.forking import fork_safe_lock
+from faircast.kernels.grading import new_sheet
 from faircast.kernels.structs import room
+from faircast.methods.fast import duality
 from faircast.methods.fast.descent import PAIRS
 from faircast.methods.fast.inverses import new_inverse
 from faircast.methods.fast.search import Rounds
@@ -14,9 +16,11 @@ from faircast.methods.fast.state import (
     Cluster,
     Mean,
     Memory,
+    Merger,
     Point,
     Prices,
     Progress,
+    Runner,
     Search,
     Span,
     Stack,
@@ -41,6 +45,8 @@ class Shape(NamedTuple):
     most_rank: int
     final_rank: int
     reduced: bool
+    graded: bool  # whether the channels come in the caller's units
+    textbook: bool  # whether it is max-min under a total limit, with no term
 
 
 class Workspace(NamedTuple):
@@ -53,7 +59,7 @@ class _Pool:
 
     def __init__(self) -> None:
         self._idle: dict[Shape, list[Workspace]] = {}
-        self._entries, self._lock = 0, threading.Lock()
+        self._entries, self._lock = 0, fork_safe_lock()
 
     def take(self, shape: Shape, problem: Normalised) -> Workspace:
         with self._lock:
@@ -79,7 +85,11 @@ pool = _Pool()
 def _entries(shape: Shape, groups: int) -> int:
     rows, size = shape.listeners, shape.listeners if shape.reduced else shape.antennas
     search = (12 * rows + groups * (12 * shape.most_rank + min(rows, size))) * size
-    stack = (shape.items + 2 * shape.reduced) * (rows + groups * shape.final_rank) * shape.antennas
+    stack = (
+        (shape.items + 2 * shape.reduced + shape.graded)
+        * (rows + groups * shape.final_rank)
+        * shape.antennas
+    )
     return search + stack + shape.items * MOST_ROUNDS + _OVERHEAD
 
 
@@ -91,23 +101,34 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
     places = labels.argsort()[problem.groups]  # each user's group, in the search's order
     if shape.reduced:
         parts = [(labels, np.arange(listeners))]
+    search = _new_search(shape, np.bincount(places), parts)
+    noise, beams = np.ones((items, users)), room(items, antennas, columns)
     stack = Stack(
+        sheet=new_sheet(problem.groups, noise, beams, shape.final_rank, shape.graded),
         weights=np.empty((items, users)),
-        budgets=np.empty(limits),
-        beams=room(items, antennas, columns),
+        **{name: np.ones(limits) for name in ("budgets", "even_prices")},
+        kicks=np.zeros(problem.group_count),
         multipliers=np.empty((items, users)),
         prices=np.empty((items, limits)),
         history=np.empty((items, MOST_ROUNDS)),
-        **{name: np.empty(items) for name in ("merit", "relaxed", "sensitivity", "stiffness")},
+        **{name: np.empty(items) for name in ("merit", "sensitivity", "stiffness")},
+        **{name: np.empty(items) for name in ("objective", "min_sinr_db", "power")},
         **{name: np.empty(items, np.int64) for name in ("steps", "ending")},
         labels=labels,
         by_group=np.concatenate([places.argsort(kind="stable"), np.arange(users, listeners)]),
+        first_users=np.unique(problem.groups, return_index=True)[1],
+        rows=room(listeners * shape.graded, antennas),
+        kept=room(2 * shape.final_rank * int(search.offsets[-1]), dtype=float),
+        rounds=np.empty(MOST_ROUNDS),
         keys=np.empty(users),
         centre=room(antennas),
         reduced=shape.reduced,
         span=Span(),
         runner=Rounds(),
-        search=_new_search(shape, np.bincount(places), parts),
+        shortcut=duality.build(search)
+        if shape.textbook and users == columns == len(labels)
+        else Runner(),
+        search=search,
     )
     if shape.reduced:
         stack.span = Span(
@@ -143,10 +164,13 @@ def _new_search(shape: Shape, sizes: IntArray, parts: list[tuple[IntArray, IntAr
         order=np.empty(listeners, np.int64),
         **{name: np.empty(users) for name in ("weights", "multipliers", "even")},
         **{name: np.zeros(listeners) for name in ("gains", "strengths", "rewards")},
-        **{name: room(members * dimensions) for name in ("filtered", "own_columns")},
+        **{name: room(members * dimensions) for name in ("filtered", "own_columns", "coupling")},
         budgets=np.empty(limits),
         totals=np.zeros(1, np.int64),
         terms=(),
+        hearings=(),
+        merger=Merger(),
+        most_rank=shape.most_rank,
         kicks=np.zeros(count),
         final_rank=shape.final_rank,
         beams=room(size, dtype=float),

@@ -19,7 +19,7 @@ from faircast.kernels.native import never_inline, part
 from faircast.kernels.structs import Complexes, FloatMatrix, Floats, Matrices, Matrix
 from faircast.kernels.vectors import clipped, power, scaled
 from faircast.methods.fast.objective import TINY
-from faircast.methods.fast.state import Prices, Search, Term, beams_of
+from faircast.methods.fast.state import Hearing, Prices, Search, Term, beams_of
 from faircast.model.arrays import row_power
 from faircast.model.normalised import Normalised
 from faircast.model.reception import Ball
@@ -29,7 +29,7 @@ _MOST_TRIALS = 40
 _VECTORS, _UPPER = map(ord, "VU")
 
 
-class Bounded(Term):
+class Bounded(Hearing):
     title = "the bounded error"
 
     squares: Floats  # (users,): ε², in the caller's order
@@ -57,7 +57,7 @@ class Bounded(Term):
     kappa: float
     floor: float
 
-    def disturb(self, search: Search, beams: Floats) -> None:
+    def hear(self, search: Search, beams: Floats) -> None:
         _decompose(self, search, beams)
         for g in range(len(self.beams)):
             self.group = g
@@ -67,7 +67,7 @@ class Bounded(Term):
                 self.leak = _LEAK * self.square / (1 << (2 * search.doublings))
                 self.own[0] = search.point.received[g, k]
                 _turn(self, self.leaks, search.point.received, k)
-                _find_worst(self, k, search.point.load, search.point.power)
+                _find_worst(self, k, search.point.disturbance[k], search.point.power)
                 _receive_worst(self, search, k)
 
     def charge(self, search: Search, prices: Prices) -> None:

@@ -1,0 +1,149 @@
+"""One user a group under a total limit: the fixed point of uplink-downlink duality.
+
+With uplink powers q that sum to 1, each user's best filter attains some uplink ratio. The optimum
+lies between the smallest and the largest of them, and q is the μ that proves it. The same filters,
+as beams, give the downlink the same SINRs with the same total power (Schubert and Boche, 2004).
+"""
+
+import math
+
+import numpy as np
+
+from faircast.kernels import native
+from faircast.kernels.compiler import kernel
+from faircast.kernels.dense import cholesky, gram, multiply, whitener
+from faircast.kernels.native import reals, view
+from faircast.kernels.structs import FloatMatrix, Floats, Ints, Matrix, room
+from faircast.kernels.vectors import assign, clipped, dot, fill, power, scale, smallest, total
+from faircast.methods.fast.objective import evaluate, receive
+from faircast.methods.fast.search import keep_if_best
+from faircast.methods.fast.state import CONVERGED, Plan, Runner, Search, active
+
+_MOST_ITERATIONS = 60  # it usually takes under ten. Beyond these, the general search takes over.
+_TRANSPOSED = ord("T")
+
+
+class Duality(Runner):
+    title = "the fixed point for one user a group"
+
+    overlaps: Matrix  # (users, users): Γ = HHᴴ; empty with more users than dimensions
+    matrix: Matrix  # (dimensions, dimensions): Γ + diag(1/q), or else I + Hᴴ diag(q) H
+    triangle: Matrix
+    root: Matrix  # the matrix's inverse is rootᴴ root
+    filters: Matrix  # (users, dimensions), scratch until they are found
+    ratios: Floats  # (users,): the uplink's SINRs over the weights
+    system: FloatMatrix  # (users, users): for the downlink's powers
+    powers: Floats
+    pivots: Ints
+
+    def run(self, search: Search, plan: Plan, history: Floats) -> None:
+        uplink, progress = search.multipliers, search.progress
+        search.rank, progress.record, progress.steps = 1, 0.0, 0
+        if search.given_rank:
+            assign(search.beams, 1.0, search.best)
+            evaluate(search, active(search, search.beams))
+            keep_if_best(search)
+        if not smallest(uplink) > 0:
+            assign(uplink, 1.0, search.even)
+        if len(self.overlaps):
+            gram(self.overlaps, search.clusters[0].columns)
+        if _balance(self, search, plan.tolerance) and _send(self, search):
+            evaluate(search, active(search, search.beams))
+            history[0] = keep_if_best(search)
+            if progress.record > smallest(self.ratios) * (1 - plan.tolerance):
+                progress.ending = CONVERGED
+
+
+@kernel
+def _balance(form: Duality, search: Search, tolerance: float) -> bool:
+    """Divide each uplink power by its user's ratio, until they agree."""
+    uplink, ratios, previous, damped = search.multipliers, form.ratios, math.inf, False
+    while search.progress.steps < _MOST_ITERATIONS and not search.stop[0]:
+        scale(uplink, 1 / total(uplink))
+        if not _measure(form, search):
+            return False
+        search.progress.steps += 1
+        least, spread = smallest(ratios), 0.0
+        for k in range(len(ratios)):
+            spread = clipped(ratios[k] / least - 1, spread, math.inf)
+        if not least > 0 or spread < tolerance:
+            return least > 0
+        # Users who mostly disturb each other would trade their powers back and forth.
+        damped, previous = spread > 0.6 * previous and not damped, spread
+        for k in range(len(ratios)):
+            uplink[k] /= math.sqrt(ratios[k]) if damped else ratios[k]
+    return False
+
+
+@kernel
+def _measure(form: Duality, search: Search) -> bool:
+    """The uplink's ratios, from one factorisation for all users."""
+    uplink, cluster, matrix, ratios = (
+        search.multipliers,
+        search.clusters[0],
+        form.matrix,
+        form.ratios,
+    )
+    if len(form.overlaps):
+        assign(reals(matrix), 1.0, reals(form.overlaps))
+    else:
+        for k in range(len(uplink)):
+            assign(reals(form.filters[k]), math.sqrt(uplink[k]), reals(cluster.rows[k]))
+        gram(matrix, form.filters)
+    for n in range(len(matrix)):
+        matrix[n, n] += 1 / uplink[n] if len(form.overlaps) else 1.0
+    if not cholesky(form.triangle, matrix):
+        return False
+    whitener(form.root, form.triangle)
+    whitened = form.root
+    if not len(form.overlaps):
+        whitened = view(form.filters, 0, len(matrix), len(uplink))
+        multiply(whitened, form.root, cluster.columns)
+    fill(ratios, 0.0)
+    for n in range(len(whitened)):
+        for k in range(len(ratios)):
+            ratios[k] += power(whitened[n, k])
+    for k in range(len(ratios)):
+        heard = uplink[k] * ratios[k]
+        sinr = uplink[k] / ratios[k] - 1 if len(form.overlaps) else heard / (1 - heard)
+        ratios[k] = sinr / search.weights[k]
+    return True
+
+
+@kernel
+def _send(form: Duality, search: Search) -> bool:
+    """The filters as beams, at the powers that give each user its uplink SINR."""
+    rows, system, powers = search.clusters[0].rows, form.system, form.powers
+    users, beams = len(rows), view(search.beams, 0, len(rows), rows.shape[1])
+    gram(form.matrix, form.root)
+    if len(form.overlaps):
+        multiply(beams, form.matrix, rows)
+    else:
+        multiply(beams, rows, form.matrix)
+    for k in range(users):
+        scale(reals(beams[k]), 1 / math.sqrt(dot(reals(beams[k]), reals(beams[k]))))
+    receive(search, search.beams)
+    for k in range(users):
+        powers[k] = form.ratios[k] * search.weights[k] / power(search.point.received[k, k])
+        for g in range(users):
+            system[k, g] = -powers[k] * power(search.point.received[g, k])
+        system[k, k] = 1.0
+    if native.dgetrf(users, users, system, users, form.pivots):
+        return False
+    native.dgetrs(_TRANSPOSED, users, 1, system, users, form.pivots, powers, users)
+    for k in range(users):
+        scale(reals(beams[k]), math.sqrt(powers[k]))
+    return smallest(powers) > 0
+
+
+def build(search: Search) -> Runner:
+    users, size = search.clusters[0].rows.shape
+    square = users if users == size else 0
+    return Duality(
+        overlaps=room(square, square),
+        **{name: room(size, size) for name in ("matrix", "triangle", "root")},
+        filters=room(users - square, size),
+        **{name: np.empty(users) for name in ("ratios", "powers")},
+        system=np.empty((users, users)),
+        pivots=np.empty(users, np.int64),
+    )

@@ -1,0 +1,101 @@
+"""What to try after a first search: when, by which schedule, and how often."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+from faircast.methods.fast import plans
+from faircast.methods.fast.plans import Schedule, plan_for
+from faircast.methods.fast.state import (
+    ALWAYS,
+    COSTLY,
+    IN_A_CROWD,
+    MIRRORED,
+    OUT_OF_A_CROWD,
+    UNFINISHED,
+    Attempt,
+    Course,
+)
+
+
+class Size(NamedTuple):
+    users: int
+    antennas: int
+    groups: int
+    limits: int
+
+    @property
+    def work(self) -> int:
+        return self.users * self.antennas * self.groups
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether it has local optima, and a search takes no more than a few milliseconds."""
+        return self.groups < self.users and self.work <= 2**15
+
+    @property
+    def is_overloaded(self) -> bool:
+        """Whether it is cheap, and every careful start may lead to the same poor optimum."""
+        return self.is_cheap and self.users > self.antennas
+
+    @property
+    def random_starts(self) -> int:
+        """As many as take about half a millisecond."""
+        return self.is_overloaded * min(32, 3000 // self.work)
+
+    @property
+    def fades(self) -> int:
+        """With few groups, a crowd's local optima differ most. Random starts are cheaper."""
+        return max(1, min(4, 8 // self.groups) - self.random_starts // 6)
+
+    @property
+    def mirrored_fades(self) -> int:
+        """On such channels, limits on the antennas make many saddles and shallow optima."""
+        return (self.is_cheap and self.limits > 1) * min(12, 2**15 // self.work)
+
+
+class Retry(NamedTuple):
+    when: int
+    schedule: Schedule
+    times: Callable[[Size], int]
+    loss_db: float = 0.0  # it is due only while the best is this far under the spare beams
+    kick: float | None = None  # with one, it resumes from the best beams so far
+
+
+AFTER_A_COLD_START = (
+    Retry(IN_A_CROWD, plans.FADE, lambda size: size.fades),
+    Retry(OUT_OF_A_CROWD, plans.FADE, lambda size: size.is_cheap, loss_db=0.5),
+    Retry(UNFINISHED, plans.WARM, lambda size: 1, kick=0.0),
+    Retry(OUT_OF_A_CROWD, plans.KICK, lambda size: size.is_overloaded, kick=1.0),
+    Retry(ALWAYS, plans.RANDOM, lambda size: size.random_starts),
+    Retry(MIRRORED, plans.FADE, lambda size: min(3, size.mirrored_fades)),
+    Retry(MIRRORED, plans.FADE, lambda size: size.mirrored_fades, loss_db=0.02),
+)
+
+FOR_LEAST_POWER = (
+    Retry(COSTLY, plans.KICK, lambda size: 4 * size.is_cheap, kick=1.5),
+    Retry(COSTLY, plans.FADE, lambda size: 8 * size.is_cheap),
+    Retry(COSTLY, plans.KICK, lambda size: 4 * size.is_cheap, kick=1.5),
+)
+
+
+@functools.lru_cache(maxsize=512)
+def course_for(first: Schedule, retries: tuple[Retry, ...], *sizes: int) -> tuple[Course, int]:
+    """The table for compiled code, and the most spare beams that any of its rows has."""
+    size = Size(*sizes)
+    rows = [Retry(ALWAYS, first, lambda size: 1, kick=0.0), *(r for r in retries if r.times(size))]
+    attempts = tuple(
+        Attempt(
+            when=row.when,
+            loss=row.loss_db and 10 ** (row.loss_db / 10),
+            plan=_plan(row.schedule, size.users / size.groups),
+            times=row.times(size),
+            resumes=row.kick is not None,
+            kick=row.kick or 0.0,
+        )
+        for row in rows
+    )
+    return Course(attempts=attempts), max(row.schedule.spares for row in rows)
+
+
+_plan = functools.lru_cache(maxsize=512)(plan_for)
