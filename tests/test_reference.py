@@ -45,9 +45,10 @@ def test_the_whole_berlin_file_is_solved_and_proven():
     assert db(proven) <= -3.8 and solution.upper_bound == pytest.approx(proven, rel=1e-6)
 
 
-def test_the_reported_files_are_all_read_rightly(tmp_path, monkeypatch):
+@pytest.mark.parametrize("script", ["reported.py", "reported_files.py"])
+def test_the_reported_files_are_all_read_rightly(tmp_path, monkeypatch, script):
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
-    command = [sys.executable, "-B", SHARED / "reference" / "reported.py", tmp_path]
+    command = [sys.executable, "-B", SHARED / "reference" / script, tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 

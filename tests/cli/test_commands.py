@@ -171,9 +171,10 @@ def test_inspect_suggests_commands_that_run(words):
     assert commands and all(run(c.removeprefix("faircast")).exit_code == 0 for c in commands)
 
 
-def test_inspect_does_not_guess_the_order_of_three_axes():
+def test_inspect_lists_the_plausible_orders_of_three_axes():
     printed = run("inspect batch.npy").stdout
-    assert "faircast solve" not in printed and "--axes batch,users,antennas" in printed
+    assert "as batch,users,antennas: 6 users, 8 antennas, 4 items. Only if" in printed
+    assert "as users,antennas,batch: 4 users, 6 antennas, 8 items. Only if" in printed
 
 
 def test_inspect_shows_gains_and_unusable_users():

@@ -59,7 +59,7 @@ def test_null_is_missing():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("[[1, 2], [3]]", r"at \[1\] has 1 entries"),
+        ("[[1, 2], [3]]", r"record 2 \(at \[1\]\) has 1 entries"),
         ("[[1, 2], [3, true]]", r"true at \[1, 1\] is no number"),
         ('{"H": [[1, 2]], "H": [[3, 4]]}', "twice"),
         ('{"real": [[1, 2], [3, 4]], "imag": [[1, 2], [3]]}', "in imag"),

@@ -7,7 +7,7 @@ import pandas
 import pytest
 import scipy.io
 import xarray
-from helpers import gaussian, refused, run
+from helpers import gaussian, run
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -81,13 +81,6 @@ def test_a_frame_with_named_rows_is_refused_with_a_remedy_that_works():
         load_channels("h.json")
     frame.reset_index().to_json("h.json", double_precision=15)
     assert_read("h.json", GROUPS)
-
-
-def test_one_vector_of_several_is_not_suggested():
-    save("h.npz", {f"h{k}": row for k, row in enumerate(H)})
-    printed = run("inspect h.npz").stdout
-    assert "faircast solve" not in printed and "matrix" in printed
-    assert "one matrix" in refused("solve h.npz")
 
 
 @pytest.mark.parametrize("name", ["h.csv", "h.xlsx"])

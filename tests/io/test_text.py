@@ -168,7 +168,6 @@ def test_one_row_for_each_user_and_antenna(tmp_path):
         ("1+i,2\n3,4,5\n6,7", "line 2 has 3 columns"),
         ("1+i,2\n3,oops\n6,7", "line 2, column 2: 'oops'"),
         ("1+i,2x,3\n3,4,5\n6,7,8", "line 1, column 2"),
-        ("1+i,2,3\n3,,5\n6,7,8", "line 2, column 2: the cell is empty"),
         ('group,a1,a2\n"x\ny",1+i,2\nz,3,4', "line 3 has an unpaired quote"),
         ("only words\n", "no rows of numbers"),
         ("", "empty"),

@@ -111,9 +111,7 @@ def test_a_workbook_of_labels():
     assert "#tv" in run("solve h.npy --group-labels h.xlsx --power 1 --method rzf").stdout
 
 
-@pytest.mark.parametrize(
-    ("cell", "cause"), [("#DIV/0!", "#DIV/0!"), ("=1+1", "never calculated"), (None, "empty")]
-)
+@pytest.mark.parametrize(("cell", "cause"), [("#DIV/0!", "#DIV/0!"), ("=1+1", "never calculated")])
 @pytest.mark.parametrize("row", [0, 3])
 def test_a_cell_without_a_number_is_named(cell, cause, row):
     rows = [list(each) for each in PARTS]

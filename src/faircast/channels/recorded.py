@@ -8,9 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from faircast.io.atomic import FilePath
-from faircast.io.channels import read_channels
-from faircast.io.meaning.layouts import Selection
-from faircast.io.meaning.users import Grouping
+from faircast.io.channels import Grouping, Selection, read_channels
 from faircast.model.arrays import ComplexArray
 from faircast.model.callers import addressing
 from faircast.model.errors import InputError

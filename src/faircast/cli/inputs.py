@@ -7,11 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faircast.cli import options
-from faircast.io.channels import ChannelData, read_channels, without_users
-from faircast.io.meaning.labels import read_labels
-from faircast.io.meaning.layouts import Selection
-from faircast.io.meaning.suspicions import not_channels
-from faircast.io.meaning.users import Grouping
+from faircast.io.channels import (
+    ChannelData,
+    Grouping,
+    Selection,
+    name_of,
+    not_channels,
+    read_channels,
+    read_labels,
+    without_users,
+)
 from faircast.model.arrays import AnyArray, BoolArray
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.validation import describe_unusable, unusable_users, whole_number
@@ -22,7 +27,7 @@ _MOST_ITEMS = 5  # named in a note
 class Origin(NamedTuple):
     """How a file was read."""
 
-    path: str
+    path: list[str]
     selection: Selection
     grouping: Grouping | str | None
     item: tuple[int, ...]
@@ -74,10 +79,10 @@ def example_input(grouping: Grouping | str | None, seed: int) -> Input:
     return Input(data, groups, "drawn with Rayleigh fading", np.ones(len(users), bool), groups, [])
 
 
-def read_input(file: str, source: options.Source, grouping: Grouping | str | None) -> Input:
+def read_input(files: list[str], source: options.Source, grouping: Grouping | str | None) -> Input:
     selection = Selection(conjugate=source.conjugate, **asdict(source.reading))
-    item, drop = source.item, source.drop_unusable
-    data, doubts = read_channels(file, selection, grouping)
+    file, item, drop = name_of(files), source.item, source.drop_unusable
+    data, doubts = read_channels(files, selection, grouping)
     if data.groups is None:
         users, antennas = data.channels.shape[-2:]
         message = (
@@ -112,7 +117,7 @@ def read_input(file: str, source: options.Source, grouping: Grouping | str | Non
     if drop and (blocked := blocked_users(data)).any():
         left_out = blocked
         notes.append(f"Left out item by item: {describe_blocked(data, blocked)}.")
-    read = Origin(file, selection, grouping, index)
+    read = Origin(files, selection, grouping, index)
     return Input(data, data.groups, origin, ~unusable, assigned, notes + doubts, left_out, read)
 
 

@@ -1,15 +1,20 @@
 """`faircast inspect`."""
 
 from dataclasses import asdict
+from typing import Annotated
+
+import typer
 
 from faircast.cli import options
 from faircast.cli.terminal import guarded
 
+_Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Channels, as for solve.")]
 
-def inspect(file: options.File, reading: options.Reading) -> None:
+
+def inspect(files: _Files, reading: options.Reading) -> None:
     """List a file's arrays, gains and unusable users, and suggest a solve command."""
     with guarded():
         from faircast.cli.survey import show_survey
-        from faircast.io.meaning.layouts import Selection
+        from faircast.io.channels import Selection
 
-        show_survey(file, Selection(**asdict(reading)))
+        show_survey(files, Selection(**asdict(reading)))

@@ -32,7 +32,8 @@ class Reading(OptionGroup):
     """Which array of a file holds the channels, and how. The names are `load_channels`' own."""
 
     variable: Annotated[
-        str | None, text("NAME", "The array, sheet or cell of channels: H, run.H or 'H{1}'.")
+        str | None,
+        text("NAME", "The array, sheet or cell: H, run.H, 'H{1}' or 'user_*/h'."),
     ] = None
     axes: Annotated[
         str | None,
@@ -52,8 +53,8 @@ class Reading(OptionGroup):
         str | None,
         text(
             "KIND",
-            "What two real numbers stand for: real-imag, real-then-imag, mag-deg, mag-rad, "
-            "db-deg, db-rad, none.",
+            "What two real numbers stand for: real-imag, imag-real, real-then-imag, "
+            "mag-deg, mag-rad, db-deg, db-rad, none.",
         ),
     ] = None
     header: Annotated[

@@ -15,11 +15,11 @@ from faircast.cli.scene import Scene
 from faircast.cli.terminal import say, warn
 from faircast.io.atomic import check_output
 from faircast.io.escaping import printable
-from faircast.io.meaning.presets import preset_of
 from faircast.io.results import to_record
 from faircast.io.results.records import FORMATS, json_ready
 from faircast.model.declarations import MODELS
 from faircast.model.errors import InputError
+from faircast.model.roles import preset_of
 from faircast.model.solution import has_answer, sending_groups
 from faircast.model.units import split_quantity
 from faircast.model.validation import positive_number

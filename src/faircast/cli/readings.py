@@ -3,21 +3,27 @@
 from typing import NamedTuple
 
 from faircast.io.formats.variables import Variable
-from faircast.io.meaning.axes import PRESETS, Layout, example_roles, matrix_layouts
-from faircast.io.meaning.contents import Contents
-from faircast.io.meaning.dimensions import has_unknown_names, named_roles
-from faircast.io.meaning.layouts import Selection, may_be_experiments, possible_layouts
+from faircast.io.meaning.axes import (
+    long_only,
+    may_be_experiments,
+    plausible_roles,
+    possible_layouts,
+)
+from faircast.io.meaning.contents import Contents, Selection
 from faircast.io.meaning.pairs import PAIRINGS
-from faircast.io.meaning.presets import as_impulse_response, roles_with_parts, roles_with_paths
-from faircast.io.meaning.suspicions import (
+from faircast.io.meaning.reading import Layout
+from faircast.io.meaning.remarks import half_doubt
+from faircast.io.meaning.simulators import response_of
+from faircast.io.meaning.values import (
     index_doubt,
     not_channels,
     polar_doubt,
     polar_pairs,
     stored_halves,
 )
+from faircast.io.names import has_unknown_names, named_roles
 from faircast.model.callers import option
-from faircast.model.errors import InputError, listing
+from faircast.model.errors import InputError
 
 _MOST_ENTRIES = 2**24  # read for the statistics
 _FEWEST_POSITIVE = 9  # values, below which their having one sign is chance
@@ -33,12 +39,12 @@ class Unsettled(Exception):
 
 
 def readings_of(contents: Contents, variable: Variable, selection: Selection) -> list[Reading]:
-    """One reading; or two, for a matrix that its users write either way round."""
+    """One reading; or the few plausible ones, where the file leaves its axes open."""
     variable.require_readable()
     sample = variable.cells[0] if variable.cells else variable
     if sample.size and selection.pairs is None and (fault := not_channels(sample.corner())):
         raise Unsettled(fault)
-    if selection.pairs is None and (fault := contents.half_doubt(variable)):
+    if selection.pairs is None and (fault := half_doubt(contents, variable)):
         raise Unsettled(fault)
     if sample.size and selection.pairs is None and (fault := index_doubt(sample)):
         raise Unsettled(fault)
@@ -49,11 +55,12 @@ def readings_of(contents: Contents, variable: Variable, selection: Selection) ->
             f"{option('axes', 'users,antennas')} or {option('axes', 'antennas,users')}."
         )
     readings = [Reading(selection)]
-    if selection.axes is None and not named_roles(sample):
+    if selection.axes is None and not named_roles(sample, variable.pieces):
         readings = _axes_readings(contents, variable, selection)
     completed = []
     for reading in readings:
-        layout = possible_layouts(contents.for_one_reading(), sample, reading.selection)[0]
+        own = contents.for_one_reading()
+        layout = possible_layouts(own, sample, reading.selection, variable.pieces)[0]
         if selection.pairs is None:
             reading = _with_pairs(reading, layout)
         completed.append(_within_reach(reading, layout))
@@ -63,32 +70,23 @@ def readings_of(contents: Contents, variable: Variable, selection: Selection) ->
 def _axes_readings(contents: Contents, variable: Variable, selection: Selection) -> list[Reading]:
     sample = variable.cells[0] if variable.cells else variable
     if known := _simulator_axes(contents, sample):
-        return [Reading(selection._replace(axes=known[0]), known[1])]
-    roles = example_roles(sample)
-    if sample.long_axes > 2:
-        in_parts = "parts" in roles
-        if sample.long_axes > 3 or not in_parts or sample.shape.count(2) > 1:
-            hint = " In a real array, an axis of length 2 may hold real and imaginary parts."
-            raise Unsettled(
-                f"Nothing says which axis is which.{hint * in_parts} Give their roles in order, "
-                f"such as {option('axes', ','.join(roles))}, or a preset: "
-                f"{listing(PRESETS, 3, 'or')}."
-            )
-    elif sample.long_axes < 2 or not _either_way(contents, variable):
-        return [Reading(selection)]
-    else:
-        roles = ["users", "antennas"]
-    if not _either_way(contents, variable):
-        return [Reading(selection._replace(axes=",".join(roles)))]
-    turned = [{"users": "antennas", "antennas": "users"}.get(role, role) for role in roles]
-    readings = [
-        Reading(selection._replace(axes=",".join(order)), f"Only if the users are its {where}.")
-        for order, where in ((roles, "rows"), (turned, "columns"))
-    ]
-    beside = {n for other in contents.variables if other is not variable for n in other.shape}
-    if sample.long_axes == 2 and matrix_layouts(sample)[1].users in beside:
-        readings.reverse()  # such as a position for each user
-    return readings
+        return [Reading(selection._replace(axes=axes), remark) for axes, remark in known]
+    in_rows = sample.table and sample.table.users_in == "rows"
+    settled = in_rows if variable.pieces else not _either_way(contents, variable)
+    if sample.long_axes < 2 or (sample.long_axes == 2 and settled):
+        return [Reading(selection, "Only if each piece is a user's." * variable.pieces)]
+    ways = plausible_roles(sample, variable.pieces)
+    if len(ways) == 2 and settled and not variable.pieces:  # a matrix, with its parts
+        return [Reading(selection._replace(axes=",".join(ways[0])))]
+
+    def beside(roles: tuple[str, ...]) -> int:
+        """How many arrays have an entry for each user, such as a position."""
+        users = Layout(long_only(sample), roles).users
+        return sum(users in other.shape for other in contents.variables if other is not variable)
+
+    remark = "Only if that is the order of its axes."
+    ways = sorted(ways, key=beside, reverse=True) if len(ways) == 2 else ways
+    return [Reading(selection._replace(axes=",".join(roles)), remark) for roles in ways]
 
 
 def _either_way(contents: Contents, variable: Variable) -> bool:
@@ -102,61 +100,59 @@ def _either_way(contents: Contents, variable: Variable) -> bool:
         return True
 
 
-def _simulator_axes(contents: Contents, variable: Variable) -> tuple[str, str] | None:
-    """The axes, and a remark, for an array that only one simulator writes."""
-    parted = None
+def _simulator_axes(contents: Contents, variable: Variable) -> list[tuple[str, str]]:
+    """The axes, each with a remark, for an array that has a simulator's shape."""
     if "{:}" in variable.name:
         preset, remark = "deepmimo", "This is DeepMIMO's structure."
-        matrices = len(variable.shape) - (variable.dimensions[0] == "bs") == 3
-        if matrices and variable.shape[-2] > 1:
-            sites = "sites," * (variable.dimensions[0] == "bs")
-            raise Unsettled(
-                f"{remark} From version 2 on, pass {option('axes', preset)}; and for version 1, "
-                f"{option('axes', sites + 'users,antennas,batch')}."
-            )
+        sites = "sites," * (variable.dimensions[0] == "bs")
+        if len(variable.shape) - bool(sites) == 3 and variable.shape[-2] > 1:
+            first = f"{sites}users,antennas,batch", "Only if DeepMIMO 1 wrote it."
+            return [(preset, "Only if DeepMIMO 2 or later wrote it."), first]
+    elif len(variable.shape) == variable.long_axes == 4 and variable.kind == "complex":
+        preset, name = (
+            ("quadriga", "QuaDRiGa") if contents.from_matlab else ("deepmimo", "DeepMIMO")
+        )
+        remark = f"Only if its axes are in {name}'s order."
     else:
         preset, remark = "sionna", "The axes look like Sionna's."
-        if variable.kind == "real":
-            parted = roles_with_parts(variable, preset)
-            if parted is None or variable.shape[0] == variable.shape[-1]:  # either could be parts
-                return None
-        elif len(variable.shape) not in (6, 7):
-            return None
-    axes = ",".join(parted) if parted else preset
-    if impulse := as_impulse_response(contents, variable, preset):
-        adding, sign = impulse
-        return adding, f"{remark} It is an impulse response, since {sign}: the paths are added."
-    summed = roles_with_paths(variable, preset)
-    if summed and preset == "sionna" and variable.shape[summed.index("paths") + 1] == 1:
+    if (found := response_of(contents, variable, preset)) is None:
+        return []
+    in_parts = "parts" in found.roles
+    if variable.kind == "real" and (not in_parts or variable.shape[0] == variable.shape[-1]):
+        return []  # either end could be the parts
+    if found.sign:
+        why = f"It is an impulse response, since {found.sign}: the paths are added."
+        return [(found.adding, f"{remark} {why}")]
+    axes = found.axes if in_parts else preset
+    if preset == "sionna" and found.is_open(variable.shape):
         raise Unsettled(
             f"{remark} For a frequency response over time, pass {option('axes', axes)}; and for "
-            f"an impulse response, {option('axes', ','.join(summed))}."
+            f"an impulse response, {option('axes', found.adding)}."
         )
-    return axes, remark
+    return [(axes, remark)]
 
 
 def _with_pairs(reading: Reading, layout: Layout) -> Reading:
     """A reading of real numbers, with what they seem to stand for."""
     variable, in_parts = layout.variable, "parts" in layout.roles
-    if (halves := stored_halves(variable, layout.roles)) is None:
+    halves = stored_halves(variable, layout.roles)
+    if (pairs := halves and polar_pairs(*halves)) is None:
         unpaired = variable.kind == "real" and not in_parts
         if unpaired and variable.size >= _FEWEST_POSITIVE and not (variable.corner() < 0).any():
             raise Unsettled(
                 "None of its values is negative, as if they were magnitudes or powers without "
                 "their phases. If they are real channels, pass --pairs none."
             )
-        return reading
-    if (pairs := polar_pairs(*halves)) is None:
         if doubt := polar_doubt(variable, layout.roles):
             raise Unsettled(doubt)
-        if variable.kind == "complex":
+        if variable.kind == "complex" or halves is None:
             return reading
         if not in_parts:
             raise Unsettled(
                 "Its values are real, which channels rarely are. Pass --pairs real-imag for real "
-                "and imaginary parts side by side, --pairs real-then-imag if all real parts come "
-                "first, --pairs mag-deg for magnitudes and phases, or --pairs none for real "
-                "channels."
+                "and imaginary parts side by side, or --pairs imag-real; --pairs real-then-imag if "
+                "all real parts come first; --pairs mag-deg for magnitudes and phases; or --pairs "
+                "none for real channels."
             )
     where = "Its axis of length 2 seems to hold" if in_parts else "Its values look like pairs of"
     remark = f"{reading.remark} {where} {PAIRINGS[pairs or 'real-imag']}."

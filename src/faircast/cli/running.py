@@ -16,6 +16,7 @@ from faircast.cli.hints import mention_second_beam, mention_turns
 from faircast.cli.outputs import Outputs
 from faircast.cli.scene import Scene, check_network
 from faircast.cli.terminal import NO_ANSWER, warn
+from faircast.io.channels import paths_of
 from faircast.io.progress import activity_bar, progress_bar
 from faircast.io.results import load_solution
 from faircast.model.batches import Batch
@@ -48,10 +49,10 @@ def run_command(
     texts.check_texts(job, given)
     check_network(network, given)
     grouping, outputs = inputs.read_grouping(groups), Outputs(output)
-    outputs.check_paths(*files or (), groups.group_labels, given.get("start"))
+    outputs.check_paths(*paths_of(files) if files else (), groups.group_labels, given.get("start"))
 
     if files:
-        read = inputs.read_input(files[0] if len(files) == 1 else files, source, grouping)  # type: ignore[arg-type]
+        read = inputs.read_input(files, source, grouping)
     else:
         read = inputs.example_input(grouping, search.seed)
     asked = {key: value for key, value in asdict(search).items() if key in job_options(job)}

@@ -9,15 +9,16 @@ from faircast.cli.readings import Reading, Unsettled, readings_of
 from faircast.cli.terminal import say, show_table
 from faircast.io.channels import ChannelData, select_channels, without_users
 from faircast.io.escaping import clipped
-from faircast.io.formats import open_contents
 from faircast.io.formats.variables import Variable
-from faircast.io.meaning.contents import Contents, has_channel_name, is_labels
-from faircast.io.meaning.layouts import EitherWay, Selection
+from faircast.io.meaning.arrays import candidates, has_channel_name, is_labels, series_pattern
+from faircast.io.meaning.axes import EitherWay
+from faircast.io.meaning.contents import Contents, Selection, name_of, open_contents
 from faircast.model.arrays import row_power
 from faircast.model.callers import shell_word
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.units import to_db
 
+_NUMBERS = ("real", "complex")
 _MOST_ROWS = 12
 _MOST_ARRAYS = 3
 _MOST_SUGGESTED_USERS = 200
@@ -32,23 +33,28 @@ class _Finding(NamedTuple):
     reason: InputError | Unsettled | None = None
 
 
-def show_survey(file: str, selection: Selection) -> None:
-    with open_contents(file, selection.pairs, selection.header) as contents:
-        likely = contents.candidates()
+def show_survey(files: list[str], selection: Selection) -> None:
+    with open_contents(files, selection) as contents:
+        likely = candidates(contents.variables)
+        if selection.variable is None and len(likely) > 1 and likely[0].kind in _NUMBERS:
+            pattern = (
+                series_pattern(likely) if likely[0].long_axes < 2 or likely[0].folder else None
+            )
+            selection = selection._replace(variable=pattern)
         if selection.variable is not None or len(likely) < 2:
             likely = [contents.channels(selection.variable)]
-        named = selection.variable is not None or len(likely) > 1
-        chosen = ([each for each in likely if has_channel_name(each)] or likely)[:_MOST_ARRAYS]
+        chosen = [each for each in likely if has_channel_name(each) or each.obstacle]
+        chosen = (chosen if any(map(has_channel_name, chosen)) else likely)[:_MOST_ARRAYS]
         findings = [
-            _examine(contents, each, selection._replace(variable=each.name if named else None))
+            _examine(
+                contents, each, selection._replace(variable=each.name) if likely[1:] else selection
+            )
             for each in chosen
         ]
-        if selection.variable is None and (advice := contents.stacking_advice(chosen[0])):
-            findings, chosen = [_Finding(chosen[0], [], Unsettled(advice))], chosen[:1]
         if all(isinstance(each.reason, InputError) for each in findings):
             raise InputError(str(findings[0].reason))
 
-    say(f"{file}: {contents.format}")
+    say(f"{name_of(files)}: {contents.format}")
     _show_variables(contents, likely)
     for finding in findings:
         if finding.reason is not None:
@@ -61,7 +67,7 @@ def show_survey(file: str, selection: Selection) -> None:
             )
         for data, reading in finding.read:
             say()
-            _show_reading(file, data, reading.selection, reading.remark)
+            _show_reading(files, data, reading.selection, reading.remark)
     if others := [each.name for each in likely if each not in chosen]:
         say()
         say(clipped(f"For {listing(others, 6, 'or')}, pass --variable.", 400))
@@ -74,7 +80,7 @@ def _lower(reason: Exception) -> str:
 
 def _examine(contents: Contents, variable: Variable, selection: Selection) -> _Finding:
     try:
-        readings = readings_of(contents, variable, selection)
+        readings = readings_of(contents, contents.channels(selection.variable), selection)
     except (InputError, Unsettled) as reason:
         return _Finding(variable, [], reason)
     read = []
@@ -106,7 +112,7 @@ def _show_variables(contents: Contents, likely: list[Variable]) -> None:
         say(f"  Also {listing(rest, 6)}.")
 
 
-def _show_reading(file: str, data: ChannelData, reading: Selection, remark: str) -> None:
+def _show_reading(files: list[str], data: ChannelData, reading: Selection, remark: str) -> None:
     *leading, users, antennas = data.channels.shape
     sizes = [counted(users, "user"), counted(antennas, "antenna")]
     sizes += [f"{' x '.join(map(str, leading))} items"] if leading else []
@@ -130,10 +136,20 @@ def _show_reading(file: str, data: ChannelData, reading: Selection, remark: str)
 
     if data.groups is None and users > _MOST_SUGGESTED_USERS:
         users, reading = 30, reading._replace(users=",".join(_first_users(data, 30)))
-    words = ["faircast", "solve", f"./{file}" if file.startswith("-") else file]
+    words = [
+        "faircast",
+        "solve",
+        *(f"./{each}" if each.startswith("-") else each for each in files),
+    ]
     for name, value in reading._asdict().items():
         flag = f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
-        words += [] if value is None else [flag] if isinstance(value, bool) else [flag, str(value)]
+        words += (
+            []
+            if value == Selection._field_defaults[name]
+            else [flag]
+            if isinstance(value, bool)
+            else [flag, str(value)]
+        )
     if data.groups is None:
         words += ["--groups", str(next(n for n in (3, 2, 5, 7, 1) if users % n == 0))]
     physical = gains_db.size and np.median(gains_db) < _PHYSICAL_GAIN_DB

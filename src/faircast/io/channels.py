@@ -8,19 +8,25 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from faircast.io.atomic import FilePath
-from faircast.io.formats import open_contents
-from faircast.io.meaning.contents import Contents
-from faircast.io.meaning.labels import named_labels, read_labels
-from faircast.io.meaning.layouts import Selection, choose_layout, fitting_users
-from faircast.io.meaning.suspicions import not_channels
-from faircast.io.meaning.users import Grouping
+from faircast.io.meaning.axes import choose_layout, fitting_users
+from faircast.io.meaning.contents import (
+    Contents,
+    Files,
+    Selection,
+    name_of,
+    open_contents,
+    paths_of,
+    read_labels,
+)
+from faircast.io.meaning.groups import Grouping, case_doubts, labels_of
+from faircast.io.meaning.values import not_channels
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
+from faircast.model.callers import option
 from faircast.model.errors import InputError
 from faircast.model.validation import whole_number
 
 __all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "not_channels", "read_channels"]
-__all__ += ["read_labels", "select_channels", "without_users"]
+__all__ += ["name_of", "paths_of", "read_labels", "select_channels", "without_users"]
 
 _SIGNAL_MODELS = {
     False: "a user whose channel in the file is h receives h^T w (not conjugated)",
@@ -62,7 +68,7 @@ class ChannelData:
 
 
 def load_channels(
-    path: FilePath,
+    path: Files,
     variable: str | None = None,
     axes: str | Sequence[str] | None = None,
     conjugate: bool | None = None,
@@ -75,7 +81,9 @@ def load_channels(
     """Read channels from `.mat`, `.npy`, `.npz`, HDF5, NetCDF, JSON, `.xlsx` or a text table.
 
     Args:
-        variable: Which array, if several could be the channels; or `"real_name,imaginary_name"`.
+        path: A file; or a file for each user, as a list or with `*`.
+        variable: Which array, if several could be the channels; or `"real_name,imaginary_name"`;
+            or with `*` or `{:}`, an array for each user.
         axes: A role for each axis, such as `"antennas,users,batch"`, or a preset: "sionna",
             "deepmimo" or "quadriga". Without it the file's names of axes are followed; or a
             matrix has users in rows, unless the file's groups fit only its columns.
@@ -83,8 +91,8 @@ def load_channels(
         users: A subset, counted from 0: `"0:30"`, a slice, or indices.
         receive_antenna: Which one, counted from 0, if users have several.
         pairs: What two real numbers stand for, side by side in a table's columns or along an
-            array's antennas: "real-imag", "mag-deg", "mag-rad", "db-deg" or "db-rad". Also
-            "real-then-imag", for all real parts before all imaginary ones, or "none".
+            array's antennas: "real-imag", "imag-real", "mag-deg", "mag-rad", "db-deg" or "db-rad".
+            Also "real-then-imag" or "imag-then-real", for one half after the other, or "none".
         header: For a table, whether a first row of numbers names the columns.
     """
     selection = Selection(variable, axes, conjugate, users, receive_antenna, pairs, header)
@@ -95,12 +103,12 @@ def load_channels(
             "conjugate=True if users receive h^H w, or conjugate=False, as assumed, for h^T w."
         )
     for doubt in doubts:
-        warnings.warn(f"{path}: {doubt}", stacklevel=2)
+        warnings.warn(f"{name_of(path)}: {doubt}", stacklevel=2)
     return data
 
 
 def read_channels(
-    path: FilePath, selection: Selection, grouping: Grouping | str | None = None
+    path: Files, selection: Selection, grouping: Grouping | str | None = None
 ) -> tuple[ChannelData, list[str]]:
     """The data, and doubts to warn of. `grouping` can name a file, or a variable of this one."""
     with opened(path, selection, grouping) as (contents, known):
@@ -109,14 +117,19 @@ def read_channels(
 
 @contextlib.contextmanager
 def opened(
-    path: FilePath, selection: Selection, grouping: Grouping | str | None
+    path: Files, selection: Selection, grouping: Grouping | str | None
 ) -> Iterator[tuple[Contents, Grouping | None]]:
     """The file, and the grouping with any labels that it names."""
     if isinstance(grouping, str) and os.path.isfile(os.path.expanduser(grouping)):
         grouping = Grouping(labels=read_labels(grouping))
-    with open_contents(path, selection.pairs, selection.header) as contents:
+    name = grouping if isinstance(grouping, str) else None
+    with open_contents(path, selection, name) as contents:
         if isinstance(grouping, str):
-            grouping = Grouping(labels=named_labels(contents, grouping))
+            try:
+                labels = contents.find(grouping)
+            except InputError as error:
+                raise InputError(f"there is no file {name!r} of labels, and: {error}") from None
+            grouping = Grouping(labels=labels_of(labels))
         yield contents, grouping
 
 
@@ -130,30 +143,33 @@ def select_channels(
         whole_number(selection.receive_antenna, "receive_antenna", 0)
     contents = contents.for_one_reading()
     variable = contents.channels(selection.variable)
-    if variable.table is not None:
-        contents.notes += variable.table.notes
-        contents.doubts += variable.table.doubts
     layout, grouping = choose_layout(contents, variable, selection, grouping)
     if grouping is None and layout.length("groups") > 1:
         labels_from = np.arange(layout.length("groups")) + contents.from_matlab
         grouping = Grouping(labels=np.repeat(labels_from, layout.length("users")))
     runs = fitting_users(layout, selection, grouping)
-    picked = variable.cells and "receive" not in layout.roles  # when the cells were joined
-    channels = layout.read(runs, None if picked else selection.receive_antenna)
+    if layout.inner:
+        raise InputError(
+            f"{layout.variable} has {layout.length('receive')} receive antennas for each user, and "
+            f"faircast models one. Pick one with {option('receive_antenna', 0)}."
+        )
+    channels = layout.read(runs)
 
     indices = np.concatenate([np.arange(run.start, run.stop, run.step) for run in runs])
     conjugate, sites = selection.conjugate, layout.length("sites")
+    groups = grouping and grouping.assign(indices, layout.users)
+    doubts = list(dict.fromkeys(contents.doubts + case_doubts(groups)))
     data = ChannelData(
         channels=np.conjugate(channels, out=channels) if conjugate else channels,
-        groups=grouping and grouping.assign(indices, layout.users),
+        groups=groups,
         sites=np.repeat(np.arange(sites), layout.antennas // sites) if sites > 1 else None,
         users=indices,
         variable=str(variable),
         axes=tuple(r for r, n in zip(layout.roles, layout.variable.shape, strict=True) if n > 1),
         conjugate=None if conjugate is None and layout.antennas_first else bool(conjugate),
-        notes=(*contents.notes, *contents.doubts),
+        notes=(*contents.notes, *doubts),
     )
-    return data, contents.doubts
+    return data, doubts
 
 
 def without_users(data: ChannelData, left_out: BoolArray) -> ChannelData:

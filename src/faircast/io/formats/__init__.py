@@ -4,18 +4,16 @@ import contextlib
 import os
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from faircast.io.escaping import clipped
-from faircast.io.formats.text.matrix import TableOptions, read_text
-from faircast.io.meaning.contents import Contents
-from faircast.io.meaning.deepmimo import gather_users
-from faircast.io.meaning.pairs import pairing_of
-from faircast.model.callers import option
+from faircast.io.formats.text.decoding import read_lines
+from faircast.io.formats.text.labels import read_text_labels
+from faircast.io.formats.text.table import Table, read_table
+from faircast.io.formats.variables import Listing, Variable
 from faircast.model.errors import InputError
 
-Reader = Callable[[Path, contextlib.ExitStack], Contents]
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _BINARY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".nc", ".xlsx")
 _REFUSED = {
@@ -55,69 +53,60 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
         ) from error
 
 
-@contextlib.contextmanager
-def open_contents(
-    path: str | os.PathLike[str], pairs: str | None = None, header: bool | None = None
-) -> Iterator[Contents]:
-    """The file's variables, which can be read until the block ends."""
-    with reading(path) as file, contextlib.ExitStack() as stack:
-        pairing_of(pairs)  # checks it
-        options = TableOptions(pairs, header)
-        reader = reader_for(file, options)
-        contents = read_text(file, options) if reader is None else reader(file, stack)
-        if header is not None and not any(v.table or v.obstacle for v in contents.variables):
-            raise InputError(f"{option('header')} is for tables, and this is {contents.format}.")
-        contents.path = file
-        if contents.from_matlab:
-            gather_users(contents)
-        yield contents
-
-
-def reader_for(
-    file: Path, options: TableOptions | None = None, labels_only: bool = False
-) -> Reader | None:
-    """The reader that the file's first bytes call for. None for a text table."""
-    options = options or TableOptions()
+def list_file(file: Path, stack: contextlib.ExitStack) -> Listing:
+    """The file's variables, which can be read until `stack` closes."""
     with file.open("rb") as stream:
         head = stream.read(4104)
     if not head.startswith((b"\x93NUMPY", b"PK\x03\x04")) and _is_hdf5(file):
         from faircast.io.formats.hdf5 import read_hdf5
 
-        return lambda file, stack: read_hdf5(file, stack, head.startswith(b"MATLAB 7.3"))
+        return read_hdf5(file, stack, head.startswith(b"MATLAB 7.3"))
     for pattern, what in _REFUSED.items():
         if re.match(pattern, head):
             raise InputError(f"this file is {what}.")
     if head.startswith(b"PK\x03\x04") and _is_workbook(file):
         from faircast.io.formats.workbook import read_workbook
 
-        return lambda file, _: read_workbook(file, options, labels_only)
+        return read_workbook(file)
     if head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
         from faircast.io.formats.numpy_files import read_npy, read_npz
 
-        return (lambda file, _: read_npy(file)) if head[0] == 0x93 else read_npz
+        return read_npy(file) if head[0] == 0x93 else read_npz(file, stack)
     if head.startswith((b"CDF\x01", b"CDF\x02")):
         from faircast.io.formats.netcdf import read_netcdf
 
-        return read_netcdf
+        return read_netcdf(file, stack)
     if re.search(rb"^# name: \S+\r?\n# type: ", head, re.MULTILINE):
         from faircast.io.formats.octave import read_octave
 
-        return lambda file, _: read_octave(file)
+        return read_octave(file)
     suffix = file.suffix.lower()
     if head[124:128] in (b"\0\1IM", b"\1\0MI") or (suffix == ".mat" and b"\0" in head[:4]):
         from faircast.io.formats.matlab import read_matlab
 
-        return lambda file, _: read_matlab(file)
+        return read_matlab(file)
     if _is_json(head, suffix):
         from faircast.io.formats.json_files import read_json
 
-        return lambda file, _: read_json(file, options)
+        return read_json(file)
     ascii_mat = suffix == ".mat" and re.match(rb"\s*[-+.\d]", head)  # save -ascii drops imaginaries
     if ascii_mat:
         raise InputError("save -ascii wrote this, which drops imaginary parts. Use save -v7.")
     if suffix in _BINARY_SUFFIXES:
         raise ValueError(f"it does not begin as a {suffix} file does")
-    return None
+    return _read_text(file)
+
+
+def _read_text(file: Path) -> Listing:
+    def tabulate(header: bool | None) -> Table:
+        lines, guessed = read_lines(file)
+        table = read_table(lines, header)
+        if guessed and not all("".join(row.cells).isascii() for row in table.rows):
+            table.notes.append("The file is not UTF-8, so its labels are spelt as in Windows-1252.")
+        return table
+
+    text = Variable("table", (), "text", lambda _: read_text_labels(file), tabulate=tabulate)
+    return Listing("text", [text])
 
 
 def _is_hdf5(file: Path) -> bool:
@@ -141,4 +130,6 @@ def _is_json(head: bytes, suffix: str) -> bool:
     text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")  # in any Unicode
     if suffix == ".json":
         return text.startswith(b"[") or b"{" in text
+    if b'"' not in text and re.search(rb"\d\.\D|j|nan|\.\.\.", text):
+        return False
     return re.match(rb'[\[\s]*\{\s*"|\[\s*\[[\[\s]*("|(null|[-+.\deE]+)\s*,)', text) is not None

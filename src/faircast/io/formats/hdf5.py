@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -10,22 +11,22 @@ from typing import Any
 import h5py
 import numpy as np
 
-from faircast.io.formats.cells import cell_variables
 from faircast.io.formats.hdf5_datasets import dataset_variable, naming_filters, read_dataset
 from faircast.io.formats.hdf5_links import Links
 from faircast.io.formats.hdf5_matlab import matlab_variable, octave_variable
-from faircast.io.formats.variables import Variable, Window
-from faircast.io.meaning.contents import Contents
+from faircast.io.formats.pandas_store import frame_variables
+from faircast.io.formats.variables import Listing, Variable, Window, cell_variables
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
 
 _MATLAB_MARKS = {"MATLAB_class", "OCTAVE_NEW_FORMAT"}
 _NETCDF_MARKS = {"_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates"}
+_DECODED = {f"a MATLAB {each}" for each in ("string", "categorical", "table", "timetable")}
 _MOST_REPEATS = 20_000  # entries listed again through links, which can multiply without end
 
 
-def read_hdf5(path: Path, stack: contextlib.ExitStack, matlab: bool) -> Contents:
+def read_hdf5(path: Path, stack: contextlib.ExitStack, matlab: bool) -> Listing:
     links = Links(path, stack)
     marks = set(links.root.attrs)
     for key in links.root:
@@ -35,11 +36,28 @@ def read_hdf5(path: Path, stack: contextlib.ExitStack, matlab: bool) -> Contents
     variables = list(walk.variables("", links.root))
     if walk.matlab:
         kind = "Octave HDF5" if "OCTAVE_NEW_FORMAT" in marks else "MATLAB 7.3"
-        return Contents(kind, variables, from_matlab=True)
+        return Listing(kind, _with_objects(path, walk, variables), from_matlab=True)
     # The NetCDF library would follow links to other files unchecked, and circles without end.
     if marks & _NETCDF_MARKS and not links.leaves_the_file and not walk.has_circle:
-        return Contents("NetCDF 4", _as_netcdf(path, stack, variables))
-    return Contents("HDF5", variables)
+        return Listing("NetCDF 4", _as_netcdf(path, stack, variables))
+    return Listing("HDF5", variables)
+
+
+def _with_objects(path: Path, walk: "_Walk", listed: list[Variable]) -> list[Variable]:
+    """MATLAB keeps what its strings and tables hold apart from them, where mat-io finds it."""
+    tops = {each: re.split(r"[.{]", each.name)[0] for each in listed}
+    wanted = {top for each, top in tops.items() if each.kind in _DECODED}
+    if not wanted or "#subsystem#" not in walk.links.root:
+        return listed
+    from faircast.io.formats.matlab import object_variables
+
+    # That library has no limits of its own, and would follow a link to anywhere.
+    if (size := walk.links.own_bytes({"#refs#", "#subsystem#", *wanted})) is None:
+        return listed
+    require_memory(4 * size, "loading its MATLAB objects", "Save the channels as a matrix.")
+    list(walk.references("its objects", walk.links.root["#subsystem#/MCOS"]))
+    decoded = None if walk.has_circle else object_variables(path, sorted(wanted))
+    return listed if decoded is None else [v for v in listed if tops[v] not in wanted] + decoded
 
 
 def _as_netcdf(path: Path, stack: contextlib.ExitStack, listed: list[Variable]) -> list[Variable]:
@@ -79,12 +97,15 @@ class _Walk:
             yield from self._octave(name, node)
         elif self.matlab and (special := matlab_variable(name, node, self.links)):
             yield special
+        elif "frame" in str(node.attrs.get("pandas_type", "")):
+            yield from (replace(each, hidden=True) for each in self._members(name, node))
+            yield from frame_variables(name, node, self.links)
         elif isinstance(node, h5py.Group):
             yield from self._members(name, node)
         elif not isinstance(node, h5py.Dataset) or node.shape is None:
             return
         elif h5py.check_ref_dtype(node.dtype):
-            yield from self._references(name, node)
+            yield from self.references(name, node)
         elif "NAME" not in attributes or "netCDF dimension but not" not in str(node.attrs["NAME"]):
             yield dataset_variable(name, node, self.links, self.matlab)
 
@@ -117,7 +138,7 @@ class _Walk:
                 if not key.startswith("#"):
                     yield from self._child(prefix + key, group, key)
 
-    def _references(self, name: str, node: Any) -> Iterator[Variable]:
+    def references(self, name: str, node: Any) -> Iterator[Variable]:
         require_memory(1024 * node.size, f"listing the cells of {name}", "Save one array instead.")
         with self._within(node, node.size) as new:
             references = read_dataset(name, node, self.links).flat if new else ()

@@ -56,6 +56,17 @@ class Links:
                 checked.add(found.id)
                 self.require_sources(found, checked)
 
+    def own_bytes(self, tops: set[str]) -> int | None:
+        """The size of what lies below `tops`. None if any of the file is stored elsewhere."""
+        links: dict[str, Any] = {}
+        self.root.visititems_links(links.__setitem__)
+        if not all(isinstance(link, h5py.HardLink) for link in links.values()):
+            return None
+        datasets = {n: node for n in links if isinstance(node := self.root[n], h5py.Dataset)}
+        if any(node.external or node.is_virtual for node in datasets.values()):
+            return None
+        return sum(node.nbytes for n, node in datasets.items() if n.partition("/")[0] in tops)
+
     def _find(self, start: Any, path: str, hops: Iterator[int] | None) -> Any:
         """One step at a time, since HDF5 itself would follow a link on the way to anywhere."""
         node = start.file if path.startswith("/") else start

@@ -9,8 +9,15 @@ import numpy as np
 from faircast.io.formats.hdf5_datasets import dataset_variable, read_dataset
 from faircast.io.formats.hdf5_links import Links
 from faircast.io.formats.octave import decoded, range_variable
-from faircast.io.formats.sparse import sparse_variable
-from faircast.io.formats.variables import Variable, Window, kind_of, text_array
+from faircast.io.formats.variables import (
+    FUNCTION,
+    TIMES,
+    Variable,
+    Window,
+    kind_of,
+    sparse_variable,
+    text_array,
+)
 from faircast.model.arrays import AnyArray
 
 
@@ -22,7 +29,8 @@ def matlab_variable(name: str, node: Any, links: Links) -> Variable | None:
         shape = (int(node.attrs["MATLAB_sparse"]), len(links.child(node, "jc")) - 1)
         return _sparse(name, shape, declared == "logical", node, links, ("data", "ir", "jc"))
     if "MATLAB_object_decode" in node.attrs or declared == "function_handle":
-        return Variable(name, (1, 1), f"a MATLAB {declared}")  # with whatever it captured
+        harmless = {"function_handle": FUNCTION, "datetime": TIMES, "duration": TIMES}
+        return Variable(name, (1, 1), harmless.get(declared, f"a MATLAB {declared}"))
     if node.attrs.get("MATLAB_empty"):
         return Variable.of(name, np.zeros((0, 0), str if declared == "char" else float))
     if declared == "logical":
@@ -43,7 +51,7 @@ def octave_variable(name: str, kind: str, value: Any, links: Links) -> Variable:
         shape = tuple(int(read_dataset(name, links.child(value, n), links)) for n in ("nr", "nc"))
         return _sparse(name, shape, "bool" in kind, value, links, ("data", "ridx", "cidx"))
     if not isinstance(value, h5py.Dataset):  # such as a function handle, with what it captured
-        return Variable(name, (1, 1), f"an Octave {kind}")
+        return Variable(name, (1, 1), FUNCTION if "function" in kind else f"an Octave {kind}")
     if kind.endswith("range"):
         return range_variable(name, *read_dataset(name, value, links).item())
     array = dataset_variable(name, value, links, turned=True)

@@ -4,18 +4,18 @@ import collections
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from faircast.io.formats.cells import cell_variables
 from faircast.io.formats.text.decoding import read_decoded
-from faircast.io.formats.text.matrix import TableOptions, grid_variables
 from faircast.io.formats.text.numbers import cell_text, parse_number
-from faircast.io.formats.variables import PART_NAMES, Variable, text_array
-from faircast.io.meaning.contents import Contents, is_label_name
+from faircast.io.formats.text.table import ABSENT
+from faircast.io.formats.variables import PART_NAMES, Listing, Variable, cell_variables, text_array
+from faircast.io.names import is_label_name
 from faircast.model.arrays import AnyArray
 from faircast.model.conversion import as_array
 from faircast.model.errors import InputError
@@ -27,7 +27,7 @@ _NOT_BLANK = re.compile(r"\S")
 _USER_KEY = re.compile(r"(?:user|ue)[ _-]?(\d{1,9})", re.IGNORECASE)
 
 
-def read_json(path: Path, options: TableOptions) -> Contents:
+def read_json(path: Path) -> Listing:
     try:
         value = _decode(read_decoded(path)[0])
     except json.JSONDecodeError as error:
@@ -36,14 +36,12 @@ def read_json(path: Path, options: TableOptions) -> Contents:
             f"{error.lineno}, column {error.colno}."
         ) from None
     _require_shallow(value)
-    if (grid := _frame(value)) is not None:
-        return Contents("JSON", _frame_variables("", grid, options))
-    if _has_named_rows(value):
+    if _frame(value) is None and _has_named_rows(value):
         raise InputError(
             "it is a table whose rows and columns both have names, and which are the users is not "
             "said. From pandas, save it with reset_index().to_json()."
         )
-    return Contents("JSON", list(_walk("", value, options)))
+    return Listing("JSON", list(_walk("", value)))
 
 
 def _decode(text: str) -> Any:
@@ -79,21 +77,21 @@ def _nests(value: Any) -> bool:
     return isinstance(value, list | dict)
 
 
-def _walk(name: str, value: Any, options: TableOptions) -> Iterator[Variable]:
+def _walk(name: str, value: Any) -> Iterator[Variable]:
     if (grid := _frame(value)) is not None:
-        yield from _frame_variables(name, grid, options)
+        yield Variable.of_grid(name or "table", grid, records=True)
     elif isinstance(value, dict):
         users = {key: int(m[1]) for key in value if (m := _USER_KEY.fullmatch(key))}
         if len(users) > 1 and all(_nests(value[key]) for key in users):
             stacked = [value[key] for key in sorted(users, key=users.__getitem__)]
-            yield from _walk(name or "users", stacked, options)
+            yield from _walk(name or "users", stacked)
             value = {key: each for key, each in value.items() if key not in users}
         for key, member in value.items():
             if _is_flattened(member, value.get("shape")):
                 fault = "it is flat, and its shape does not say in which order. Nest its lists."
                 yield Variable.blocked(_below(name, key), fault, rival=True)
             else:
-                yield from _walk(_below(name, key), member, options)
+                yield from _walk(_below(name, key), member)
     else:
         yield from _lists(name, value)
 
@@ -114,10 +112,17 @@ def _below(name: str, key: str) -> str:
 
 def _lists(name: str, value: Any) -> Iterator[Variable]:
     shape, entries = _flattened(value)
-    if entries and all(isinstance(e, dict) and e.keys() == entries[0].keys() for e in entries):
+    if entries and all(isinstance(each, dict) for each in entries):
         # Records: each field is an array, with the lists' axes before its own.
-        for key in entries[0]:
-            yield from _lists(_below(name, key), _nested([each[key] for each in entries], shape))
+        nesting = {key for each in entries for key in each if _nests(each[key])}
+        for key, count in collections.Counter(key for each in entries for key in each).items():
+            if count == len(entries):
+                yield from _lists(_below(name, key), _nested([e[key] for e in entries], shape))
+            else:  # the search ends within `count` records, so many odd keys cost no more
+                odd = next(at for at, each in enumerate(entries) if key not in each)
+                fault = f"{_record(odd, shape)} has no key {key[:_LONGEST_KEY]!r}."
+                blocked = Variable.blocked(_below(name, key), fault, 2 * count >= len(entries))
+                yield blocked if key in nesting else replace(blocked, kind="text")
     elif not any(map(_nests, entries)):
         yield _array(name or "array", shape, entries)
     elif len(value) <= _MOST_CELLS and all(len(_flattened(each)[0]) == 2 for each in value):
@@ -125,15 +130,18 @@ def _lists(name: str, value: Any) -> Iterator[Variable]:
         inner = [list(_lists(f"{whole}{{{at}}}", each)) for at, each in enumerate(value, 1)]
         yield from cell_variables(whole, (len(value),), inner)
     else:
-        fault = "its entries are not all alike"
-        if all(isinstance(each, list) for each in entries):
-            odd = next(at for at, each in enumerate(entries) if len(each) != len(entries[0]))
-            place = [int(at) for at in np.unravel_index(odd, shape)]
-            fault = f"the list at {place} has {len(entries[odd])} entries, and the first has "
-            fault += str(len(entries[0]))
-        yield Variable.blocked(
-            name or "array", f"{fault}.", rival=not any(isinstance(each, dict) for each in entries)
-        )
+        sizes = [len(each) if isinstance(each, list) else None for each in entries]
+        usual = collections.Counter(sizes).most_common(1)[0][0]
+        fault = "its entries are not all alike."
+        for odd in [at for at, size in enumerate(sizes) if size != usual][:1]:
+            has = "is no list" if sizes[odd] is None else f"has {sizes[odd]} entries"
+            fault = f"{_record(odd, shape)} {has}, unlike the others."
+        yield Variable.blocked(name or "array", fault, rival=any(sizes))
+
+
+def _record(at: int, shape: tuple[int, ...]) -> str:
+    place = [int(each) for each in np.unravel_index(at, shape)]
+    return f"record {at + 1} (at {place})" if len(shape) == 1 else f"the entry at {place}"
 
 
 def _flattened(value: Any) -> tuple[tuple[int, ...], list[Any]]:
@@ -153,15 +161,17 @@ def _array(name: str, shape: tuple[int, ...], entries: list[Any]) -> Variable:
     kinds = set(map(type, entries))
     if kinds == {bool} or (kinds == {int} and -(2**63) <= min(entries) <= max(entries) < 2**64):
         return Variable.of(name, as_array(entries, name).reshape(shape))
+    if None in entries and is_label_name(name):
+        return Variable.blocked(name, f"{_record(entries.index(None), shape)} has no label.")
     if kinds == {str} and is_label_name(name):
         return Variable.of(name, text_array([each.strip() for each in entries]).reshape(shape))
     numbers = [_number(each) for each in entries]
     if None not in numbers:
         return Variable.of(name, np.array(numbers).reshape(shape))
-    if kinds == {str} and not any(numbers):
+    if kinds - {type(None)} <= {str, bool} and not any(numbers):
 
         def strings(window: tuple[slice, ...]) -> AnyArray:
-            return text_array(entries).reshape(shape)[window]
+            return text_array(list(map(cell_text, entries))).reshape(shape)[window]
 
         return Variable(name, shape, "text", strings)
     odd = numbers.index(None)
@@ -183,8 +193,12 @@ def _frame(value: Any) -> list[list[str]] | None:
         names, rows = value["columns"], value["data"]
     elif isinstance(value, dict) and {"schema", "data"} == set(value):
         return _frame(value["data"])
-    elif _are_records(value) and not _are_parts(value[0]):
-        names, rows = list(value[0]), [[each[key] for key in value[0]] for each in value]
+    elif (names := _usual_keys(value)) and not _are_parts(names):
+        rows = [[each.get(key, ABSENT) for key in names] for each in value]
+        single = [key for key, cell in zip(names, rows[0], strict=True) if not _nests(cell)]
+        numbered = len({re.sub(r"\d", "", key) for key in single}) < len(single)
+        if not numbered and any(_nests(cell) for row in rows for cell in row):
+            return None  # each of its keys is an array
     elif isinstance(value, dict) and _are_records(inner := list(value.values())):
         if all(map(str.isdigit, inner[0])):  # by columns
             names, rows = list(value), [[each[key] for each in inner] for key in inner[0]]
@@ -196,13 +210,24 @@ def _frame(value: Any) -> list[list[str]] | None:
         return None
     if not isinstance(rows, list) or len(_flattened([names, *rows])[0]) != 2:
         return None
-    if any(_nests(cell) for row in (names, *rows) for cell in row):
+    if any(map(_nests, names)) or any(
+        _are_parts(c) for r in rows for c in r if isinstance(c, dict)
+    ):
         return None
-    return [["NaN" if c is None else cell_text(c) for c in row] for row in (names, *rows)]
+    return [list(map(cell_text, row)) for row in (names, *rows)]
 
 
-def _frame_variables(name: str, grid: list[list[str]], options: TableOptions) -> list[Variable]:
-    return grid_variables(name or "table", grid, options._replace(header=True))
+def _usual_keys(value: Any) -> list[str]:
+    """The columns of a list of records. A key that few have is a remark, unless it is numbered."""
+    if not isinstance(value, list) or not all(isinstance(each, dict) for each in value):
+        return []
+    counts = collections.Counter(key for each in value for key in each)
+    usual = dict.fromkeys(key for key in counts if 2 * counts[key] >= len(value))
+    stems = {re.sub(r"\d", "", key) for key in usual}
+    odd = [
+        k for k in counts if k not in usual and (re.sub(r"\d", "", k) in stems or is_label_name(k))
+    ]
+    return [*usual, *odd[:4]]  # any one of these is an error
 
 
 def _are_labelled_columns(value: Any) -> bool:
@@ -233,5 +258,5 @@ def _are_records(value: Any) -> bool:
     )
 
 
-def _are_parts(record: dict[str, Any]) -> bool:
+def _are_parts(record: Iterable[str]) -> bool:
     return any({key.lower() for key in record} == set(names) for names in PART_NAMES)

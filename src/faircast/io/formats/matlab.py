@@ -1,5 +1,6 @@
 """MATLAB's `.mat`, up to version 7. Version 7.3 is HDF5."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Iterator
@@ -10,17 +11,28 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from faircast.io.formats.cells import cell_variables
-from faircast.io.formats.variables import Variable, Window, kind_of
-from faircast.io.meaning.contents import Contents
+from faircast.io.formats.variables import (
+    FUNCTION,
+    Listing,
+    Variable,
+    Window,
+    cell_variables,
+    kind_of,
+    text_array,
+)
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
 
 
-def read_matlab(path: Path) -> Contents:
+def read_matlab(path: Path) -> Listing:
     with path.open("rb") as stream, warnings.catch_warnings():
+        header = stream.read(128)
+        has_objects = header[126:] in (b"IM", b"MI") and header[116:124].strip(b"\0 ")
+        if has_objects and (decoded := object_variables(path)) is not None:
+            return Listing("MATLAB .mat", decoded, from_matlab=True)
         warnings.filterwarnings("error", "Unreadable variable")
+        warnings.filterwarnings("ignore", "Duplicate variable name")  # it calls every object None
         try:
             declared = scipy.io.whosmat(stream)
         except TypeError:  # SciPy cannot list MATLAB's objects, though it can load around them
@@ -34,13 +46,30 @@ def read_matlab(path: Path) -> Contents:
                 raise
             loaded, broken = _load_each(stream, wanted)
             aside |= broken
-    variables = [
-        variable
-        for name, value in loaded.items()
-        if not name.startswith("__")
-        for variable in _walk(name, value)
-    ]
-    return Contents("MATLAB .mat", [*variables, *filter(None, aside.values())], from_matlab=True)
+    return Listing("MATLAB .mat", _listed(loaded, aside), from_matlab=True)
+
+
+def object_variables(path: Path, names: list[str] | None = None) -> list[Variable] | None:
+    """Through mat-io, which decodes strings, categoricals and tables. None where it cannot."""
+    import pandas
+
+    with contextlib.suppress(Exception), warnings.catch_warnings():  # they then stay unread
+        warnings.simplefilter("ignore")
+        warnings.filterwarnings("error", "Unreadable variable")
+        # Importing it would change how the caller's pandas stores strings.
+        with pandas.option_context("future.infer_string", True):
+            import matio
+
+            declared = {} if names else matio.whosmat(path)
+            aside = {name: _set_aside(path, name, *each) for name, each in declared.items()}
+            names = names or [name for name, variable in aside.items() if variable is None]
+            return _listed(matio.load_from_mat(path, variable_names=names), aside)
+    return None
+
+
+def _listed(loaded: dict[str, Any], aside: dict[str, Variable | None]) -> list[Variable]:
+    inner = (_walk(name, value) for name, value in loaded.items() if not name.startswith("__"))
+    return [variable for each in inner for variable in each] + list(filter(None, aside.values()))
 
 
 def _load(stream: IO[bytes], names: list[str] | None) -> dict[str, Any]:
@@ -93,8 +122,15 @@ def _walk(name: str, value: Any) -> Iterator[Variable]:
     if scipy.sparse.issparse(value):
         kind = kind_of(value.dtype)
         yield Variable(name, value.shape, kind, lambda window: value.tocsc()[window].toarray())
+    elif hasattr(value, "columns"):  # a table, as a data frame
+        require_memory(400 * value.size, f"reading the table {name}", "Save a matrix instead.")
+        yield Variable.of_columns(name, [(title, list(each)) for title, each in value.items()])
+    elif hasattr(value, "categories") or getattr(value, "dtype", np.dtype(int)).kind == "T":
+        texts = [each if isinstance(each, str) else "" for each in np.asarray(value, object).flat]
+        yield Variable.of(name, text_array(texts).reshape(value.shape))
     elif type(value) is not np.ndarray:
-        yield Variable(name, (1, 1), "a MATLAB object")
+        function = type(value).__name__ == "MatlabFunction"
+        yield Variable(name, (1, 1), FUNCTION if function else "a MATLAB object")
     elif value.dtype.names:
         for field in value.dtype.names:
             if value.size == 1:

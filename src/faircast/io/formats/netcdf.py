@@ -1,7 +1,7 @@
 """NetCDF 3 and 4. The netCDF4 library applies the conventions for packed and missing values."""
 
 import contextlib
-import threading
+import mmap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from faircast.io.formats.packing import has_inexact_marks, unpacked
-from faircast.io.formats.variables import Variable, Window, kind_of, text_array
-from faircast.io.meaning.contents import Contents
-from faircast.io.meaning.dimensions import role_of
+from faircast.io.formats.variables import Listing, Variable, Window, kind_of, text_array
+from faircast.io.names import role_of
+from faircast.kernels.forking import fork_safe_lock
 from faircast.model.arrays import AnyArray
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "numpy.ndarray size changed")  # as NumPy itself does
     import netCDF4
 
-_ONE_THREAD = threading.RLock()  # the NetCDF library is not safe for several
+_ONE_THREAD = fork_safe_lock()  # the NetCDF library is not safe for several
 
 
-def read_netcdf(path: Path, stack: contextlib.ExitStack) -> Contents:
+def read_netcdf(path: Path, stack: contextlib.ExitStack) -> Listing:
     """Version 3. Version 4 is HDF5, and comes through its reader."""
     from scipy.io import netcdf_file
 
@@ -30,14 +30,18 @@ def read_netcdf(path: Path, stack: contextlib.ExitStack) -> Contents:
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Cannot close a netcdf_file")
         netcdf_file(stream, mmap=True).close()
-    return Contents("NetCDF 3", netcdf_variables(path, stack))
+    return Listing("NetCDF 3", netcdf_variables(path, stack))
 
 
 def netcdf_variables(path: Path, stack: contextlib.ExitStack) -> list[Variable]:
     stack.enter_context(_ONE_THREAD)
-    with warnings.catch_warnings():
+    # The library takes some paths for URLs, and on Windows cannot open those that are not ASCII.
+    with path.open("rb") as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "WARNING: .*unsupported")  # HDF5's reader has those
-        file = stack.enter_context(netCDF4.Dataset(path.resolve()))  # a path, and never a URL
+        memory: Any = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        if len(memory) < 2**24:  # it reads a header in blocks, and refuses one that passes the end
+            memory = stream.read() + bytes(2**16)
+        file = stack.enter_context(netCDF4.Dataset("mapped", memory=memory))
     file.set_auto_chartostring(False)
     return list(_walk("", file))
 

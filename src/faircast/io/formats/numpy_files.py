@@ -9,8 +9,7 @@ from typing import IO, Any, Literal
 
 import numpy as np
 
-from faircast.io.formats.variables import Variable, Window, kind_of
-from faircast.io.meaning.contents import Contents
+from faircast.io.formats.variables import Listing, Variable, Window, kind_of
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
@@ -32,7 +31,7 @@ def _header(name: str, stream: IO[bytes], size: int) -> tuple[Variable, Any, Lit
     return Variable(name, shape, kind), dtype, "F" if fortran else "C"
 
 
-def read_npy(path: Path) -> Contents:
+def read_npy(path: Path) -> Listing:
     with path.open("rb") as stream:
         found, dtype, order = _header("array", stream, path.stat().st_size)
         offset = stream.tell()
@@ -41,10 +40,10 @@ def read_npy(path: Path) -> Contents:
         return np.array(np.memmap(path, dtype, "r", offset, found.shape, order)[window])
 
     readable = None if dtype.hasobject else fetch
-    return Contents("NumPy .npy", [Variable(found.name, found.shape, found.kind, readable)])
+    return Listing("NumPy .npy", [Variable(found.name, found.shape, found.kind, readable)])
 
 
-def read_npz(path: Path, stack: contextlib.ExitStack) -> Contents:
+def read_npz(path: Path, stack: contextlib.ExitStack) -> Listing:
     archive = stack.enter_context(zipfile.ZipFile(path))
     members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
     if archive.namelist() and not members:
@@ -65,4 +64,4 @@ def read_npz(path: Path, stack: contextlib.ExitStack) -> Contents:
             found, dtype, _ = _header(member.filename[:-4], stream, member.file_size)
         readable = None if dtype.hasobject else functools.partial(fetch, member)
         variables.append(Variable(found.name, found.shape, found.kind, readable))
-    return Contents("NumPy .npz", variables)
+    return Listing("NumPy .npz", variables)

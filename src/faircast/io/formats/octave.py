@@ -8,10 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faircast.io.formats.cells import cell_variables
-from faircast.io.formats.sparse import sparse_variable
-from faircast.io.formats.variables import Variable, kind_of, text_array
-from faircast.io.meaning.contents import Contents
+from faircast.io.formats.variables import (
+    FUNCTION,
+    Listing,
+    Variable,
+    cell_variables,
+    kind_of,
+    sparse_variable,
+    text_array,
+)
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
@@ -34,7 +39,7 @@ class _Entry(NamedTuple):
     shape: tuple[int, ...]
 
 
-def read_octave(path: Path) -> Contents:
+def read_octave(path: Path) -> Listing:
     require_memory(40 * path.stat().st_size, "reading this text", "Save it with save -v7.")
     text = path.read_bytes().replace(b"\r\n", b"\n")
     if not text.endswith(b"\n"):
@@ -44,7 +49,7 @@ def read_octave(path: Path) -> Contents:
         name = entries[0].name
         latest[name] = _take(entries, name)  # save -append replaces a variable
     variables = [each for found in latest.values() for each in found]
-    return Contents("Octave text", variables, from_matlab=True)
+    return Listing("Octave text", variables, from_matlab=True)
 
 
 def range_variable(name: str, base: float, limit: float, step: float) -> Variable:
@@ -122,7 +127,7 @@ def _plain(entry: _Entry, name: str) -> Variable:
         places = (np.arange(min(shape)),) * 2
         return sparse_variable(name, shape, kind_of(values.dtype), lambda: (values, places))
     if not _DENSE.fullmatch(kind):
-        return Variable(name, shape, f"an Octave {kind}")
+        return Variable(name, shape, FUNCTION if "function" in kind else f"an Octave {kind}")
     values = _typed(_numbers(entry, name, width * math.prod(shape)), kind)
     return Variable.of(name, values.reshape(shape, order="F" if "ndims" in entry.keys else "C"))
 

@@ -1,13 +1,16 @@
 """An array of a file, before it is read."""
 
+import itertools
 import math
-import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from faircast.io.formats.text.numbers import cell_text
+from faircast.io.formats.text.table import Table, count_numbers, grid_table
+from faircast.io.names import leaf_of
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 from faircast.model.conversion import as_array
@@ -16,7 +19,7 @@ from faircast.model.memory import require_memory
 
 Window = tuple[slice, ...]
 PART_NAMES = [("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")]
-UNREADABLE_MATRIX = "unreadable numbers"
+UNREADABLE_MATRIX, FUNCTION, TIMES = "unreadable numbers", "a function", "times"
 _CORNER = 2**16  # entries that are read to see what the values look like
 _MOST_PADDING = 2**24  # characters that labels may gain by all being as long as the longest
 
@@ -38,13 +41,16 @@ class Variable:
     kind: str  # "complex", "real", "text", "booleans", or what else it is
     fetch: Callable[[Window], AnyArray] | None = None
     cells: tuple["Variable", ...] = ()  # of a cell array with one matrix a group
+    pieces: bool = False  # whether the cells are users instead, as several files are
     parts: tuple[str, ...] = ()  # the names of its real and imaginary variables
     dimensions: tuple[str, ...] = ()  # the names of its axes, if the file has them
     halves: tuple[str, ...] = ()  # what the file calls the two real numbers of each entry
     unit: str = ""  # of its values, if the file has one
     obstacle: str = ""  # why it cannot be read, though it may be the channels
     identity: Hashable = None  # the same for two links to one array
-    owner: str = ""  # for a table's column of labels, the table
+    hidden: bool = False  # whether it is found only by its name
+    tabulate: Callable[[bool | None], Table] | None = None  # a table's cells, given `header`
+    owner: str = ""  # for some of a table's columns, the table
     table: TableFacts | None = None
 
     @classmethod
@@ -57,16 +63,21 @@ class Variable:
         return cls(name, (), UNREADABLE_MATRIX if rival else "unreadable", obstacle=obstacle)
 
     @classmethod
-    def of_cells(cls, name: str, shape: tuple[int, ...], cells: list["Variable"]) -> "Variable":
-        """A cell array: a list if it holds strings or single numbers, or one matrix a group."""
-        kinds = {cell.kind for cell in cells}
-        if kinds == {"text"} and all(cell.size <= 1 for cell in cells):
-            return cls.of(name, text_array(["".join(cell.read().flat) for cell in cells]))
-        if kinds == {"real"} and all(cell.size == 1 for cell in cells):
-            return cls.of(name, as_array([cell.read().item() for cell in cells], name))
-        if cells and kinds <= {"real", "complex"} and len(cells) == max(shape):
-            return cls(name, shape, min(kinds), cells=tuple(cells))
-        return cls(name, shape, "cell array")
+    def of_grid(cls, name: str, grid: list[list[str]], records: bool = False) -> "Variable":
+        """A table whose cells are apart. With `records`, its first row is known to be the names."""
+
+        def tabulate(header: bool | None) -> Table:
+            return grid_table(grid, header, records)
+
+        numeric = itertools.islice((row for row in grid if count_numbers(row) > 1), 2)
+        kind = UNREADABLE_MATRIX if len(list(numeric)) > 1 else "text"  # should it be no table
+        return cls(name, (), kind, tabulate=tabulate)
+
+    @classmethod
+    def of_columns(cls, name: str, columns: Sequence[tuple[Any, Sequence[Any]]]) -> "Variable":
+        """A data frame, from its columns' names and values."""
+        cells = ([str(title), *map(cell_text, values)] for title, values in columns)
+        return cls.of_grid(name, [list(row) for row in zip(*cells, strict=True)], records=True)
 
     @property
     def size(self) -> int:
@@ -112,15 +123,59 @@ class Variable:
         return self.read((slice(kept),) * len(self.shape))
 
     def __str__(self) -> str:
+        if self.pieces:
+            return f"{self.name} ({len(self.cells):,} pieces such as {self.cells[0]})"
         if self.cells:
             shapes = listing([cell.shape for cell in self.cells], 4)
             return f"{self.name} (a cell array of {shapes})"
         return self.name if self.obstacle else f"{self.name} {self.shape}"
 
 
-def leaf_of(name: str) -> str:
-    """A name without the structs or groups that hold it."""
-    return re.split(r"[./]", name)[-1]
+class Listing(NamedTuple):
+    """Everything that a reader found in a file, also what it cannot read."""
+
+    format: str
+    variables: list[Variable]
+    from_matlab: bool = False  # whose users write both orders of axes
+
+
+def cell_variables(
+    name: str, shape: tuple[int, ...], inner: list[list[Variable]]
+) -> list[Variable]:
+    """A cell array: a list of strings or numbers, one matrix a group, or else what it holds."""
+    cells = [variable for cell in inner for variable in cell]
+    if len(cells) == len(inner) and all(c.name.endswith("}") and not c.cells for c in cells):
+        kinds = {cell.kind if cell.fetch and not cell.tabulate else "" for cell in cells}
+        if kinds == {"text"} and all(cell.size <= 1 for cell in cells):
+            return [Variable.of(name, text_array(["".join(cell.read().flat) for cell in cells]))]
+        numbers, vector = cells and kinds <= {"real", "complex"}, len(cells) == max(shape)
+        if numbers and (kinds == {"real"} or not vector) and all(c.size == 1 for c in cells):
+            values = as_array([cell.read().item() for cell in cells], name)
+            return [Variable.of(name, values if vector else values.reshape(shape, order="F"))]
+        if numbers and vector:
+            return [Variable(name, shape, min(kinds), cells=tuple(cells))]
+    return cells or [Variable(name, shape, "cell array")]
+
+
+def sparse_variable(
+    name: str, shape: tuple[int, ...], kind: str, entries: Callable[[], tuple[Any, ...]]
+) -> Variable:
+    """Only what is read is filled in.
+
+    `entries` gives `(values, rows, column starts)` or `(values, (rows, columns))`, from 0.
+    """
+
+    def fetch(window: Window) -> AnyArray:
+        import scipy.sparse
+
+        values, *places = entries()
+        if fields := complex_fields(values.dtype):
+            values = join_parts(values[fields[0]], values[fields[1]])
+        matrix = scipy.sparse.csc_array((values, *places), shape)
+        matrix.check_format()  # SciPy's own indexing trusts the indices
+        return matrix[window].toarray()
+
+    return Variable(name, shape, kind, fetch)
 
 
 def fewer_users() -> str:
@@ -143,6 +198,7 @@ def kind_of(dtype: np.dtype) -> str:
     if dtype.kind in "iuf":
         return "real"
     kinds = {"O": "pickled objects, which are never loaded", "V": "records", "b": "booleans"}
+    kinds |= {"M": TIMES, "m": TIMES}
     return "text" if dtype.kind in "SU" else kinds.get(dtype.kind, str(dtype))
 
 

@@ -1,188 +1,335 @@
-"""Which axis of a file's array is which, and reading it as (..., users, antennas)."""
+"""Which axis is which: by the options, by the file's names, or by what its groups fit."""
 
 import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from faircast.io.formats.variables import Variable, fewer_users
-from faircast.io.meaning.pairs import REAL_IMAG, Pairing
-from faircast.io.meaning.suspicions import polar_doubt
-from faircast.model.arrays import AnyArray
+from faircast.io.formats.variables import Variable
+from faircast.io.meaning.contents import Contents, Selection
+from faircast.io.meaning.deepmimo import stack_struct_array
+from faircast.io.meaning.groups import Grouping, labels_of
+from faircast.io.meaning.pairs import apply_to_complex, pairing_for, pairing_of
+from faircast.io.meaning.reading import Layout
+from faircast.io.meaning.remarks import remark_on
+from faircast.io.meaning.simulators import preset_reading
+from faircast.io.meaning.users import select_users
+from faircast.io.names import has_unknown_names, named_roles
 from faircast.model.callers import option
-from faircast.model.errors import InputError, counted, listing, unknown
-from faircast.model.memory import require_memory
+from faircast.model.errors import InputError, counted, listing
+from faircast.model.roles import PRESETS, Roles, narrowband, preset_of, roles_of
 
-ROLES = ("users", "antennas", "batch", "groups", "sites", "receive", "parts", "paths")
-PRESETS = ("sionna", "deepmimo", "quadriga")
-_SMALL = 2**24  # entries, up to which scattered users are picked from the whole array
+_BY_ROWS, _BY_COLUMNS = "users,antennas", "antennas,users"
 
 
-class Layout(NamedTuple):
-    """An array with a role for each of its axes. A spare axis has length 1 and the role `batch`."""
-
-    variable: Variable
-    roles: tuple[str, ...]
-    preset: bool = False
-    pairing: Pairing | None = None  # of the `parts` axis, or else along the antennas
-
-    def length(self, *roles: str) -> int:
-        pairs = zip(self.roles, self.variable.shape, strict=True)
-        return math.prod(length for role, length in pairs if role in roles)
-
-    @property
-    def users(self) -> int:
-        return self.length("groups", "users")
-
-    @property
-    def antennas(self) -> int:
-        return self.length("sites", "antennas") // (2 if self.paired_antennas else 1)
-
-    @property
-    def paired_antennas(self) -> bool:
-        return self.pairing is not None and "parts" not in self.roles
-
-    @property
-    def antennas_first(self) -> bool:
-        """Whether channels are columns, as in papers, which write both hᴴw and hᵀw."""
-        order = [role for role in self.roles if role in ("users", "antennas")]
-        return order == ["antennas", "users"] and not self.preset
-
-    def read(self, users: list[range], receive_antenna: int | None) -> AnyArray:
-        """The chosen users' channels. Only they are loaded, where the format allows."""
-        if self.paired_antennas and self.length("antennas") % 2:
-            raise InputError(
-                f"{option('pairs')} needs an even number of entries along the antennas, but "
-                f"{self.variable} has {self.length('antennas')}."
-            )
-        count = self.length("receive")
-        if receive_antenna is None and count > 1:
-            raise InputError(
-                f"{self.variable} has {count} receive antennas for each user, and faircast models "
-                f"one. Pick one with {option('receive_antenna', 0)}, or combine them beforehand."
-                + _first_deepmimo(self)
-            )
-        if (receive_antenna or 0) >= count:
-            raise InputError(
-                f"{option('receive_antenna')} counts from 0, and {self.variable} has {count} for "
-                "each user."
-            )
-        size = self.length("batch", "paths") * self.antennas * sum(map(len, users))
-        require_memory(48 * size, f"reading {self.variable}", fewer_users())
-        receive = slice(receive_antenna or 0, (receive_antenna or 0) + 1)
-        if self.length("groups") > 1 or (len(users) > 1 and self.variable.size < _SMALL):
-            return self._window(slice(None), receive)[..., np.concatenate(users), :]
-        parts = [self._window(slice(run.start, run.stop, run.step), receive) for run in users]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-2)
-
-    def _window(self, users: slice, receive: slice) -> AnyArray:
-        chosen = {"users": users, "receive": receive}
-        values = self.variable.read(tuple(chosen.get(role, slice(None)) for role in self.roles))
-        order = ("parts", "paths", "receive", "batch", "groups", "users", "sites", "antennas")
-        axes = sorted(range(values.ndim), key=lambda axis: order.index(self.roles[axis]))
-        batch = [n for n, r in zip(values.shape, self.roles, strict=True) if r == "batch" and n > 1]
-        lengths = [self.length(role) for role in ("parts", "paths", "sites", "antennas")]
-        parts = values.transpose(axes).reshape(*lengths[:2], *batch, -1, *lengths[2:])
-        if len(parts) == 2:
-            paths = (self.pairing or REAL_IMAG).join(*parts)
-        else:
-            paths = self.pairing.join(*self.pairing.split(parts[0])) if self.pairing else parts[0]
-        with np.errstate(invalid="ignore", over="ignore"):  # which mark their users as unusable
-            total = paths[0] if len(paths) == 1 else paths.sum(axis=0, dtype=np.complex128)
-        return np.require(total.reshape(*batch, -1, self.antennas), np.complex128, ["C", "W"])
+class EitherWay(InputError):
+    """The file is sound, but does not say where its users are."""
 
 
-def _first_deepmimo(layout: Layout) -> str:
-    """DeepMIMO 1 has no axis for receive antennas, which its users' matrices do not show."""
-    if not layout.preset or "{:}" not in layout.variable.name or "batch" in layout.roles:
-        return ""
-    axes = option("axes", ",".join([*layout.roles[:-2], "antennas", "batch"]))
-    return f" For DeepMIMO 1, whose matrices are antennas by subcarriers, pass {axes}."
+def choose_layout(
+    contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
+) -> tuple[Layout, Grouping | None]:
+    """The layout, and the grouping: the given one, or else the file's."""
+    if preset_of(selection.axes) == "deepmimo":
+        variable = stack_struct_array(variable)
+    own = None
+    if variable.cells:
+        layout, own = _joined_cells(contents, variable, selection, grouping)
+        layouts = [layout]
+    else:
+        layouts = _along_labels(contents, possible_layouts(contents, variable, selection))
+    grouping = grouping or _own_grouping(contents, variable, layouts)
+    layout = layouts[0] if len(layouts) == 1 else _orient(contents, layouts, selection, grouping)
+    if not variable.cells:
+        remark_on(contents, layout, selection)
+    elif may_be_experiments(variable) and not selection.covariances:
+        first = option("variable", variable.cells[0].name)
+        (contents.notes if grouping is None else contents.doubts).append(
+            f"The users of all {len(variable.cells)} cells were joined. If the cells are "
+            f"separate experiments, choose one with {first}."
+        )
+    return layout, grouping or own
 
 
-def axis_words(axes: str | Sequence[str]) -> tuple[str, ...]:
-    if not isinstance(axes, str | list | tuple):
-        raise InputError(f"axes must be roles such as 'users,antennas', but is {axes!r}.")
-    words = axes.replace(",", " ").split() if isinstance(axes, str) else axes
-    return tuple(str(word).lower() for word in words)
+def possible_layouts(
+    contents: Contents, variable: Variable, selection: Selection, piece: bool = False
+) -> list[Layout]:
+    """One, if the options or the file's names settle it; or else a matrix either way round.
+
+    A `piece` is one user, unless it has an axis of users.
+    """
+    pairing = pairing_of(selection.pairs)
+    if variable.kind == "complex":
+        variable, pairing = apply_to_complex(variable, pairing), None
+    if preset := preset_of(selection.axes):
+        orders = [preset_reading(contents, variable, preset, paired=pairing is not None)]
+    elif selection.axes is not None:
+        orders = [roles_of(selection.axes, variable.shape, str(variable), piece)]
+    elif roles := named_roles(variable, piece):
+        orders = [roles]
+    else:
+        orders = _unnamed_orders(contents, variable, selection, piece)
+    if selection.wideband and not preset and "subcarriers" not in orders[0]:
+        raise InputError(
+            f"{option('wideband')} finds no frequency axis in {variable}. Give that axis the role "
+            f"subcarriers in {option('axes')}."
+        )
+    if not selection.wideband and (preset or selection.axes is None):
+        orders = list(map(narrowband, orders))
+    if "parts" in orders[0]:
+        if variable.kind != "real":
+            raise InputError(f"the role parts is for real numbers, and {variable} is complex.")
+        pairing = pairing_for(variable, pairing)
+    settings = (bool(preset), pairing, selection.receive_antenna, selection.covariances)
+    layouts = [Layout(variable, roles, *settings) for roles in orders]
+    if selection.covariances:
+        _require_covariances(layouts[0])
+    return layouts
 
 
-def stated_layout(variable: Variable, axes: str | Sequence[str]) -> Layout:
-    """`axes` has a role for each axis. Axes of length 1 need none."""
-    roles = axis_words(axes)
-    roles = tuple(role + "s" if role + "s" in ROLES else role for role in roles)
-    for role in roles:
-        if role in PRESETS:
-            raise InputError(
-                f"the preset {role} stands for every axis. Give it alone, or only roles."
-            )
-        if role not in ROLES:
-            raise unknown(f"role in {option('axes')}", role, [*ROLES, *PRESETS])
-        if role != "batch" and roles.count(role) > 1:
-            raise InputError(f"{option('axes')} names {role} twice. Only batch can be repeated.")
-    layout = Layout(variable, _align(variable, roles))
-    absent = [
-        either[0]
-        for either in (("users", "groups"), ("antennas", "sites"))
-        if not set(either) & set(roles)
+def _require_covariances(layout: Layout) -> None:
+    sides = [
+        n for role, n in zip(layout.roles, layout.variable.shape, strict=True) if role == "antennas"
     ]
-    if absent and len(absent) > max(len(variable.shape), 2) - len(roles):
+    sides[-1:] = [n // (1 + layout.paired_antennas) for n in sides[-1:]]
+    half = len(sides) // 2
+    if (
+        not sides
+        or sides[:half] != sides[half:]
+        or layout.length("sites", "receive", "subcarriers") > 1
+    ):
         raise InputError(
-            f"{option('axes')} must say which axis of {variable} is the {listing(absent)}."
+            f"{option('covariances')} needs two equal axes of antennas in {layout.variable}, and "
+            "no sites, receive or subcarriers: such as "
+            f"{option('axes', 'users,antennas,antennas')}."
         )
-    if "parts" in roles and (variable.kind != "real" or layout.length("parts") != 2):
-        raise InputError("the role parts is for a real array's axis of length 2: real, imaginary.")
-    return layout
 
 
-def _align(variable: Variable, roles: tuple[str, ...]) -> tuple[str, ...]:
-    """A role for every axis, if the long axes can take the given roles in only one way."""
-    shape = variable.shape
-    if not {"users", "antennas"} & set(roles[len(shape) :]):
-        roles = roles[: len(shape)]  # MATLAB drops trailing axes of length 1
-    long = [axis for axis, length in enumerate(shape) if length > 1]
-    ways = {}
-    for axes in itertools.combinations(range(len(shape)), len(roles)):
-        if set(long) <= set(axes):
-            given = dict(zip(axes, roles, strict=True))
-            ways[tuple(given[axis] for axis in long)] = given
-    if len(ways) != 1:
-        raise InputError(
-            f"{option('axes')} gives {counted(len(roles), 'role')}, but {variable} needs one for "
-            f"each of its axes, or for each of the {len(long)} that are longer than 1."
+def _unnamed_orders(
+    contents: Contents, variable: Variable, selection: Selection, piece: bool
+) -> list[Roles]:
+    """Users in rows, and then in columns."""
+    shape, count = variable.shape, variable.long_axes
+    in_rows = bool(variable.table and variable.table.users_in == "rows")
+    if selection.covariances:
+        ways = covariance_roles(variable, contents.from_matlab, piece)
+    elif piece and count < 2 and not in_rows:
+        ways = [("antennas",)[: len(shape)]]
+    elif count > 2 or (piece and not in_rows):
+        ways = []
+    else:
+        long = [axis for axis, length in enumerate(shape) if length > 1]
+        pair = [0, 1] if len(shape) == 2 else [-1, -2, *long][-2:]  # a vector is one row
+        both = (
+            dict(zip(pair, each, strict=True))
+            for each in itertools.permutations(("users", "antennas"))
         )
-    (given,) = ways.values()
-    return tuple(given.get(axis, "batch") for axis in range(len(shape)))
-
-
-def example_roles(variable: Variable) -> list[str]:
-    """Roles for an array's long axes. In a real array, an axis of length 2 is taken for parts."""
-    lengths = [length for length in variable.shape if length > 1]
-    if variable.kind != "real" or 2 not in lengths:
-        return ["batch"] * (len(lengths) - 2) + ["users", "antennas"]
-    roles = ["batch"] * (len(lengths) - 3) + ["users", "antennas"]
-    roles.insert(len(roles) if lengths[-1] == 2 else lengths.index(2), "parts")
-    return roles
-
-
-def matrix_layouts(variable: Variable) -> list[Layout]:
-    """The ways to read an array without stated axes: users in rows, then users in columns."""
-    shape = variable.shape
-    long = [axis for axis, length in enumerate(shape) if length > 1]
-    if len(long) > 2:
-        roles = example_roles(variable)
-        example = ",".join(roles)
-        doubt = polar_doubt(variable, _align(variable, (*roles,))) if "parts" in roles else ""
-        raise InputError(
-            f"{variable} has {len(long)} axes that are longer than 1. Say which is which, in their "
-            f"order, such as {option('axes', example)}, or name a preset: "
-            f"{listing(PRESETS, 3, 'or')}. {doubt}".strip()
+        return [tuple(way.get(a, "batch") for a in range(len(shape))) for way in both][: 2 - piece]
+    if len(ways) == 1:
+        return [roles_of(ways[0], shape, str(variable), piece)]
+    listed = [
+        f"{option('axes', ','.join(each.roles))} for {counted(each.users, 'user')} on "
+        f"{each.antennas} antennas"
+        for each in (
+            Layout(long_only(variable), roles, covariances=selection.covariances)
+            for roles in ways or plausible_roles(variable, piece)
         )
-    pair = [0, 1] if len(shape) == 2 else [-1, -2, *long][-2:]  # a vector is one row
-    orders = [dict(zip(pair, roles, strict=True)) for roles in itertools.permutations(ROLES[:2])]
-    return [
-        Layout(variable, tuple(order.get(axis, "batch") for axis in range(len(shape))))
-        for order in orders
     ]
+    raise InputError(
+        f"{variable} has {count} axes that are longer than 1. Say which is which, in their order, "
+        f"such as {listing(listed, 4, 'or')}; or name a preset: {listing([*PRESETS], 3, 'or')}."
+    )
+
+
+def long_only(variable: Variable) -> Variable:
+    """The shape of its axes that are longer than 1."""
+    return Variable(variable.name, tuple(n for n in variable.shape if n > 1), variable.kind)
+
+
+def covariance_roles(variable: Variable, from_matlab: bool, piece: bool = False) -> list[Roles]:
+    """For its long axes: two equal ones at either end are the antennas."""
+    lengths, square = long_only(variable).shape, ("antennas", "antennas")
+    rest = ("batch",) * (len(lengths) - 3 + piece) + ("users",) * (len(lengths) > 2 and not piece)
+    ends = {(*rest, *square): lengths[-2:], (*square, *rest[::-1]): lengths[:2]}
+    ways = [roles for roles, sides in ends.items() if len(sides) == 2 and sides[0] == sides[1]]
+    if not ways:
+        raise InputError(f"{variable} has no two equal axes, as covariances have.")
+    return ways if from_matlab else ways[:1]
+
+
+def plausible_roles(variable: Variable, piece: bool = False) -> list[Roles]:
+    """The few ways in which people order these long axes, the likeliest first."""
+    lengths = list(long_only(variable).shape)
+    parts = None  # in a real array, an axis of length 2 is taken for them
+    if variable.kind == "real" and 2 in lengths and len(lengths) > 2 - piece:
+        parts = len(lengths) - 1 if lengths[-1] == 2 else lengths.index(2)
+        del lengths[parts]
+    spare = ("batch",) * (len(lengths) - 2 + piece)
+    matrices = [("antennas",)] if piece else [("users", "antennas"), ("antennas", "users")]
+    ways = [roles for each in matrices for roles in ((*each, *spare), (*spare, *each))]
+    if len(lengths) == 3 and lengths[1] == max(lengths) and not piece:
+        ways.insert(0, ("users", "batch", "antennas"))
+
+    def draws(roles: Roles) -> int:
+        return math.prod(n for role, n in zip(roles, lengths, strict=True) if role == "batch")
+
+    def is_odd(roles: Roles) -> bool:
+        """Arrays come in powers of two, so a longest axis of 100 or 273 counts something else."""
+        count = lengths[roles.index("antennas")]
+        return bool(spare) and count.bit_count() > 1 and count > sorted(lengths)[-2]
+
+    ways = sorted(dict.fromkeys(r for r in ways if not is_odd(r)), key=draws, reverse=True)
+    return ways if parts is None else [(*r[:parts], "parts", *r[parts:]) for r in ways]
+
+
+def may_be_experiments(variable: Variable) -> bool:
+    """Whether cells that are read as groups could each be a whole problem."""
+    shapes = {cell.shape for cell in variable.cells}
+    return (
+        not variable.pieces
+        and len(variable.cells) > 1
+        and len(shapes) == 1
+        and variable.cells[0].long_axes > 1
+    )
+
+
+def _along_labels(contents: Contents, layouts: list[Layout]) -> list[Layout]:
+    """Whatever a dimension is called, it counts the users if the groups lie along it."""
+    variable = layouts[0].variable
+    if len(layouts) == 1 or not any(variable.dimensions):
+        return layouts
+    try:
+        labels = contents.labels(variable)
+    except InputError:  # there are several, which is reported when they are read
+        return layouts
+    along = set(labels.dimensions if labels else ()) - {""}
+    fitting = [each for each in layouts if variable.dimensions[each.roles.index("users")] in along]
+    return fitting if len(fitting) == 1 else layouts
+
+
+def fitting_users(layout: Layout, selection: Selection, grouping: Grouping | None) -> list[range]:
+    runs = select_users(selection.users, layout.users)
+    if grouping is not None:
+        grouping.check(sum(map(len, runs)), layout.users)
+    return runs
+
+
+def _own_grouping(contents: Contents, variable: Variable, layouts: list[Layout]) -> Grouping | None:
+    """The file's labels. If they cannot serve, that is a doubt: the channels are still good."""
+    try:
+        if (found := contents.labels(variable)) is None:
+            return None
+        labels = labels_of(found)
+        if len(labels) == layouts[0].length("groups") > 1:  # a name for each block of users
+            labels = np.repeat(labels, layouts[0].length("users"))
+        if all(len(labels) != layout.users for layout in layouts):
+            raise InputError(
+                f"{found.name} has {len(labels)} labels, for {layouts[0].users} users."
+            )
+    except InputError as error:
+        contents.doubts.append(f"Its groups were not read: {error}")
+        return None
+    return Grouping(labels=labels)
+
+
+def _orient(
+    contents: Contents, layouts: list[Layout], selection: Selection, grouping: Grouping | None
+) -> Layout:
+    """Users are in rows, unless the groups fit only a matrix's columns."""
+    rows, columns = layouts
+    variable = rows.variable
+    choice = (
+        f"Pass {option('axes', _BY_ROWS)} for {rows.users} users on {rows.antennas} antennas, or "
+        f"{option('axes', _BY_COLUMNS)} for {columns.users} users on {columns.antennas} antennas."
+    )
+    fixed = len(variable.shape) > 2 and not contents.from_matlab
+    users_in = variable.table.users_in if variable.table else ""
+    if users_in == "rows" or variable.size == 1:
+        return rows
+    misfits = [_misfit(layout, selection, grouping) for layout in layouts]
+    labelled = grouping is not None and grouping.labels is not None
+    if misfits[0] is not None:
+        # A range that is too long is no reason to turn a matrix round.
+        by_range = not labelled and _misfit(rows, selection, None) is not None
+        if misfits[1] is not None or by_range or fixed:
+            raise InputError(
+                f"{misfits[0]} If the users are the {columns.users} columns of {variable}, pass "
+                f"{option('axes', _BY_COLUMNS)}."
+            )
+        contents.notes.append("Users were taken from its columns, since the groups fit only those.")
+        return columns
+    if contents.from_matlab and misfits[1] is None and not variable.table:
+        if grouping is not None or rows.users == columns.users:
+            raise InputError(f"the users could be the rows or the columns of {variable}. {choice}")
+        contents.doubts.append(f"Its rows were taken for users. {choice}")
+    elif users_in == "columns":
+        contents.doubts.append(f"Its rows were taken for users, against their names. {choice}")
+    elif has_unknown_names(variable) and not (labelled and misfits[1]):
+        names = listing([name[:40] for name in variable.dimensions if name])
+        contents.doubts.append(
+            f"The names of its axes, {names}, were not understood, so its rows were taken for "
+            f"users. {choice}"
+        )
+    return rows
+
+
+def _misfit(layout: Layout, selection: Selection, grouping: Grouping | None) -> str | None:
+    try:
+        fitting_users(layout, selection, grouping)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _joined_cells(
+    contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
+) -> tuple[Layout, Grouping | None]:
+    """Pieces, or a cell array with one matrix a group, as one array. They share their antennas."""
+    if empty := [cell.name for cell in variable.cells if not cell.size]:
+        raise InputError(f"{listing(empty)} is empty, and every group needs a user.")
+    piece, pairing = variable.pieces or selection.covariances, pairing_of(selection.pairs)
+    known: dict[object, list[Layout]] = {}  # thousands of pieces are of a few kinds
+    each = []
+    for cell in variable.cells:
+        if (kind := (cell.shape, cell.kind, cell.dimensions)) not in known:
+            known[kind] = possible_layouts(contents, cell, selection, piece)
+        own = apply_to_complex(cell, pairing) if cell.kind == "complex" else cell
+        each.append([layout._replace(variable=own) for layout in known[kind]])
+    options = [cells for cells in zip(*each, strict=False) if len({c.antennas for c in cells}) == 1]
+    if len(options) > 1 and (labels := _label_count(contents, variable, grouping)):
+        options = [cells for cells in options if sum(c.users for c in cells) == labels] or options
+    if len(options) > 1:
+        raise EitherWay(
+            f"the users could be the rows or the columns in {variable}. Pass "
+            f"{option('axes', _BY_ROWS)} or {option('axes', _BY_COLUMNS)}. If the cells are not "
+            "groups but separate experiments, choose one with "
+            f"{option('variable', variable.cells[0].name)}."
+        )
+    cells = options[0] if options else [layouts[0] for layouts in each]
+    first, blocks = cells[0], [cell.read([range(cell.users)]) for cell in cells]
+    axis = blocks[0].ndim - 2 - len(first.inner)
+    for other, block in zip(cells, blocks, strict=True):
+        alike = other.inner == first.inner and other.antennas == first.antennas
+        if not alike or block.shape[: -2 - len(other.inner)] != blocks[0].shape[:axis]:
+            what = "number of antennas" if other.antennas != first.antennas else "further axes"
+            raise InputError(f"{first.variable} and {other.variable} do not have the same {what}.")
+    remark_on(contents, first, selection)
+    joined = np.concatenate(blocks, axis)
+    joined = joined.reshape(*joined.shape[:-1], first.length("sites"), -1)
+    roles = [*["batch"] * axis, "users", *first.inner, "sites", "antennas"]
+    if first.antennas_first:  # keeps the question of conjugation open
+        joined, roles = np.moveaxis(joined, axis, -1), [*roles[:axis], *roles[axis + 1 :], "users"]
+    layout = Layout(Variable.of(variable.name, joined), (*roles,), covariances=first.covariances)
+    labels_of_cells = np.repeat(np.arange(len(cells)) + 1, [cell.users for cell in cells])
+    own_groups = not variable.pieces and (not piece or first.users > 1)
+    return layout, Grouping(labels=labels_of_cells) if own_groups else None
+
+
+def _label_count(contents: Contents, variable: Variable, grouping: Grouping | None) -> int:
+    """How many labels are given, or else how many the file has. It is 0 without any."""
+    if grouping is not None and grouping.labels is not None:
+        return len(grouping.labels)
+    try:
+        return 0 if (found := contents.labels(variable)) is None else len(labels_of(found))
+    except InputError:  # which is reported when they are read
+        return 0

@@ -6,23 +6,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from faircast.io.atomic import FilePath
 from faircast.io.channels import opened
 from faircast.io.formats.variables import Variable
-from faircast.io.meaning.axes import Layout
-from faircast.io.meaning.contents import Contents
-from faircast.io.meaning.layouts import Selection, choose_layout
+from faircast.io.meaning.axes import choose_layout
+from faircast.io.meaning.contents import Contents, Files, Selection
+from faircast.io.meaning.groups import Grouping
 from faircast.io.meaning.pairs import apply_to_complex, pairing_of
-from faircast.io.meaning.users import Grouping, select_users
+from faircast.io.meaning.reading import Layout
+from faircast.io.meaning.users import select_users
 from faircast.model.arrays import AnyArray, ComplexArray, IntArray
-from faircast.model.errors import InputError
+from faircast.model.errors import InputError, listing
 
 _Axes = list[tuple[str, int | None]]  # roles and lengths; None is any length
 
 
 @contextlib.contextmanager
 def open_companions(
-    path: FilePath, selection: Selection, grouping: Grouping | str | None
+    path: Files, selection: Selection, grouping: Grouping | str | None
 ) -> Iterator["Companions"]:
     """The arguments are those with which the channels were read."""
     with opened(path, selection, grouping) as (contents, known):
@@ -114,7 +114,9 @@ class Companions:
         """Roles for an array with the channels' axes, less one set of `absent` roles."""
         long = tuple(length for length in variable.shape if length > 1)
         ways = set()
-        for gone in itertools.product(absent, [(), ("batch",)], [(), ("receive",)]):
+        for gone in itertools.product(
+            absent, [(), ("batch",)], [(), ("receive",)], [(), ("subcarriers",)]
+        ):
             lengths = [1 if role in sum(gone, ()) else length for role, length in axes]
             if _matches(lengths, variable.shape):  # axis by axis, which leaves no doubt
                 ways = {tuple(r for (r, _), n in zip(axes, variable.shape, strict=True) if n > 1)}
@@ -134,8 +136,14 @@ class Companions:
         return Layout(Variable.of(variable.name, variable.read().reshape(long)), ways.pop())
 
     def _read(self, layout: Layout, runs: list[range]) -> ComplexArray:
-        several = layout.length("receive") > 1
-        return layout.read(runs, self._selection.receive_antenna if several else None)
+        pick = self._selection.receive_antenna if layout.length("receive") > 1 else None
+        layout = layout._replace(receive_antenna=pick)
+        if layout.inner:
+            raise InputError(
+                f"{layout.variable} has {listing([*layout.inner])} for each user or receiver, "
+                "where only the channels can. Give one value, or one row, for each."
+            )
+        return layout.read(runs)
 
     def _as_channels(self, layout: Layout, runs: list[range]) -> ComplexArray:
         rows = self._read(layout, runs)

@@ -1,46 +1,59 @@
-"""A file's arrays, and the choice of those that hold channels and groups."""
+"""What a file holds, or several files together, and finding an array in that."""
 
+import contextlib
 import copy
-import re
+import glob
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from faircast.io.formats.variables import (
-    PART_NAMES,
-    UNREADABLE_MATRIX,
-    TableFacts,
-    Variable,
-    Window,
-    join_parts,
-    leaf_of,
-)
-from faircast.io.meaning.long_form import with_columns_spread
-from faircast.io.meaning.pairs import named_pairing
-from faircast.io.meaning.part_labels import with_part_labels
+from faircast.io.atomic import FilePath
+from faircast.io.formats import list_file, reading
+from faircast.io.formats.variables import Listing, Variable
+from faircast.io.meaning.arrays import candidates, distinct, the_channels
+from faircast.io.meaning.columns import table_variables
+from faircast.io.meaning.deepmimo import gather_users
+from faircast.io.meaning.groups import labels_beside, labels_of
+from faircast.io.meaning.pairs import joined, pairing_of, with_part_labels, with_parts_joined
+from faircast.io.meaning.pieces import in_memory, is_pattern, join_pieces, matching
+from faircast.io.meaning.rows import with_entries_spread
+from faircast.io.names import is_label_name, leaf_of
+from faircast.io.progress import progress_bar
 from faircast.model.arrays import AnyArray
-from faircast.model.callers import for_command, option
+from faircast.model.callers import option
 from faircast.model.errors import InputError, listing, unknown
+from faircast.model.memory import require_memory
 
-_LABEL_NAMES = ("groups", "group", "group_labels", "grouplabels", "group_ids", "group_id")
-_CHANNEL_NAME = re.compile(r"(h(?![a-z])|h(mat|est|dl|ul)|chan(nels?)?|csi|cfr)_?\d*")
+Files = FilePath | Sequence[FilePath]
+_MANY_FILES = 500  # which take long enough for a progress bar
+
+
+class Selection(NamedTuple):
+    """What to read from a file. `load_channels` explains the fields."""
+
+    variable: str | None = None
+    axes: str | Sequence[str] | None = None
+    conjugate: bool | None = None
+    users: Any = None
+    receive_antenna: int | None = None
+    pairs: str | None = None
+    header: bool | None = None
+    wideband: bool = False
+    covariances: bool = False
 
 
 @dataclass
 class Contents:
-    """What a reader found in a file."""
-
     format: str
     variables: list[Variable]
-    from_matlab: bool = False  # whose users write both orders of axes
+    hidden: list[Variable] = field(default_factory=list)  # found only by name
+    from_matlab: bool = False
     path: Path = field(default_factory=Path)
-    folded: list[Variable] = field(default_factory=list)  # found by name, but not listed
+    chosen: Variable | None = None  # from several files, in each of which the choice was made
     notes: list[str] = field(default_factory=list)  # how it was understood
     doubts: list[str] = field(default_factory=list)  # another reading was possible
-
-    def __post_init__(self) -> None:
-        named = [each if each.name else replace(each, name="array") for each in self.variables]
-        spread = with_columns_spread(named, set(filter(is_labels, named)))
-        self.variables = with_part_labels(_pair_up(spread))
 
     def for_one_reading(self) -> "Contents":
         """A copy, to which a reading can add notes and doubts of its own."""
@@ -49,188 +62,140 @@ class Contents:
         return other
 
     def find(self, name: str) -> Variable:
-        """By full name, by the last part of it, or as `real,imaginary`."""
+        """By full name, by the last part of it, as a pattern, or as `real,imaginary`."""
         listed = self.variables + [cell for each in self.variables for cell in each.cells]
         full = name.strip("/")
-        found = [v for v in listed + self.folded if full in (v.name, *v.parts, ",".join(v.parts))]
-        found = found or [v for v in listed if name in map(leaf_of, (v.name, *v.parts))]
-        if len(found := _distinct(found if full else [])) > 1:
+        found = [v for v in listed + self.hidden if full in (v.name, *v.parts, ",".join(v.parts))]
+        for some in (listed, self.hidden):
+            found = found or [v for v in some if name in map(leaf_of, (v.name, *v.parts))]
+        if len(found := distinct(found if full else [])) > 1:
             raise InputError(f"{name!r} could be {listing(found, 10, 'or')}. Give the full name.")
         if found:
             return found[0]
         if name.count(",") == 1:
             real, imaginary = (self.find(part.strip()) for part in name.split(","))
-            if real is imaginary and real.parts:  # one pair, named in another way
-                return real
-            if real.shape != imaginary.shape or {real.kind, imaginary.kind} != {"real"}:
-                raise InputError(f"{real} and {imaginary} are not two real arrays of one shape.")
-            halves = tuple(f"{each.name} {each.unit}".strip() for each in (real, imaginary))
-            return replace(_pair(name, real, imaginary), halves=halves)
+            paired = real.kind == "complex" and (real.cells or [real]) == (
+                imaginary.cells or [imaginary]
+            )
+            return real if paired else joined(name, real, imaginary)
+        if is_pattern(name):
+            return matching(listed + [each for each in self.hidden if not each.owner], full)
         raise unknown("variable", name, [each.name for each in self.variables])
 
-    def candidates(self) -> list[Variable]:
-        """The arrays that could be channels, the likeliest first.
-
-        Positions and settings beside channels are real. An array that cannot be read is not
-        passed over for another, if its name or its shape says that it may be the one.
-        """
-        others = [each for each in self.variables if not is_labels(each)]
-        arrays = [v for v in others if v.kind in ("real", "complex") and v.size]
-        likely = _likely(arrays)
-        sure = any(v.kind == "complex" and has_channel_name(v) for v in likely)
-        blocked = [v for v in others if v.obstacle]
-        rivals = [
-            v for v in blocked if has_channel_name(v) or (v.kind == UNREADABLE_MATRIX and not sure)
-        ]
-        if rivals and not any(v.kind == "complex" or v.table for v in likely):
-            likely = [v for v in likely if has_channel_name(v)]
-        found = likely + rivals or [v for v in arrays if v.long_axes] or blocked or arrays
-        return _distinct(sorted(found, key=lambda v: (not has_channel_name(v), v.kind == "real")))
-
     def channels(self, name: str | None) -> Variable:
-        names = {each.name for each in self.variables}
-        if name is None and {"format_version", "beamformers"} <= names:
+        if name is None and {"format_version", "beamformers"} <= {v.name for v in self.variables}:
             raise InputError("this is a faircast result, not a channel file.")
-        found = self.candidates() if name is None else [self.find(name)]
-        if len(found) > 1:
-            advice = self.polar_advice(found[0]) or self.stacking_advice(found[0])
-            raise InputError(
-                f"several arrays could be the channels: {listing(found)}. "
-                f"Choose one with {option('variable', ...)}. {advice}".strip()
-            )
-        if not found:
-            held = [f"{each} of {each.kind}" for each in self.variables]
-            raise InputError(
-                f"there is no array of channels. It holds {listing(held) or 'nothing'}."
-            )
-        found[0].require_readable()
-        if found[0].kind not in ("real", "complex") or not found[0].size:
-            what = found[0].kind if found[0].size else "nothing"
-            raise InputError(f"{found[0]} holds {what}, not an array of numbers.")
-        return found[0]
-
-    def polar_advice(self, variable: Variable) -> str:
-        """How to join a magnitude or a phase with its other half, if names show one."""
-        for other in self.variables if variable.kind == "real" else ():
-            if other.kind == "real" and other.shape == variable.shape:
-                both = (variable, other)
-                pairing = named_pairing([f"{each.name} {each.unit}" for each in both])
-                if pairing and pairing.first != "real":
-                    names = ",".join(each.name for each in both[:: -1 if pairing.swapped else 1])
-                    return (
-                        f"For magnitudes and phases, pass {option('variable', names)} with "
-                        f"{pairing.choices()}."
-                    )
-        return ""
-
-    def half_doubt(self, variable: Variable) -> str:
-        """A warning, if a magnitude or a phase is read without its other half."""
-        advice = self.polar_advice(variable)
-        return f"It looks like half of a channel. {advice}" if advice else ""
-
-    def stacking_advice(self, variable: Variable) -> str:
-        """What to do, if a vector is one of several like it, and the file has no matrix."""
-        vectors = self.candidates()
-        alike = sum(each.shape == variable.shape for each in vectors)
-        if alike < 2 or self.polar_advice(variable) or any(v.long_axes != 1 for v in vectors):
-            return ""
-        return (
-            "If each vector is one user's or one antenna's channel, save them as one matrix, with "
-            "a row for each user."
-        )
+        if self.chosen:
+            return the_channels([], [self.chosen])
+        found = candidates(self.variables) if name is None else [self.find(name)]
+        return the_channels(self.variables, found)
 
     def labels(self, channels: Variable | None = None) -> Variable | None:
-        """The `groups` variable: the one beside the channels, if there are several."""
-        found = [v for v in self.variables if is_labels(v) and (v.long_axes <= 1 or v.cells)]
-        if channels is not None:
-            own = [v for v in found if v.owner in (channels.name, *channels.parts)]
-            found = own[:1] or [v for v in found if not v.owner]
-            found = [v for v in found if v.folder == channels.folder] or found
-        if len(found := _distinct(found)) > 1:
-            remedy = for_command(" Choose with --group-labels.")
-            raise InputError(f"{listing(found)} could be the groups.{remedy}")
-        return found[0] if found else None
+        """The variable of groups. For pieces, that may be in pieces too."""
+        if channels and channels.pieces and not self.chosen:
+            names = {name for cell in channels.cells for name in (cell.name, *cell.parts)}
+            wanted = {name.removesuffix(leaf_of(name)) for name in names} - {""}
+            own = [v for v in self.variables if is_label_name(v.name) and v.folder in wanted]
+            if len(own) > 1:
+                return join_pieces(own[0].leaf, own)
+        return labels_beside(self.variables, channels)
 
 
-def is_label_name(name: str) -> bool:
-    return leaf_of(name).lower() in _LABEL_NAMES
+@contextlib.contextmanager
+def open_contents(
+    files: Files, selection: Selection, labels: str | None = None
+) -> Iterator[Contents]:
+    """Its variables can be read until the block ends. `labels` names one that will be wanted."""
+    paths = paths_of(files)
+    if len(paths) == 1:
+        with reading(paths[0]) as file, contextlib.ExitStack() as stack:
+            yield _understood(list_file(file, stack), file, selection)
+        return
+    pieces, groups, matlab, size = [], [], False, 0
+    with progress_bar("files", len(paths), shown=len(paths) >= _MANY_FILES) as advance:
+        for path in paths:
+            with open_contents([path], selection) as contents:
+                name, found = os.path.splitext(path)[0], contents.channels(selection.variable)
+                require_memory(48 * (size := size + found.size), "joining the files", "Name fewer.")
+                pieces.append(in_memory(found, name))
+                if own := contents.find(labels) if labels else contents.labels(found):
+                    groups.append(in_memory(own, name))
+                matlab |= contents.from_matlab
+            advance(1)
+    try:
+        whole = join_pieces("the files", pieces)
+        beside = [replace(join_pieces("", groups), name=labels or "groups")] if groups else []
+        yield Contents(f"{len(paths):,} files", [whole, *beside], [], matlab, chosen=whole)
+    except InputError as error:
+        raise InputError(f"{name_of(paths)}: {error}") from None
 
 
-def is_labels(variable: Variable) -> bool:
-    return variable.kind != "complex" and is_label_name(variable.name)
+def paths_of(files: Files) -> list[Any]:
+    """A `*` is expanded here too, since Python and some shells do not."""
+    if isinstance(files, str | os.PathLike) and "*" in (name := os.path.expanduser(files)):
+        return (
+            [files]
+            if os.path.exists(name)
+            else sorted(glob.glob(glob.escape(name).replace("[*]", "*"))) or [files]
+        )
+    if not isinstance(files, list | tuple) or not files:
+        return [files]  # `reading` says what is wrong with it
+    paths = [path for each in files for path in paths_of(each)]
+    if len(paths) > 1 and len({os.path.abspath(str(each)) for each in paths}) < len(paths):
+        raise InputError(f"{name_of(paths)}: one of the files is named twice.")
+    return paths
 
 
-def has_channel_name(variable: Variable) -> bool:
-    """Such as `H`, `H_dl` or `csi`."""
-    return _CHANNEL_NAME.match(variable.leaf.lower()) is not None
+def name_of(files: Files) -> str:
+    """For messages."""
+    return listing(files, 2) if isinstance(files, list | tuple) else str(files)
 
 
-def _likely(arrays: list[Variable]) -> list[Variable]:
-    named = {v for v in arrays if has_channel_name(v) and v.long_axes}
-    matrices = {v for v in arrays if v.long_axes > 1}
-    likely = {v for v in arrays if v.kind == "complex" and v.long_axes}
-    if likely & matrices:
-        likely &= matrices | named
-        # Beside a complex `csi`, a real `csi_available` is no rival, though a real `H` is.
-        plainly = {v for v in named if _CHANNEL_NAME.fullmatch(v.leaf.lower())}
-        likely |= (plainly if named & likely else named) & matrices
-    else:
-        likely |= matrices | named
-    return [each for each in arrays if each in likely]
+def _understood(listed: Listing, file: Path, selection: Selection) -> Contents:
+    pairing_of(selection.pairs)  # checks it
+    if selection.header is not None and not any(v.tabulate or v.obstacle for v in listed.variables):
+        raise InputError(f"{option('header')} is for tables, and this is {listed.format}.")
+    every = [
+        found
+        for each in listed.variables
+        for found in (_table(each, selection) if each.tabulate else [each])
+    ]
+    if listed.format == "text" and every[0].obstacle and selection.variable is None:
+        raise InputError(every[0].obstacle)
+    named = [
+        each if each.name else replace(each, name="array") for each in every if not each.hidden
+    ]
+    shown = with_part_labels(with_parts_joined(with_entries_spread(named)))
+    every = [v for v in every if v.hidden] + (gather_users(shown) if listed.from_matlab else shown)
+    visible, hidden = ([v for v in every if v.hidden == wanted] for wanted in (False, True))
+    return Contents(listed.format, visible, hidden, listed.from_matlab, file)
 
 
-def _distinct(variables: list[Variable]) -> list[Variable]:
-    """The first of those that are links to one array."""
-    first: dict[object, Variable] = {}
-    for each in variables:
-        first.setdefault(each if each.identity is None else each.identity, each)
-    return list(first.values())
+def _table(sheet: Variable, selection: Selection, labels: bool = False) -> list[Variable]:
+    """If it cannot be read, that matters only once it is chosen."""
+    assert sheet.tabulate is not None
+    try:
+        if sheet.fetch and (labels or is_label_name(sheet.name)):
+            return [Variable.of(sheet.name, sheet.read())]
+        table = sheet.tabulate(selection.header)
+        return table_variables(sheet.name, table, selection.pairs, selection.header is False)
+    except InputError as error:
+        kind = "unreadable" if labels else sheet.kind
+        return [replace(Variable.blocked(sheet.name, str(error)), kind=kind)]
 
 
-def _pair(name: str, real: Variable, imaginary: Variable) -> Variable:
-    def fetch(window: Window) -> AnyArray:
-        if real.dimensions and imaginary.dimensions and real.dimensions != imaginary.dimensions:
-            raise InputError(f"{real.name} and {imaginary.name} have different dimensions.")
-        return join_parts(real.read(window), imaginary.read(window))
-
-    linked = None not in (real.identity, imaginary.identity)
-    return Variable(
-        name,
-        real.shape,
-        "complex",
-        fetch,
-        parts=(real.name, imaginary.name),
-        dimensions=real.dimensions,
-        identity=(real.identity, imaginary.identity) if linked else None,
-        table=real.table and TableFacts(real.table.users_in, real.table.notes),
-    )
-
-
-def _pair_up(variables: list[Variable]) -> list[Variable]:
-    """Join such as `H_real` and `H_imag` into one complex variable, `H`."""
-    halves = {
-        v.name.lower(): v for v in variables if (v.kind == "real" or v.obstacle) and not v.cells
-    }
-    result = {each.name: each for each in variables}
-    for key, real in halves.items():
-        for first, second in PART_NAMES:
-            for match in re.finditer(first, key):
-                other = halves.get(key[: match.start()] + second + key[match.end() :])
-                if other is None or real.name not in result or other.name not in result:
-                    continue
-                stem = real.name[: match.start()] + real.name[match.end() :]
-                name = re.sub(r"([_./])[_./]", r"\1", stem).strip("_./ -")
-                if not name or name in result:
-                    name = f"{real.name},{other.name}"
-                if broken := next((v for v in (real, other) if v.obstacle), None):
-                    pair = Variable.blocked(name, f"in {broken.name}, {broken.obstacle}", True)
-                elif other.shape == real.shape:
-                    pair = _pair(name, real, other)
-                else:
-                    if len(first) > 1 and max(real.long_axes, other.long_axes) > 1:
-                        fault = f"its parts, {real} and {other}, differ in shape."
-                        result[name] = Variable.blocked(name, fault, rival=True)
-                    continue
-                del result[real.name], result[other.name]
-                result[name] = pair
-    return list(result.values())
+def read_labels(source: str) -> AnyArray:
+    """The labels in a file of their own."""
+    with reading(source) as file, contextlib.ExitStack() as stack:
+        listed = [
+            found
+            for each in list_file(file, stack).variables
+            for found in (_table(each, Selection(), labels=True) if each.tabulate else [each])
+            if not found.hidden
+        ]
+        named = labels_beside(listed, None)
+        lists = [each for each in listed if each.long_axes == 1 or each.obstacle]
+        if len(found := [named] if named else lists) != 1:
+            held = listing(listed) or "nothing"
+            raise InputError(f"expected one list of labels, or one called groups. It holds {held}.")
+        return labels_of(found[0])

@@ -3,11 +3,11 @@
 import collections
 import itertools
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from faircast.io.formats.variables import Variable, Window
-from faircast.io.meaning.contents import Contents
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 
@@ -18,9 +18,9 @@ _DOMAIN_SWITCHES = ("OFDM_channels", "generate_OFDM_channels", "activate_FD_chan
 _Users = list[Variable | None]  # one base station's channels; None for an empty cell
 
 
-def gather_users(contents: Contents) -> None:
+def gather_users(variables: list[Variable]) -> list[Variable]:
     """List each dataset once, with its base stations as sites, in place of its users' fields."""
-    members = [(each, _MEMBER.fullmatch(each.name)) for each in contents.variables]
+    members = [(each, _MEMBER.fullmatch(each.name)) for each in variables]
     stations: dict[str, dict[int, Variable | None]] = collections.defaultdict(dict)
     for each, match in members:
         if match and match["list"] == "user":
@@ -32,22 +32,19 @@ def gather_users(contents: Contents) -> None:
     folded = {each for each, match in members if match and match["station"] in stations}
     in_time = any(match and match["field"] == ".ToA" for _, match in members) or any(
         each.leaf in _DOMAIN_SWITCHES and each.fetch and each.size == 1 and not each.read().any()
-        for each in contents.variables
+        for each in variables
     )
-    contents.folded += [each for each in contents.variables if each in folded]
-    contents.variables = [each for each in contents.variables if each not in folded]
+    listed = [replace(each, hidden=True) if each in folded else each for each in variables]
     datasets = collections.defaultdict(list)
     for station, users in stations.items():
-        listed = [users.get(at + 1) for at in range(max(users))]
-        single = _stack(f"{station}user{{:}}.channel", [listed], in_time)
-        datasets[_STATION.sub("{:}.", station)].append((single, listed))
+        ordered = [users.get(at + 1) for at in range(max(users))]
+        single = _stack(f"{station}user{{:}}.channel", [ordered], in_time)
+        datasets[_STATION.sub("{:}.", station)].append((single, ordered))
     for dataset, found in datasets.items():
-        singles, lists = map(list, zip(*found, strict=True))
-        if len(found) == 1:
-            contents.variables += singles
-        else:
-            contents.folded += singles
-            contents.variables.append(_stack(f"{dataset}user{{:}}.channel", lists, in_time))
+        listed += [replace(single, hidden=len(found) > 1) for single, _ in found]
+        if len(found) > 1:
+            listed.append(_stack(f"{dataset}user{{:}}.channel", [u for _, u in found], in_time))
+    return listed
 
 
 def stack_struct_array(variable: Variable) -> Variable:

@@ -1,12 +1,11 @@
-"""Which of a file's users are taken, and which group each is in."""
+"""Which of a file's users are taken."""
 
 import re
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from faircast.model.arrays import AnyArray, IntArray
-from faircast.model.callers import for_command, option
+from faircast.model.callers import option
 from faircast.model.errors import InputError, counted
 
 _RANGE = re.compile(r"(\d*):(\d*)(?::([1-9]\d*))?|(\d+)", re.ASCII)
@@ -56,34 +55,3 @@ def select_users(users: Any, total: int) -> list[range]:
                 f"{option('users')} names user {values[counts > 1][0]} more than once."
             )
     return runs
-
-
-class Grouping(NamedTuple):
-    """One of: a number of equal consecutive groups, their sizes, or a label for each user."""
-
-    equal: int | None = None
-    sizes: tuple[int, ...] | None = None
-    labels: AnyArray | None = None  # for all of the file's users, or for the selected ones
-
-    def check(self, selected: int, total: int) -> None:
-        users = counted(selected, "user")
-        if self.equal is not None and selected % self.equal:
-            raise InputError(
-                f"{self.equal} equal groups do not divide {users}."
-                + for_command(" Use --group-sizes or --group-labels, or select users with --users.")
-            )
-        if self.sizes is not None and sum(self.sizes) != selected:
-            raise InputError(f"the group sizes add up to {sum(self.sizes)}, for {users}.")
-        if self.labels is not None and len(self.labels) not in (selected, total):
-            raise InputError(
-                f"there are {len(self.labels)} group labels for {users}. Give one for each user."
-            )
-
-    def assign(self, indices: IntArray, total: int) -> AnyArray:
-        """A label for each of the selected users."""
-        if self.labels is not None:
-            return self.labels[indices] if len(self.labels) == total else self.labels
-        if self.sizes is not None:
-            return np.repeat(np.arange(len(self.sizes)), self.sizes)
-        assert self.equal is not None
-        return np.repeat(np.arange(self.equal), len(indices) // self.equal)

@@ -1,23 +1,9 @@
-"""What columns are called, also in headers of several rows, as pandas writes them."""
+"""Headers of several rows, as pandas writes them."""
 
 import itertools
-import re
 
 from faircast.io.formats.text.numbers import parse_number
-
-_GROUP = re.compile(r"(multicast|user)?(groups?|grp)(id|idx|label|index|no|number|name)?|labels?")
-USER = re.compile(
-    r"(users?|ue|rx|receiver)(id|idx|index|no|number|name)?|id|idx|index|name|no|unnamed0|"
-)
-ANTENNA = re.compile(r"(antennas?|ant|tx)(id|idx|index|no|number)?")
-
-
-def column_key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
-
-
-def is_group_name(name: str) -> bool:
-    return _GROUP.fullmatch(column_key(name)) is not None
+from faircast.io.names import is_group_column, is_user_column
 
 
 def two_levels(upper: list[str], lower: list[str]) -> list[str] | None:
@@ -41,7 +27,7 @@ def with_index_names(names: list[str], cells: list[str]) -> list[str] | None:
     """The header, if a short row below it names its first columns."""
     if not 2 * len(cells) < len(names) + 1 or _kind(set(filter(None, cells))) != "words":
         return None
-    known = [bool(c) and (is_group_name(c) or bool(USER.fullmatch(column_key(c)))) for c in cells]
+    known = [bool(c) and (is_group_column(c) or is_user_column(c)) for c in cells]
     if any(names[: len(cells)]) and not any(known):
         return None
     return [cells[0] * known[0], *cells[1:], *names[len(cells) :]]

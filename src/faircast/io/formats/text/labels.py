@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from faircast.io.formats.text.decoding import read_lines
-from faircast.io.formats.text.headings import is_group_name
 from faircast.io.formats.text.numbers import is_error, parse_number
-from faircast.io.formats.text.table import Row, split
+from faircast.io.formats.text.table import ABSENT, Row, split
 from faircast.io.formats.variables import text_array
+from faircast.io.names import is_group_column
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 
 
-def typed_labels(cells: list[tuple[int, str]]) -> AnyArray:
-    """Integers if every label is a whole number, and else strings. Cells come with their lines."""
-    for line, cell in cells:
-        if not cell or is_error(cell):
-            raise InputError(f"line {line} has no label.")
+def typed_labels(cells: list[tuple[str, str]]) -> AnyArray:
+    """Integers if every label is a whole number, and else strings. Cells come with their places."""
+    for place, cell in cells:
+        if cell in ("", ABSENT) or is_error(cell):
+            raise InputError(f"{place} has no label.")
     numbers = [parse_number(cell) for _, cell in cells]
     whole = [int(n) for n in numbers if isinstance(n, float) and n.is_integer() and abs(n) < 2**53]
     if len(whole) == len(cells):
@@ -40,10 +40,11 @@ def labels_in(rows: list[Row]) -> AnyArray:
         raise InputError("there are no labels in it.")
     margin = min(next((at for at, c in enumerate(row.cells) if c), 0) for row in rows)
     rows = [Row(row.line, row.cells[margin:]) for row in rows]
-    named = [at for at, name in enumerate(rows[0].cells) if is_group_name(name)]
+    named = [at for at, name in enumerate(rows[0].cells) if is_group_column(name)]
     if len(rows) == 1:
-        return typed_labels([(rows[0].line, cell) for cell in rows[0].cells[named == [0] :]])
-    if not named and any(len(cells) > 1 for _, cells in rows):
+        return typed_labels([(f"line {rows[0].line}", c) for c in rows[0].cells[named == [0] :]])
+    if not named and any(len(cells) > 1 for _, cells, _ in rows):
         raise InputError("it has several columns, and none is called 'group'.")
     at = named[0] if named else 0
-    return typed_labels([(n, "".join(cells[at : at + 1])) for n, cells in rows[bool(named) :]])
+    below = rows[bool(named) :]
+    return typed_labels([(f"line {row.line}", "".join(row.cells[at : at + 1])) for row in below])

@@ -1,5 +1,6 @@
 """One cell's number, as MATLAB, NumPy, Julia, spreadsheets and people write it."""
 
+import math
 import re
 
 UNSIGNED = r"(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf(?:inity)?)"
@@ -9,6 +10,10 @@ _REAL = re.compile(rf"[+-]?{UNSIGNED}", re.ASCII)
 _COMPLEX = re.compile(
     rf"(?:(?P<a>[+-]?{UNSIGNED}) ?(?=[+-]))?(?P<sign>\+ ?-|[+-])? ?{_IMAGINARY}", re.ASCII
 )
+DETACHED = re.compile(  # an imaginary part, after spaces
+    rf"(?<!\S)(\(?[+-]?{UNSIGNED}) +([+-]{UNSIGNED}[ij]\)?)(?!\S)", re.IGNORECASE
+)
+_MISSING = frozenset(("", "na", "n/a", "<na>", "none", "null"))
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
 _WHOLE = re.compile(r"\d{1,18}", re.ASCII)
@@ -34,6 +39,11 @@ def parse_number(cell: str) -> complex | float | None:
     return complex(_float(match["a"] or "0"), -imaginary if negative else imaginary)
 
 
+def parse_value(cell: str) -> complex | float | None:
+    """The same, with NaN for a cell that is blank, or that says that it is."""
+    return math.nan if cell.lower() in _MISSING else parse_number(cell)
+
+
 def _float(text: str) -> float:
     return float(text.replace("d", "e"))
 
@@ -49,7 +59,10 @@ def is_error(cell: str) -> bool:
 
 
 def cell_text(value: object) -> str:
-    """A workbook's or JSON's value, as a text table would have it."""
+    """A workbook's, JSON's or a data frame's value, as a text table would have it."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if value is None or value != value:
+        return ""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         return str(int(value))
     return str(value).strip().strip("\u200b")

@@ -1,12 +1,12 @@
 """From lines to cells: the separator, the title and the header."""
 
 import collections
-import csv
 import re
 from typing import NamedTuple
 
 from faircast.io.formats.text.headings import two_levels, with_index_names
-from faircast.io.formats.text.numbers import UNSIGNED, is_error, is_whole, parse_number
+from faircast.io.formats.text.lists import is_list, masked, unwrapped
+from faircast.io.formats.text.numbers import DETACHED, UNSIGNED, is_error, is_whole, parse_number
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted
 
@@ -16,14 +16,20 @@ _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|//)\s*")  # but not #N/A
 _MARKED_LABEL = re.compile(r"\s*[#%]\w")
 _BRACKETED_PAIR = re.compile(rf"\( *([+-]?{UNSIGNED}) *, *\+?(-?{UNSIGNED}) *\)", re.IGNORECASE)
 _SPACED_SIGN = re.compile(r"(?<=[\w.]) *([+−-]) +(?=[\w.])")
-_DETACHED = re.compile(
-    rf"(?<!\S)(\(?[+-]?{UNSIGNED}) +([+-]{UNSIGNED}[ij]\)?)(?!\S)", re.IGNORECASE
-)
+_LETTER = re.compile(r"[a-z]+|[ij]\d+", re.IGNORECASE)  # such as i or I0
+_MARK = "\ue000"  # a private character, in place of what must not be split
+ABSENT = "(no such key)"  # a cell that its record lacks
 
 
 class Row(NamedTuple):
     line: int  # from 1
-    cells: list[str]
+    cells: list[str]  # without the empty ones at its end
+    span: int = 0  # how many there were with those
+
+    @classmethod
+    def of(cls, line: int, cells: list[str]) -> "Row":
+        last = max((at for at, cell in enumerate(cells, 1) if cell), default=0)
+        return cls(line, cells[:last], len(cells))
 
     @property
     def filled(self) -> int:
@@ -34,22 +40,25 @@ class Table(NamedTuple):
     names: list[str] | None  # the header
     rows: list[Row]  # all as wide as each other
     notes: list[str]
+    records: bool = False  # whether its rows are a data frame's, and not lines
+
+    def place(self, row: Row) -> str:
+        return f"record {row.line} (at [{row.line - 1}])" if self.records else f"line {row.line}"
 
 
 def split(line: str, separator: str) -> list[str]:
     """A line's cells, without the empty ones at its end."""
-    line = _unbracketed(line)
+    return Row.of(0, _cells(line, separator)).cells
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line, kept = masked(_unbracketed(line).replace(_MARK, ""), _MARK)
     if separator == " ":
-        line = _SPACED_SIGN.sub(r"\1", " ".join(line.split())).strip("[]; ")
+        line = _SPACED_SIGN.sub(r"\1", " ".join(line.split())).strip("; ")
         line = line.replace("( ", "(").replace(" )", ")")
-    if '"' in line:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    else:
-        cells = line.split(separator)
-    cells = [cell.strip().strip("\u200b") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    cells, spans = line.split(separator), iter(kept)
+    cells = [re.sub(_MARK, lambda _: next(spans), each) for each in cells] if kept else cells
+    return [cell.strip().strip("\u200b") for cell in cells]
 
 
 def _unbracketed(text: str) -> str:
@@ -72,22 +81,38 @@ def _separator(lines: list[str]) -> str:
     firm = [
         each for each in "\t;|" if 2 * sum(each in s.strip(" \t;") for s in sample) > len(sample)
     ]
+    best = max(scores, key=lambda separator: scores[separator])
     if firm and scores[firm[0]] >= 0.5 and not any(re.search(r"\d +[-\d]", s) for s in sample[-1:]):
-        return firm[0]
-    return max(scores, key=lambda separator: scores[separator])
+        best = firm[0]
+    # Split at its own separators, a list without brackets would lose its first number.
+    last = {each: split("".join(sample[-1:]), each) for each in _SEPARATORS}
+    found = {
+        s: _numbers(cells) + sum(len(re.findall(r"[\s,;|]+", c)) for c in filter(is_list, cells))
+        for s, cells in last.items()
+    }
+    listing = [each for each, cells in last.items() if cells[1:] and any(map(is_list, cells))]
+    return next((each for each in listing if found[each] > found[best]), best)
+
+
+def count_numbers(cells: list[str]) -> int:
+    """How many cells are numbers, with a list as two. Among words, `i` and `I0` are words."""
+    return _numbers(cells) + sum(map(is_list, cells))
 
 
 def _numbers(cells: list[str]) -> int:
-    """How many cells are numbers. Among words, `i` and `j` are words."""
-    numbers = [cell for cell in cells if parse_number(cell) is not None]
-    if len(numbers) < sum(map(bool, cells)) and all(cell.isalpha() for cell in numbers):
+    numbers = [cell for cell in cells if parse_number(cell) is not None or is_list(cell)]
+    if len(numbers) < sum(map(bool, cells)) and all(map(_LETTER.fullmatch, numbers)):
         return 0
     return len(numbers)
 
 
+def _has_numbers(row: Row) -> bool:
+    return bool(_numbers(row.cells[:8]) or _numbers(row.cells[8:]))
+
+
 def _attach_imaginary_parts(lines: list[str]) -> list[str]:
     """Between spaces, `1 -2i` is one number only if that leaves the last row with no real ones."""
-    joined = [_DETACHED.sub(r"\1\2", line) for line in lines]
+    joined = [DETACHED.sub(r"\1\2", line) for line in lines]
     last = next((line for line in reversed(joined) if line.strip()), "")
     kinds = {type(parse_number(cell)) for cell in split(last, " ")}
     halves = any(re.search(rf"(?<!\S)[+-]?{UNSIGNED}[ij](?!\S)", line) for line in joined)
@@ -100,6 +125,7 @@ def read_table(lines: list[str], header: bool | None) -> Table:
         n: line[m.end() :] for n, line in enumerate(lines, 1) if (m := _COMMENT.match(line))
     }
     body = ["" if n in comments or (declared and n == 1) else s for n, s in enumerate(lines, 1)]
+    body = unwrapped(body)
     marked = {n: lines[n - 1] for n in comments if _MARKED_LABEL.match(lines[n - 1])}
     marked = {n: s for n, s in marked.items() if any(_is_row(split(s, c)) for c in _SEPARATORS)}
     separator = declared[1] if declared else _separator([*marked.values(), *body])
@@ -109,7 +135,7 @@ def read_table(lines: list[str], header: bool | None) -> Table:
         del comments[n]
     if separator == " ":
         body = _attach_imaginary_parts(body)
-    rows = [Row(n, cells) for n, line in enumerate(body, 1) if (cells := split(line, separator))]
+    rows = [row for n, s in enumerate(body, 1) if (row := Row.of(n, _cells(s, separator))).cells]
     for row in rows:
         if body[row.line - 1].count('"') % 2 and _numbers(row.cells[:8]) > 1:
             raise InputError(f"line {row.line} has an unpaired quote. A cell cannot span lines.")
@@ -149,16 +175,14 @@ def _is_row(cells: list[str]) -> bool:
 
 def grid_rows(grid: list[list[str]]) -> list[Row]:
     """A sheet's rows that are not empty, without the empty cells at their ends."""
-    rows = []
-    for line, cells in enumerate(grid, 1):
-        if any(cells):
-            last = max(at for at, cell in enumerate(cells) if cell)
-            rows.append(Row(line, [_unbracketed(cell) for cell in cells[: last + 1]]))
-    return rows
+    rows = (Row.of(line, list(map(_unbracketed, cells))) for line, cells in enumerate(grid, 1))
+    return [row for row in rows if row.cells]
 
 
-def grid_table(grid: list[list[str]], header: bool | None) -> Table:
+def grid_table(grid: list[list[str]], header: bool | None, records: bool) -> Table:
     """From cells that are already apart, as a sheet's are. A table can start in any column."""
+    if records and len(grid) > 1:
+        return Table(grid[0], [Row(n, cells) for n, cells in enumerate(grid[1:], 1)], [], True)
     rows = grid_rows(grid)
     if rows and all(len(row.cells) == 1 for row in rows) and re.search("[,;\t]", rows[-1].cells[0]):
         return read_table([cells[0] for cells in grid], header)  # text, pasted into one column
@@ -166,20 +190,22 @@ def grid_table(grid: list[list[str]], header: bool | None) -> Table:
     rows = [row for row in rows if not (_COMMENT.match(row.cells[0]) and _numbers(row.cells) < 2)]
     numeric = [row for row in rows if _numbers(row.cells)]
     margin = min((next(at for at, c in enumerate(row.cells) if c) for row in numeric), default=0)
-    rows = [Row(row.line, row.cells[margin:]) for row in rows if any(row.cells[margin:])]
+    rows = [Row(n, cells[margin:], span - margin) for n, cells, span in rows if any(cells[margin:])]
     return _arrange(rows, [], header, spaced=False)
 
 
 def _arrange(rows: list[Row], comments: list[Row], header: bool | None, spaced: bool) -> Table:
     """The header and the rows below it. `spaced` says that only spaces separate the cells."""
-    widths = collections.Counter(len(row.cells) for row in rows if _numbers(row.cells[:8]))
-    if not widths:
+    if not (numeric := list(filter(_has_numbers, rows))):
         raise InputError("there are no rows of numbers in it.")
-    width = widths.most_common(1)[0][0]
+    width = collections.Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
+    longest = max(len(row.cells) if _numbers(row.cells[-1:]) else 0 for row in numeric)
+    if 2 * sum(row.span >= longest > width for row in numeric) > len(numeric):
+        width = longest  # most rows end in blank cells
 
     names, first, notes = _find_header(rows, width, header)
     if names is None and header is not False:  # NumPy writes a header as a comment
-        above = [cells for line, cells in comments if line < rows[first].line]
+        above = [cells for line, cells, _ in comments if line < rows[first].line]
         if above and len(above[-1]) == width > 1 and _could_name(above[-1]):
             names = above[-1] if not spaced or _are_column_names(above[-1]) else None
     rows = [row for row in rows[first:] if row.cells != names]  # joined files repeat the header
@@ -189,19 +215,19 @@ def _arrange(rows: list[Row], comments: list[Row], header: bool | None, spaced: 
         if len(names) == width - 1 and _are_row_names([row.cells[0] for row in rows]):
             names = ["", *names]  # as R and printed data frames have it
         width = max(width, len(names))
+    names = names and names + [""] * (width - len(names))
+    # A row may stop short of a last column of remarks, but not of one of numbers.
+    last = [width] if names is None else range(width, 0, -1)
+    needed = next((n for n in last if any(_numbers(row.cells[n - 1 : n]) for row in rows)), 0)
     for row in rows:
-        if len(row.cells) > width or (len(row.cells) < width and names is None):
-            raise ragged(row, width)
+        if len(row.cells) > width or row.span < needed:
+            found = counted(max(len(row.cells), min(row.span, width)), "column")
+            raise InputError(
+                f"line {row.line} has {found}, where the table has {width}. "
+                "Every row needs the same number."
+            )
         row.cells.extend([""] * (width - len(row.cells)))
-    return Table(names and names + [""] * (width - len(names)), rows, notes)
-
-
-def ragged(row: Row, width: int) -> InputError:
-    found = max(index for index, cell in enumerate(row.cells, 1) if cell)
-    return InputError(
-        f"line {row.line} has {counted(found, 'column')}, where the table has {width}. "
-        "Every row needs the same number."
-    )
+    return Table(names, rows, notes)
 
 
 def _could_name(cells: list[str]) -> bool:
@@ -239,6 +265,8 @@ def _find_header(
         looks_numeric = sum(bool(re.match(r"[(+-]*\.?\d", cell)) for cell in row.cells)
         if any(map(is_error, row.cells)):
             break
+        if numbers and wide and (any(map(is_list, row.cells)) or _alike(rows[first : first + 2])):
+            break  # a log, which can be mostly words
         if numbers and (names or numbers == row.filled or (wide and 2 * numbers >= row.filled)):
             break
         if (
@@ -261,6 +289,12 @@ def _find_header(
     return names, first, notes
 
 
+def _alike(rows: list[Row]) -> bool:
+    """Whether two rows have their numbers in the same columns."""
+    kinds = [[parse_number(cell) is None for cell in row.cells] for row in rows]
+    return len(kinds) == 2 and kinds[0] == kinds[1]
+
+
 def _title_notes(lines: list[int]) -> list[str]:
     return [f"Line {line} was taken for a title." for line in sorted(set(lines))]
 
@@ -274,11 +308,11 @@ def _is_numbering(rows: list[Row], first: int) -> bool:
         return False
     if (
         any(re.fullmatch(r"|group|user|index", c.lower()) for c in cells)
-        and cells[0] != below[0][1][0]
+        and cells[0] != below[0].cells[0]
     ):
         return True
     words = [cell for cell in cells if cell not in numbers]
-    if start == 0 and len(numbers) > 2 and words and all(word.isidentifier() for word in words):
+    if start == 0 and len(cells) > 3 and words and all(word.isidentifier() for word in words):
         return True
     if any(is_whole(cell) for row in below for cell in row.cells) or len(numbers) < len(cells):
         return False

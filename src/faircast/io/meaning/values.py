@@ -1,4 +1,4 @@
-"""Values that do not look like channels, and what they look like instead."""
+"""What the values look like. That only ever advises, and never chooses a reading."""
 
 import itertools
 import math
@@ -19,10 +19,10 @@ def not_channels(values: AnyArray) -> str | None:
     """A warning for decibels or covariances. `values` can have its axes in any order."""
     if values.size > _MOST_ENTRIES:
         values = _sample(values)
-    if _has_hermitian_matrices(values):
+    if has_hermitian_matrices(values):
         return (
-            "Its matrices are Hermitian, as covariances are. Channels are needed: a vector for "
-            "each user."
+            "Its matrices are Hermitian, as covariances are. If each is a user's, pass "
+            f"{option('covariances', True)}."
         )
     known = values[np.isfinite(values)]
     if known.size >= _FEWEST and not known.imag.any() and (known.real < 0).all():
@@ -102,7 +102,7 @@ def _sample(values: AnyArray) -> AnyArray:
     return values[(slice(kept),) * values.ndim]
 
 
-def _has_hermitian_matrices(values: AnyArray) -> bool:
+def has_hermitian_matrices(values: AnyArray) -> bool:
     for rows, columns in itertools.combinations(range(values.ndim), 2):
         if values.shape[rows] == values.shape[columns] > 1:
             matrices = np.moveaxis(values, (rows, columns), (-2, -1))
