@@ -15,8 +15,11 @@ import pytest
 import typer.main
 
 import faircast
+from faircast.api.jobs import find_job
 from faircast.channels.models import MODELS
 from faircast.cli import app
+from faircast.matlab.arguments import call_defaults
+from faircast.matlab.package import _sources
 
 LISTS = sorted((Path(__file__).parent / "stored" / "released").glob("*.json"))
 REQUIRED = "required"
@@ -65,6 +68,23 @@ def flags(label, command):
     return facts
 
 
+def matlab():
+    """Its functions, with each one's options, or a model's inputs in their order."""
+    facts = {}
+    for name in [name.removesuffix(".m") for name in _sources() if "/" not in name]:
+        label, value = f"MATLAB {name}", getattr(faircast, name)
+        facts[label] = "present"
+        if inspect.isclass(value):
+            facts |= arguments(label, value)
+        elif "problem" in inspect.signature(value).parameters:
+            job = "solve" if name == "upper_bound" else find_job(name, ())
+            for key, default in call_defaults(job, value).items():
+                facts[f"{label}({key}=)"] = (
+                    REQUIRED if default is inspect.Parameter.empty else repr(default)
+                )
+    return facts
+
+
 def interface():
     """One fact for each public name, argument, position, field, flag and default."""
     facts = {}
@@ -77,7 +97,7 @@ def interface():
     facts |= flags("faircast", root)
     for name, command in root.commands.items():
         facts |= flags(f"faircast {name}", command)
-    return facts
+    return facts | matlab()
 
 
 def broken(released, present):

@@ -60,7 +60,7 @@ SETUP = "H = reshape(1:48, 8, 6) + eye(8, 6) * 1i; g = [1 1 2 2 3 3]; B = repmat
         ("solve(H, g, 'power', 1, 'error', faircast.BoundedError(0:-1:-5))", "for user 2."),
         ("solve(B, g, 'power', 1, 'noise', 1:6)", "Give a column for the users"),
         ("solve(B, g, 'power', 1, 'noise', ones(6, 5))", "users x batch, 6x6"),
-        ("minimize_power(B, g, 'targets', 1)", "only solve takes a batch"),
+        ("upper_bound(B, g, 'power', 1)", "upper_bound takes no batch"),
         ("select_antennas(H, g, 'power', 1)", "needs a value for 'count'"),
         ("select_antennas(H, g, 9, 'power', 1)", "count must be from 1 to 8"),
         ("schedule(H, g, 'power', 1, 'demands', [1 1 0])", "is 0 for group"),
@@ -74,6 +74,6 @@ def test_the_message_names_the_cause_and_the_next_call_works(octave, call, words
     octave.check("s = faircast.solve([3; 4i], 1, 'power', 2); assert(s.sinr, 50, -1e-9)")
 
 
-def test_a_request_can_name_only_the_six_functions(octave):
+def test_a_request_can_name_only_a_job(octave):
     identifier, message = octave.fault("faircast.internal.call('run_study', {'spec.toml'})")
-    assert identifier == "faircast:HelperError" and "KeyError: 'run_study'" in message
+    assert identifier == "faircast:InputError" and "unknown job" in message

@@ -1,5 +1,6 @@
 """A MATLAB call's arguments as the library's. The library checks them."""
 
+import dataclasses
 import inspect
 import itertools
 from collections.abc import Mapping
@@ -7,55 +8,59 @@ from typing import Any
 
 import numpy as np
 
+from faircast.api.description import argument_axes, parameters, problem_keywords
 from faircast.matlab.layout import Layout, channel_rows, joined_groups
 from faircast.matlab.values import describe, is_cell, is_empty, labels, numbers, plain
 from faircast.model.arrays import AnyArray
+from faircast.model.axes import Axes, declared, element_type
+from faircast.model.declarations import MODELS
 from faircast.model.errors import InputError, listing, unknown
-from faircast.model.limits import InterferenceLimit, PerAntenna, PerSite
 from faircast.model.solution import PowerSolution, Status
-from faircast.model.uncertainty import BoundedError, GaussianError
 from faircast.model.validation import user_groups
 
-_WHOLE = {"seed", "workers", "slots", "count", "beams_per_group"}
-_FLAGS = {"certify", "tight"}
 _ELSEWHERE = {
     "targets": "For SINR targets, use faircast.minimize_power or faircast.admit.",
     "limits": "Give its limits as 'power'.",
     "power": "Give its limits as 'limits'.",
 }
-_INPUTS = {
-    "PerAntenna": ("watts",),
-    "PerSite": ("site_of_each_antenna", "watts"),
-    "InterferenceLimit": ("channels", "watts"),
-    "GaussianError": ("variance",),
-    "BoundedError": ("radius",),
-}
+_REQUIRED = inspect.Parameter.empty
+
+
+def call_defaults(job: str, function: Any) -> dict[str, Any]:
+    """The options of a MATLAB function: those of the job's problem, and of the Python function."""
+    own = {key: each.default for key, each in parameters(function, 1).items() if key != "progress"}
+    return problem_keywords(job) | own | {"workers": None}
 
 
 def read_call(
-    function: str, given: list[Any], parameters: Mapping[str, inspect.Parameter]
+    name: str, given: list[Any], job: str, function: Any
 ) -> tuple[AnyArray, Any, dict[str, Any]]:
     """(..., users, antennas) channels, each user's label, and the options by their Python names."""
-    H, groups, rest = _downlink(function, given)
-    if H.ndim > 2 and function != "solve":
-        raise InputError(
-            f"H is {describe(H)}, but only solve takes a batch. Call {function} for each matrix."
-        )
-    if "count" in parameters and rest and not isinstance(rest[0], str):
-        rest = ["count", *rest]
+    first = next(iter(parameters(function, 1).values()))
+    positional = [first.name] * (
+        first.kind is first.POSITIONAL_OR_KEYWORD and first.name != "method"
+    )
+    H, groups, rest = _downlink(name, given, len(positional))
     layout = Layout(H.shape[0], H.shape[1], H.shape[2:])
-    options = {
-        name: _option(name, value, layout, groups)
-        for name, value in _named(function, rest, parameters).items()
-    }
+    options = _named(name, rest, positional, call_defaults(job, function))
+    for key, value in options.items():
+        if key == "start":
+            options[key] = _start(value, layout, groups)
+        elif key in ("power", "limits") and is_cell(value):
+            options[key] = [_model(each, key, layout) for each in value.ravel("F")]
+        elif isinstance(value, dict) or key in ("power", "limits"):
+            options[key] = _model(value, key, layout)
+        else:
+            axes, is_flag = argument_axes(job).get(key), element_type(function, key) is bool
+            options[key] = _argument(key, value, axes, is_flag, layout)
     return channel_rows(H), groups, options
 
 
-def _downlink(function: str, given: list[Any]) -> tuple[AnyArray, Any, list[Any]]:
+def _downlink(function: str, given: list[Any], positional: int) -> tuple[AnyArray, Any, list[Any]]:
     if given and is_cell(given[0]):
         rest = given[2:] if given[1:] and is_empty(given[1]) else given[1:]
         unnamed = list(itertools.takewhile(lambda each: not isinstance(each, str), rest))
-        if len(unnamed) > (function == "select_antennas"):
+        if len(unnamed) > positional:
             raise InputError("H is a cell array with a matrix for each group, so leave groups out.")
         return *joined_groups(given[0]), rest
     if len(given) < 2 or (isinstance(given[1], str) and len(given) % 2):
@@ -70,81 +75,80 @@ def _downlink(function: str, given: list[Any]) -> tuple[AnyArray, Any, list[Any]
 
 
 def _named(
-    function: str, pairs: list[Any], parameters: Mapping[str, inspect.Parameter]
+    function: str, pairs: list[Any], positional: list[str], defaults: Mapping[str, Any]
 ) -> dict[str, Any]:
+    """Values for the `positional` names may come first, without them."""
     options: dict[str, Any] = {}
+    for name in positional:
+        if pairs and (
+            not isinstance(pairs[0], str) or (len(pairs) % 2 and pairs[0].lower() not in defaults)
+        ):
+            options[name], *pairs = pairs
     for at in range(0, len(pairs), 2):
         if not isinstance(pairs[at], str):
             raise InputError(
                 f"options are pairs of a name and a value, such as 'noise', 1, but "
                 f"{describe(pairs[at])} stands where a name should."
             )
-        if (name := pairs[at].lower()) not in parameters:
+        if (name := pairs[at].lower()) not in defaults:
             if name in _ELSEWHERE:
                 raise InputError(f"{function} takes no {name!r}. {_ELSEWHERE[name]}")
-            raise unknown("option", pairs[at], parameters)
+            raise unknown("option", pairs[at], defaults)
         if name in options:
             raise InputError(f"{name} is given twice. Give it once.")
         if at + 1 == len(pairs):
             raise InputError(f"{name} has no value. Options are pairs of a name and a value.")
         options[name] = pairs[at + 1]
-    required = [name for name, each in parameters.items() if each.default is each.empty]
+    required = [name for name, default in defaults.items() if default is _REQUIRED]
     if missing := [repr(name) for name in required if name not in options]:
         raise InputError(f"{function} needs a value for {listing(missing)}.")
     return {
         name: value
         for name, value in options.items()
-        if parameters[name].default is not None or not is_empty(value)  # [] is MATLAB's None
+        if defaults[name] is not None or not is_empty(value)  # [] is MATLAB's None
     }
 
 
-def _option(name: str, value: Any, layout: Layout, groups: Any) -> Any:
-    match name:
-        case "power" | "limits" if is_cell(value):
-            return [_model(each, name, layout) for each in value.ravel("F")]
-        case "power" | "limits" | "error":
-            return _model(value, name, layout)
-        case "noise" | "weights" | "targets":
-            return layout.each_user(numbers(value, name), name)
-        case "serving":
-            return layout.each_antenna(numbers(value, name))
-        case "start":
-            return _start(value, layout, groups)
+def _argument(name: str, value: Any, axes: Axes | None, is_flag: bool, layout: Layout) -> Any:
+    if axes is not None:
+        return (
+            labels(value, name) if axes.labels else layout.turned(numbers(value, name), axes, name)
+        )
     value = plain(value, name)
     if isinstance(value, str):
         return value.lower()
-    if isinstance(value, np.ndarray | list) and name != "demands":
+    if isinstance(value, np.ndarray):
         raise InputError(f"{name} must be one value, but has {np.size(value)}.")
-    if name in _FLAGS and value in (0, 1):
+    if is_flag and value in (0, 1):
         return bool(value)
-    return int(value) if name in _WHOLE and type(value) is float and value.is_integer() else value
+    return int(value) if type(value) is float and value.is_integer() else value
 
 
 def _model(value: Any, name: str, layout: Layout) -> Any:
-    """A limit or an error, from the struct that the MATLAB function of its name returns."""
+    """A model, from the struct that the MATLAB function of its name returns; or a total power."""
     if not isinstance(value, dict):
-        return plain(numbers(value, name), name) if name != "error" else plain(value, name)
-    kind, inputs = value.get("kind"), value.get("inputs", "")
-    of_error = name == "error"
-    kinds = [each for each in _INPUTS if each.endswith("Error") == of_error]
-    if not isinstance(kind, str) or kind not in kinds or not is_cell(inputs):
+        return plain(numbers(value, name), name)
+    keyword = "power" if name == "limits" else name
+    kinds = {each.class_name: each.kind for each in MODELS.values() if each.keyword == keyword}
+    kinds = {key: kind for key, kind in kinds.items() if dataclasses.is_dataclass(kind)}
+    if not kinds:
+        raise InputError(f"{name} must be numbers or text, but is a struct.")
+    called, inputs = value.get("kind"), value.get("inputs", "")
+    if not isinstance(called, str) or called not in kinds or not is_cell(inputs):
         makers = listing([f"faircast.{each}" for each in kinds], conjunction="or")
         raise InputError(f"{name} takes the structs that come from {makers}, and no others.")
-    names, inputs = _INPUTS[kind], list(np.ravel(inputs))
-    if len(inputs) != len(names):
-        raise InputError(f"{kind} takes {listing(names)}, but was given {len(inputs)} arguments.")
-    what = f"{kind}'s {names[-1]}"
-    sizes = numbers(inputs[-1], what)
-    match kind:
-        case "PerAntenna":
-            return PerAntenna(plain(sizes, what))
-        case "PerSite":
-            return PerSite(labels(inputs[0], names[0]), plain(sizes, what))
-        case "InterferenceLimit":
-            return InterferenceLimit(layout.receivers(inputs[0]), plain(sizes, what))
-        case "GaussianError":
-            return GaussianError(layout.variances(sizes, what))
-    return BoundedError(layout.each_user(sizes, what))
+    kind, inputs = kinds[called], list(np.ravel(inputs))
+    defaults = {key: each.default for key, each in parameters(kind, 0).items()}
+    unnamed = len(list(itertools.takewhile(lambda each: not isinstance(each, str), inputs)))
+    if unnamed > len(defaults) or len(inputs) < list(defaults.values()).count(_REQUIRED):
+        raise InputError(
+            f"{called} takes {listing(list(defaults))}, but was given {len(inputs)} arguments."
+        )
+    fields = _named(called, inputs, list(defaults), defaults)
+    for key, each in fields.items():
+        axes, is_flag = declared(kind).get(key), element_type(kind, key) is bool
+        fields[key] = _argument(f"{called}'s {key}", each, axes, is_flag, layout)
+    return kind(**fields)
 
 
 def _start(value: Any, layout: Layout, groups: Any) -> Any:

@@ -1,28 +1,20 @@
 """One call from MATLAB: the request is read, the library runs, and the reply is written."""
 
-import functools
-import inspect
 import io
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import faircast
+from faircast.api.batch import run_items
+from faircast.api.description import Description, parameters
+from faircast.api.jobs import JOBS, find_job
+from faircast.api.threads import worker_count
 from faircast.io.escaping import printable
 from faircast.matlab import arguments, results, wire
 from faircast.model import callers
+from faircast.model.declarations import resolve
 from faircast.model.errors import InputError
-from faircast.model.validation import whole_number
-
-_PROBLEMS = {  # the only functions that a request can name
-    "solve": "Problem",
-    "minimize_power": "QosProblem",
-    "upper_bound": "Problem",
-    "schedule": "Problem",
-    "admit": "QosProblem",
-    "select_antennas": "Problem",
-}
-_Parameters = Mapping[str, inspect.Parameter]
 
 
 def answer(stream: io.BufferedReader, is_written: Callable[[], bool], reply_path: str) -> None:
@@ -45,29 +37,22 @@ def answer(stream: io.BufferedReader, is_written: Callable[[], bool], reply_path
 
 
 def _call(name: str, given: list[Any]) -> dict[str, Any]:
-    of_problem, parameters = _parameters(name)
-    channels, groups, options = arguments.read_call(name, given, parameters)
-    if channels.shape[:-2]:
-        return results.fields_of(faircast.solve_batch(channels, groups, **options))
-    if name == "solve" and (workers := options.pop("workers", None)) is not None:
-        whole_number(workers, "workers")  # MATLAB cannot tell a batch of one from a matrix
-    model = {key: options.pop(key) for key in of_problem.keys() & options.keys()}
-    problem = getattr(faircast, _PROBLEMS[name])(channels, groups, **model)
-    return results.fields_of(getattr(faircast, name)(problem, **options))
-
-
-@functools.cache
-def _parameters(name: str) -> tuple[_Parameters, _Parameters]:
-    """The problem's options, and all of the function's."""
-
-    def after(count: int, public: str) -> dict[str, inspect.Parameter]:
-        parameters = list(inspect.signature(getattr(faircast, public)).parameters.values())
-        return {
-            each.name: each
-            for each in parameters[count:]
-            if each.name not in ("progress", "models")
-        }
-
-    of_problem = after(2, _PROBLEMS[name])
-    of_batch = {"workers": after(2, "solve_batch")["workers"]} if name == "solve" else {}
-    return of_problem, of_problem | after(1, name) | of_batch
+    function: Any
+    if name == "upper_bound":  # it gives no beams, and so is no job
+        function, job = faircast.upper_bound, "solve"
+    else:
+        job = find_job(name, [each.lower() for each in given if isinstance(each, str)])
+        function = resolve(JOBS[job].function)
+    channels, groups, options = arguments.read_call(name, given, job, function)
+    workers = options.pop("workers", None)
+    own = {key: options.pop(key) for key in options.keys() & parameters(function, 1).keys()}
+    if (asked := Description(job, channels, groups, options)).leading:
+        if name == "upper_bound":
+            raise InputError("upper_bound takes no batch. Call solve with 'certify', true.")
+        return results.fields_of(
+            run_items(Description(job, channels, groups, options | own), workers)
+        )
+    if "workers" in parameters(function, 1):
+        own["workers"] = workers
+    worker_count(workers)  # MATLAB cannot tell a batch of one from a matrix
+    return results.fields_of(function(asked.call()[0], **own))

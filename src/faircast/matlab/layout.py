@@ -9,6 +9,7 @@ import numpy as np
 
 from faircast.matlab.values import describe, is_vector, numbers, plain, size
 from faircast.model.arrays import AnyArray, IntArray
+from faircast.model.axes import Axes
 from faircast.model.errors import InputError, counted
 
 
@@ -43,6 +44,22 @@ class Layout(NamedTuple):
     antennas: int
     users: int
     batch: tuple[int, ...]
+
+    def turned(self, array: AnyArray, axes: Axes, name: str) -> Any:
+        """An argument with these axes, as the library takes it."""
+        if axes.names == ("users",):
+            return self.variances(array, name) if axes.optional else self.each_user(array, name)
+        if len(axes.names) == 1:
+            return plain(array, name) if is_vector(array) or not self.batch else array.T
+        if axes.names == ("receivers", "antennas"):
+            return self.receivers(array, name)
+        if axes.like_channels:
+            return channel_rows(array)
+        array, own = (
+            self.each_antenna(array) if axes.names[0] == "antennas" else array,
+            len(axes.names),
+        )
+        return array.transpose(*reversed(range(own, array.ndim)), *range(own))
 
     def each_user(self, array: AnyArray, name: str) -> Any:
         """One number, a vector for the users, or an array that expands to users × batch."""
@@ -79,11 +96,15 @@ class Layout(NamedTuple):
         """A matrix with a row for each antenna. A lone column may come as a row."""
         return array.T if array.shape == (1, self.antennas) else array
 
-    def receivers(self, value: Any) -> AnyArray:
-        columns = self.each_antenna(numbers(value, "InterferenceLimit's channels"))
-        if columns.ndim > 2 or len(columns) != self.antennas or not columns.size:
+    def receivers(self, array: AnyArray, name: str) -> AnyArray:
+        columns = self.each_antenna(array)
+        if (
+            columns.shape[2:] not in ((), self.batch)
+            or len(columns) != self.antennas
+            or not array.size
+        ):
             raise InputError(
-                f"InterferenceLimit's channels is {size(columns.shape)}, and must be "
+                f"{name} is {size(columns.shape)}, and must be "
                 f"antennas x receivers, with {counted(self.antennas, 'antenna')} like H."
             )
         return channel_rows(columns)

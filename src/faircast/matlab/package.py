@@ -7,10 +7,13 @@ it, and then a digest and a name for each file.
 import hashlib
 import os
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
+from faircast.api.jobs import JOBS
 from faircast.io.atomic import replacing
 from faircast.io.escaping import printable
+from faircast.model.declarations import MODELS, Text
 from faircast.model.errors import InputError, listing
 from faircast.model.version import __version__
 
@@ -56,8 +59,26 @@ def write_package(out: Path) -> Path:
 
 
 def _sources() -> dict[str, bytes]:
-    names = sorted(path.relative_to(_SOURCE).as_posix() for path in _SOURCE.rglob("*.m"))
-    return {name: (_SOURCE / name).read_bytes() for name in names}
+    """A job or a model that has no file of its own gets one from its declaration."""
+    files = {}
+    for name, job in JOBS.items():
+        if name.isidentifier():
+            summary = f"{job.summary}\n%   H, GROUPS and the options are as in faircast.solve."
+            body = f"faircast.internal.call('{name}', varargin)"
+            files[f"{name}.m"] = _function(name, summary, job.texts, body)
+    for model in MODELS.values():
+        if model.keyword not in ("serving", "beams_per_group"):  # which take bare values
+            body = f"struct('kind', '{model.class_name}', 'inputs', {{varargin}})"
+            text = _function(model.class_name, f"For '{model.keyword}'.", model.texts, body)
+            files[f"{model.class_name}.m"] = text
+    files |= {p.relative_to(_SOURCE).as_posix(): p.read_bytes() for p in _SOURCE.rglob("*.m")}
+    return dict(sorted(files.items()))
+
+
+def _function(name: str, summary: str, texts: Mapping[str, Text], body: str) -> bytes:
+    lines = [f"function result = {name}(varargin)", f"% {name.upper()} {summary}"]
+    lines += [f"%     '{text.argument}'  {text.help}" for text in texts.values() if text.help]
+    return "\n".join([*lines, "", f"result = {body};", "end", ""]).encode()
 
 
 def _digest(content: bytes) -> str:

@@ -155,7 +155,8 @@ class Stack:
         self, item: Any, name: str, axes: Axes, value: AnyArray, places: Mapping[str, Any]
     ) -> None:
         named = list(zip((*axes.names, ""), value.shape, strict=False))
-        column = self._column(name, tuple(self._sizes[a] if a in places else n for a, n in named))
+        shape = tuple(self._sizes[axis] if axis in places else n for axis, n in named)
+        column = self._column(name, shape, value.dtype)
         if value.shape == column.shape[1:]:
             column[item] = value
         else:
@@ -163,10 +164,10 @@ class Stack:
             column[item][np.ix_(*(places.get(axis, range(n)) for axis, n in named))] = value
         self._filled[name][item] = True
 
-    def _column(self, name: str, shape: tuple[int, ...]) -> AnyArray:
+    def _column(self, name: str, shape: tuple[int, ...], dtype: Any = None) -> AnyArray:
         """An axis such as a schedule's slots grows to the longest that any item has."""
         if name not in self._columns:
-            dtype = np.dtype(element_type(self._kind, name) or complex)
+            dtype = np.dtype(element_type(self._kind, name) or dtype)
             size, what = self._count * math.prod(shape) * dtype.itemsize, f"{self._count:,} items"
             require_memory(size, f"the results of {what}", "Solve them in several batches.")
             self._columns[name] = np.zeros((self._count, *shape), dtype)

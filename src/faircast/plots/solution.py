@@ -15,7 +15,7 @@ from faircast.model.definition import models_in
 from faircast.model.errors import InputError
 from faircast.model.problem import Problem, QosProblem, normalised_form
 from faircast.model.reception import received_powers
-from faircast.model.solution import PowerSolution, Solution
+from faircast.model.solution import PowerSolution, Result, Schedule, Solution
 from faircast.model.units import to_db
 from faircast.model.validation import positive_number
 from faircast.plots.style import BOUND_STYLE, add_legend, axes_or_new, label_axes, series_style
@@ -160,7 +160,7 @@ def plot_convergence(solution: Solution, ax: Axes | None = None) -> Axes:
 
 
 def _beamformers(solution: object) -> Any:
-    if not isinstance(solution, Solution | PowerSolution):
+    if not isinstance(solution, Result) or isinstance(solution, Schedule):
         hint = " Pick one item, as batch[0]." if isinstance(solution, BatchSolution) else ""
         raise InputError(f"solution must be a Solution, not a {type(solution).__name__}.{hint}")
     if solution.beamformers is None:

@@ -127,7 +127,8 @@ def _from_record(record: Record) -> Any:
         own = [sizes.get(axis, -1) for axis in axes.names] + [beams] * (
             beams > 1 and bool(axes.optional)
         )
-        dtype = labels if axes.labels else element_type(kind, name) or complex
+        dtype = labels if axes.labels else element_type(kind, name)
+        dtype = dtype or (complex if np.iscomplexobj(record[name]) else float)  # an extra
         array = take(name, dtype, *before, *own)
         sizes |= dict(zip(axes.names, array.shape[len(before) :], strict=False))
         values[name] = array if array.ndim or (batch and not axes.shared) else array.item()

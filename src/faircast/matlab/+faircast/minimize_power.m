@@ -2,7 +2,7 @@ function result = minimize_power(varargin)
 % MINIMIZE_POWER Beamformers that meet SINR targets with the least power.
 %   S = faircast.minimize_power(H, GROUPS, 'targets', T, NAME, VALUE, ...)
 %
-%   H and GROUPS are as in faircast.solve, without a batch.
+%   H and GROUPS are as in faircast.solve.
 %     'targets'  Linear SINRs: one number, or one for each user.
 %     'limits'   Whatever faircast.solve takes as 'power'. None by default.
 %     'certify'  true adds a proven lower bound on the power.

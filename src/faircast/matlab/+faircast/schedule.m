@@ -2,7 +2,7 @@ function result = schedule(varargin)
 % SCHEDULE Share time among the groups, to make the smallest rate / demand as high as possible.
 %   S = faircast.schedule(H, GROUPS, 'power', P, NAME, VALUE, ...)
 %
-%   H, GROUPS and the problem's options are as in faircast.solve, without a batch or weights.
+%   H, GROUPS and the problem's options are as in faircast.solve, without weights.
 %     'slots'    A number of equal slots, of which each group gets one, or 'auto' to choose that
 %                number too. By default, slots have any length and a group may use several.
 %     'demands'  One number, or one for each group in the order of the sorted labels.

@@ -3,11 +3,11 @@ function result = select_antennas(varargin)
 %   S = faircast.select_antennas(H, GROUPS, COUNT, 'power', P, NAME, VALUE, ...)
 %   S = faircast.select_antennas({H1, H2, ...}, COUNT, 'power', P, NAME, VALUE, ...)
 %
-%   H, GROUPS and the problem's options are as in faircast.solve, without a batch. So are
+%   H, GROUPS and the problem's options are as in faircast.solve. So are
 %   'effort', 'seed', 'time_limit' and 'workers'.
 %
 %   S is as from faircast.solve. S.selected has the chosen antennas' indices, from 1, and the other
-%   rows of S.beamformers are zero.
+%   rows of S.beamformers are zero. With 'targets', the rest is as in faircast.minimize_power.
 %
 %   Example:
 %     H = (randn(8, 6) + 1i * randn(8, 6)) / sqrt(2);
