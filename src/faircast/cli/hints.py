@@ -48,6 +48,5 @@ def mention_turns(scene: Scene, problem: Any, result: Any, time_limit: float | N
     from faircast.decisions.schedule import rate_in_turns
 
     if (rate := rate_in_turns(problem, result, time_limit)) is not None:
-        say(
-            f"Taking turns gives every group at least {rate_text(scene, rate)}. Try faircast schedule."
-        )
+        least = rate_text(scene, rate)
+        say(f"Taking turns gives every group at least {least}. Try faircast schedule.")
