@@ -26,7 +26,7 @@ def stated(given: Mapping[str, Any], texts: Mapping[str, Text]) -> dict[str, Any
 
 
 def models_given(given: Mapping[str, Any]) -> list[str]:
-    return [name for name, model in MODELS.items() if given.keys() & model.texts.keys()]
+    return [name for name, model in MODELS.items() if next(iter(model.texts), None) in given]
 
 
 def stated_quantities(job: str, given: Mapping[str, Any]) -> dict[str, list[Quantity]]:
@@ -44,11 +44,10 @@ def check_texts(job: str, given: Mapping[str, Any]) -> None:
         raise InputError(f"{option('power')} takes one value, and decimals take a point.")
     firsts: dict[str, list[str]] = {}
     for name in (names := models_given(given)):
-        first, *others = MODELS[name].texts
-        if first not in given:
-            key = next(key for key in others if key in given)
-            raise InputError(f"{option(key)} needs {option(first)}.")
-        firsts.setdefault(MODELS[name].keyword, []).append(option(first))
+        firsts.setdefault(MODELS[name].keyword, []).append(option(next(iter(MODELS[name].texts))))
+    for key in given.keys() - {key for name in names for key in MODELS[name].texts}:
+        if needs := [option(next(iter(m.texts))) for m in MODELS.values() if key in m.texts]:
+            raise InputError(f"{option(key)} needs {listing(needs, conjunction='or')}.")
     for keyword, keys in firsts.items():
         if len(keys) > 1 and keyword != "power":
             raise InputError(f"give only one of {listing(keys)}.")
