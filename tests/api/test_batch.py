@@ -129,3 +129,12 @@ def test_each_item_may_have_its_own_protected_receivers():
 def test_what_is_wrong_for_every_item_is_refused(channels, wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):
         run_batch("schedule", channels, GROUPS, power=1, **wrong)
+
+
+def test_an_empty_batch_has_any_units_and_calls_no_function_of_the_users():
+    def never(problem):
+        raise AssertionError
+
+    batch = solve_batch(CHANNELS[:0], GROUPS, power=1, noise=1e-120, method=never)
+    assert batch.method == "never" and batch.sinr.shape == (0, 5, 7)
+    assert solve_batch(0 * CHANNELS, GROUPS, power=1).seconds.sum() == 0

@@ -90,13 +90,13 @@ def run_items(given: Description, workers: int | None = None, progress: Progress
     return items.result()
 
 
-def rehearse(given: Description) -> Any:
+def rehearse(given: Description, **changes: Any) -> Any:
     """A moment's work on one item. It checks the options, compiles, and has the result's shapes."""
     problem, options = given.sample()
     Watch(options.get("time_limit"))
     hurried = {"time_limit": 1e-9, "start": None}
     options |= {key: value for key, value in hurried.items() if key in job_options(given.job)}
-    return resolve(JOBS[given.job].function)(problem, **options)
+    return resolve(JOBS[given.job].function)(problem, **options | changes)
 
 
 class _Items:
@@ -110,7 +110,7 @@ class _Items:
         self.start = read_start(self.earlier, self.shape, given.leading)
         sizes = given.sizes | ({"beams": self.shape.rank} if self.shape.rank > 1 else {})
         self.stack = Stack(resolve(self.job.result), given.leading, sizes)
-        self.shared = {"groups": given.groups, "group_labels": given.labels}
+        self.shared: dict[str, Any] = {"groups": given.groups, "group_labels": given.labels}
         self.errors: Errors = {}
 
     def direct_seed(self) -> int | None:
@@ -124,7 +124,7 @@ class _Items:
         if not is_usual(asked["method"], asked["effort"], asked["certify"]):
             return None
         seed = whole_number(asked["seed"], "seed", 0)
-        self.shared |= {"method": "fast", "seed": seed}  # type: ignore[dict-item]
+        self.shared |= {"method": "fast", "seed": seed}
         return seed
 
     def _start(self, items: Any) -> Start | None:
@@ -177,6 +177,9 @@ class _Items:
 
     def result(self) -> Batch:
         if self.stack.is_empty:
-            self.stack.put([], rehearse(self.given), {})
+            own = self.options.get("method")  # a user's function is not shown made-up channels
+            changes = {"method": "fast"} if callable(own) else {}
+            self.stack.put([], rehearse(self.given, **changes), {})
+            self.shared |= {key: getattr(own, "__name__", type(own).__name__) for key in changes}
         always = list(self.job.figures)[:1]
         return self.stack.batch(self.errors, always, **self.shared)

@@ -184,6 +184,9 @@ class Description:
                 continue
         arguments = self._mapped(self.arguments, self._made_up)
         arguments["channels"] = self._mapped(self.arguments, self._strong)["channels"]
+        if "noise" in arguments:  # so that the SNR is in range whatever its unit
+            noise = validation.positive_each(arguments["noise"], "noise", self.sizes["users"])
+            arguments["noise"] = noise / noise.max()
         return self._split(arguments, self.groups)
 
     def _made_up(self, array: AnyArray, *_: Any) -> AnyArray:

@@ -114,7 +114,7 @@ def mapped(record: _Record, change: Callable[[Any, Axes, str], Any]) -> _Record:
     record = copy.copy(record)  # whose values were checked once, and need not be again
     for name, each in declared(kind).items():
         if hasattr(value := getattr(record, name), "ndim"):
-            vars(record)[name] = change(value, each, name)
+            vars(record)[name] = change(value, each, f"{kind.__name__}'s {name}")
     return record
 
 

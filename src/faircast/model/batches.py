@@ -44,20 +44,20 @@ class Batch:
         values = {}
         for name, axes in batch_layout(self).items():
             if (value := getattr(self, name)) is not None and not axes.shared:
-                value = value[(*index, *[slice(None)] * (value.ndim - self.status.ndim))]
-            values[name] = value.item() if np.ndim(value) == 0 and hasattr(value, "item") else value
+                value = value[(*index, *[slice(None)] * (value.ndim - self.status.ndim))][()]
+            values[name] = value.item() if isinstance(value, np.generic) else value
         extras = {name: values.pop(name) for name in self.extras or ()} or None
-        if np.ndim(values["status"]):
+        if not isinstance(values["status"], str):
             reasons = reasons_of(self)[index]
             errors = {tuple(at): reasons[tuple(at)] for at in np.argwhere(reasons != "").tolist()}
             return type(self)(**values, extras=extras, errors=errors)
         values["status"] = Status(values["status"])
         if values["status"] == Status.INVALID_INPUT:
             return self.item_class(**values, extras=extras)
-        for each in dataclasses.fields(self.item_class):
-            value = values.get(each.name)
-            if each.default is None and value is not None and np.isnan(value).all():
-                values[each.name] = None
+        for name, value in values.items():  # a field with a default is one that an item may lack
+            first = value.flat[0] if isinstance(value, np.ndarray) and value.size else value
+            if first != first and hasattr(self.item_class, name) and np.isnan(value).all():
+                values[name] = None
         if values["sinr"] is None:
             values["beamformers"] = extras = None
         return self.item_class(**values, extras=extras)._unpadded()
@@ -187,7 +187,7 @@ class Stack:
                 self._column(name, tuple(self._sizes[str(each)] for each in names))
         fields = self._shared | shared
         for name, column in self._columns.items():
-            if column.dtype.kind == "f":
+            if column.dtype.kind == "f" and name != "seconds":
                 column[~self._filled[name]] = np.nan
             fields[name] = column.reshape(self._leading + column.shape[1:])
         extras = {name: fields.pop(name) for name in self._layout.keys() - layout(self._kind)}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 import numpy as np
 
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, IntArray
-from faircast.model.axes import Axes, declared, take
+from faircast.model.axes import Axes, cached, declared, take
 from faircast.model.declarations import MODELS
 
 OPTIMAL_GAP_DB = 0.01
@@ -110,7 +110,8 @@ class Result:
             return (self.extras or {}).get(name)
 
 
-def layout(kind: type, extras: Any = ()) -> dict[str, Axes]:
+@cached
+def layout(kind: type, extras: tuple[str, ...] = ()) -> dict[str, Axes]:
     """The axes of each field of a class of results, its own first, and of these extras.
 
     An extra array is repeated along whatever comes before the beamformers' antennas.
@@ -127,7 +128,8 @@ def layout(kind: type, extras: Any = ()) -> dict[str, Axes]:
 
 def layout_of(result: Any) -> dict[str, Axes]:
     """For one result, or for each item of a batch."""
-    return layout(getattr(result, "item_class", type(result)), getattr(result, "extras", 0) or ())
+    extras = tuple(getattr(result, "extras", None) or ())
+    return layout(getattr(result, "item_class", type(result)), extras)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -115,7 +115,7 @@ def _from_record(record: Record) -> Any:
         sizes["antennas"] = take("antennas", int).item()
     beams = take("beams_per_group", int).item()
     defaults = {each.name: each.default for each in dataclasses.fields(kind)}
-    fields = layout(kind, record)
+    fields = layout(kind, tuple(record))
     values: dict[str, Any] = {}
     # An axis such as the slots has its length from the first array in which no other is unknown.
     for name in sorted(fields, key=lambda name: len(set(fields[name].names) - set(sizes))):
