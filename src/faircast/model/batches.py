@@ -44,8 +44,8 @@ class Batch:
         values = {}
         for name, axes in batch_layout(self).items():
             if (value := getattr(self, name)) is not None and not axes.shared:
-                value = value[(*index, *[slice(None)] * (value.ndim - self.status.ndim))][()]
-            values[name] = value.item() if isinstance(value, np.generic) else value
+                value = value[(*index, *[slice(None)] * (value.ndim - self.status.ndim))]
+            values[name] = value.item() if getattr(value, "ndim", None) == 0 else value
         extras = {name: values.pop(name) for name in self.extras or ()} or None
         if not isinstance(values["status"], str):
             reasons = reasons_of(self)[index]
