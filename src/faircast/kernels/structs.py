@@ -47,7 +47,13 @@ Matrix = Annotated[ComplexArray, types.complex128[:, ::1]]
 Matrices = Annotated[ComplexArray, types.complex128[:, :, ::1]]
 
 _Method = TypeVar("_Method", bound=Callable[..., None])
-_PLAIN = {int: types.int64, bool: types.int64, float: types.float64, type(None): types.void}
+_PLAIN = {
+    int: types.int64,
+    bool: types.int64,
+    float: types.float64,
+    complex: types.complex128,
+    type(None): types.void,
+}
 _POINTER = struct.Struct("P")
 _CACHE_LINE = 64
 

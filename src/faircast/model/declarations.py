@@ -42,6 +42,7 @@ class Model(NamedTuple):
     texts: Mapping[str, Text] = NOTHING  # the first one turns the model on
     conflicts: Mapping[str, str] = NOTHING  # the models that it cannot go with, and why
     term: str | None = None  # its module in `methods/fast/terms`, or the full name of another
+    freedom: str | None = None  # the path to what builds its `Freedom`, if it has free phases
     results: Mapping[str, Axes] = NOTHING  # arrays that results gain, in their `extras`
     sinr: str | None = None  # what figures call the SINR under it
 

@@ -60,6 +60,15 @@ class Normalised(NamedTuple):
         return self._replace(parts=(*others, part))
 
     @property
+    def hardware(self) -> Any:
+        """The part whose phases are free, a `model.hardware.Hardware`; or None."""
+        return next((each for each in self.parts if hasattr(each, "phases_in")), None)
+
+    def at(self, phases: FloatArray | None) -> "Normalised":
+        """The problem with its hardware set to these phases. Beams are graded on that."""
+        return self if phases is None else self.hardware.at(self, phases)
+
+    @property
     def has_nulls(self) -> bool:
         return self.limits.receivers is not None and bool(self.limits.receivers.nulled.any())
 

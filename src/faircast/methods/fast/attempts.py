@@ -108,6 +108,7 @@ def _pose(stack: Stack, item: int, attempt: Attempt, made: int) -> None:
     fill(stack.rounds, 0.0)
     if search.given_rank:
         assign(part(search.best, 0, len(stack.kept)), 1.0, stack.kept)
+        assign(search.best_phases, 1.0, stack.phases[item])
         assign(search.point.limits.share, 1.0, stack.prices[item])
         for k in range(len(search.multipliers)):
             search.multipliers[k] = stack.multipliers[item, search.order[k]]
@@ -118,6 +119,7 @@ def _keep(stack: Stack, item: int) -> None:
     never_inline()
     search, stiffest = stack.search, 0.0
     assign(stack.kept, 1.0, search.best)
+    assign(stack.phases[item], 1.0, search.best_phases)
     assign(stack.prices[item], 1.0, search.point.limits.share)
     assign(stack.history[item], 1.0, stack.rounds)
     for k in range(len(search.multipliers)):

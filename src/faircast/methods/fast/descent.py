@@ -74,17 +74,40 @@ def _within_reach(search: Search, length: float, direction: Floats) -> float:
 
 
 @kernel
-def _step(search: Search, direction: Floats, value: float, slope: float) -> tuple[float, float]:
+def value_at(search: Search, position: Floats) -> float:
+    """The objective at some beams, or at the variables that they are tied to."""
+    never_inline()
+    if not search.tied:
+        return evaluate(search, position)
+    search.freedom.realise(search, position)
+    return evaluate(search, active(search, search.beams)) + search.freedom.penalty
+
+
+@kernel
+def slope_at(search: Search, gradient: Floats, whitened: Floats) -> None:
+    """The gradient at the present position, which was the last to be evaluated."""
+    never_inline()
+    differentiate(search, active(search, search.beams), active(search, gradient))
+    if search.tied:
+        search.freedom.pull_back(search, gradient, whitened)
+    else:
+        precondition(search, whitened, gradient)
+
+
+@kernel
+def _step(
+    search: Search, position: Floats, direction: Floats, value: float, slope: float
+) -> tuple[float, float]:
     """Backtrack until the objective falls enough. Returns the length, or 0, and the new value."""
-    beams, trial, length = active(search, search.beams), active(search, search.memory.trial), 1.0
+    trial, length = part(search.memory.trial, 0, len(position)), 1.0
     for attempt in range(_BACKTRACKS):
-        combine(trial, beams, length, direction)
-        reached = evaluate(search, trial)
+        combine(trial, position, length, direction)
+        reached = value_at(search, trial)
         if reached <= value + 1e-4 * length * slope:
-            assign(beams, 1.0, trial)
+            assign(position, 1.0, trial)
             return length, reached
         length *= clipped(-0.5 * slope * length / (reached - value - slope * length), 0.1, 0.5)
-        if attempt == 1:
+        if attempt == 1 and not search.tied:
             length = _within_reach(search, length, direction)
     return 0.0, value
 
@@ -96,30 +119,30 @@ def descend(search: Search, steps: int, enough: float) -> float:
     Returns the gain. `search.point` then describes the beams.
     """
     never_inline()
-    memory, beams = search.memory, active(search, search.beams)
-    gradient, next_gradient = active(search, memory.gradient), active(search, memory.next_gradient)
-    direction = active(search, memory.direction)
-    value = first = evaluate(search, beams)
+    memory, position = search.memory, active(search, search.beams)
+    if search.tied:
+        search.freedom.enter(search)
+        position = part(search.variables, 0, search.freedom.size)
+    direction = part(memory.direction, 0, len(position))
+    value = first = value_at(search, position)
     if steps == 0 or search.stop[0]:
         return 0.0
     if memory.pairs == 0:
         stiffness = noise_price(search) * search.mean_price * (1 + (1 << search.doublings))
         memory.scale = 0.5 / stiffness
-    differentiate(search, beams, gradient)
-    precondition(search, memory.whitened, gradient)
+    slope_at(search, memory.gradient, memory.whitened)
     for taken in range(1, steps + 1):
         _choose_direction(memory, direction)
-        slope, before, length = dot(direction, gradient), value, 0.0
+        slope, before, length = dot(direction, memory.gradient), value, 0.0
         if slope < -1e-15:
-            length, value = _step(search, direction, value, slope)
+            length, value = _step(search, position, direction, value, slope)
         if length == 0:
             memory.pairs = 0
-            evaluate(search, beams)
+            value_at(search, position)
             break
         search.progress.steps += 1
         if taken == steps or search.stop[0] or (taken > 1 and before - value < enough):
             break
-        differentiate(search, beams, next_gradient)
-        precondition(search, memory.next_whitened, next_gradient)
+        slope_at(search, memory.next_gradient, memory.next_whitened)
         _remember(memory, direction, length, slope)
     return first - value

@@ -12,7 +12,7 @@ from faircast.methods.fast.inverses import form_for
 from faircast.methods.fast.pipeline import solve_items
 from faircast.methods.fast.plans import COLD, Schedule
 from faircast.methods.fast.retries import Retry, course_for
-from faircast.methods.fast.terms import is_rotation_invariant, term_names, terms_for
+from faircast.methods.fast.terms import freedom_for, is_rotation_invariant, term_names, terms_for
 from faircast.methods.fast.workspace import Shape, pool
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 from faircast.model.normalised import Normalised
@@ -43,6 +43,7 @@ class Found(NamedTuple):
     objective: FloatArray
     min_sinr_db: FloatArray
     power: FloatArray
+    phases: FloatArray  # empty without hardware
 
     def outcome(self) -> Outcome:
         """The first result."""
@@ -93,9 +94,11 @@ def search_once(
     reduced = reducible and antennas > listeners and (plain or is_rotation_invariant(problems))
     serving = None if problems.serving is None else problems.serving.tobytes()
     textbook = plain and run.goal is MAX_MIN and run.observer is None
+    hardware = None if plain else problems.hardware
     shape = Shape(
         items, listeners, antennas, len(limits.budgets), problems.groups.tobytes(), serving,
         rank if single else rank + spares, rank, reduced, noise is not None, textbook,
+        0 if hardware is None else hardware.count(problems),
     )  # fmt: skip
     stack, _ = workspace = pool.take(shape, problems)
     if not textbook:
@@ -121,6 +124,9 @@ def _pose_models(stack: state.Stack, problems: Normalised, run: Run) -> None:
     search.hearings = tuple(term for term in search.terms if isinstance(term, state.Hearing))
     for prices in (search.slopes, search.proposed):
         prices.antennas.fill(0.0)
+    if problems.hardware is not None:
+        search.freedom, stack.runner = freedom_for(problems, search)
+        stack.phases[:] = np.nan
 
 
 def _pose(
@@ -159,6 +165,7 @@ def _results(stack: state.Stack, graded: bool) -> Found:
     arrays = (
         stack.sheet.beams, stack.multipliers, stack.prices, stack.history, stack.merit,
         stack.stiffness, stack.steps, stack.ending, *(figures or _UNGRADED),
+        stack.phases if stack.phases.size else _UNGRADED[0],
     )  # fmt: skip
     return Found._make(map(np.ndarray.copy, arrays))
 

@@ -116,6 +116,7 @@ def keep_if_best(search: Search) -> float:
     if merit > progress.record or (progress.record <= 0 and merit <= 0):
         progress.record = merit
         assign(active(search, search.best), 1.0, search.beams)
+        assign(search.best_phases, 1.0, search.phases)
     return progress.record
 
 

@@ -164,6 +164,29 @@ class Merger(Struct):
         """After a round, revise `error` and `outlook` in `search.progress`, which end a search."""
 
 
+class Freedom(Struct):
+    """What is free, if not the beams: they and the channels follow from `search.variables`.
+
+    It acts while `search.tied` is set. Only a round's steps see the variables. All else works on
+    `search.beams`, and keeps `search.phases` beside them.
+    """
+
+    size: int  # of the variables in use
+    penalty: float  # added to the objective at the latest variables
+
+    @hook
+    def enter(self, search: "Search") -> None:
+        """Before a round: set the variables that come nearest to `search.beams`."""
+
+    @hook
+    def realise(self, search: "Search", variables: Floats) -> None:
+        """Set `search.beams`, and any channels that depend on the variables."""
+
+    @hook
+    def pull_back(self, search: "Search", gradient: Floats, whitened: Floats) -> None:
+        """Turn the beams' gradient into the variables', in place, and precondition that."""
+
+
 class Point(Struct):
     """What `evaluate` found at the latest beams."""
 
@@ -228,6 +251,8 @@ class Search(Struct):
     terms: tuple[Term, ...]
     hearings: tuple[Hearing, ...]  # at most one, which is also among the terms
     merger: Merger
+    freedom: Freedom
+    tied: bool
 
     tolerance: float  # the present plan's
     rival: float  # a retry that cannot beat this merit may end
@@ -244,6 +269,9 @@ class Search(Struct):
     spare_weight: float
     beams: Floats
     best: Floats  # the start, then the best beams so far
+    variables: Floats  # what L-BFGS moves while `tied`, in place of the beams
+    phases: Floats  # the first of those, in radians; empty without a `Freedom`
+    best_phases: Floats  # those of `best`; NaN if a start has none
     multipliers: Floats  # (users,): μ, summing to 1; all zero if a start has none
     even: Floats  # (users,): the μ that would be exact for orthogonal channels
     strengths: Floats  # (listeners,): for drawing the start, like the next two
@@ -294,6 +322,7 @@ class Stack(Struct):
 
     multipliers: FloatMatrix  # (items, users): μ
     prices: FloatMatrix  # (items, limits): ν
+    phases: FloatMatrix  # (items, phases)
     history: FloatMatrix  # (items, rounds): the best merit after each
     merit: Floats  # (items,), like the next seven
     sensitivity: Floats  # d log objective / d log power: near 0 where interference rules

@@ -47,6 +47,7 @@ class Shape(NamedTuple):
     reduced: bool
     graded: bool  # whether the channels come in the caller's units
     textbook: bool  # whether it is max-min under a total limit, with no term
+    phases: int  # that are free beside the beams
 
 
 class Workspace(NamedTuple):
@@ -90,7 +91,7 @@ def _entries(shape: Shape, groups: int) -> int:
         * (rows + groups * shape.final_rank)
         * shape.antennas
     )
-    return search + stack + shape.items * MOST_ROUNDS + _OVERHEAD
+    return search + stack + 12 * shape.phases + shape.items * MOST_ROUNDS + _OVERHEAD
 
 
 def _new_stack(shape: Shape, problem: Normalised) -> Stack:
@@ -110,6 +111,7 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
         kicks=np.zeros(problem.group_count),
         multipliers=np.empty((items, users)),
         prices=np.empty((items, limits)),
+        phases=np.zeros((items, shape.phases)),
         history=np.empty((items, MOST_ROUNDS)),
         **{name: np.empty(items) for name in ("merit", "sensitivity", "stiffness")},
         **{name: np.empty(items) for name in ("objective", "min_sinr_db", "power")},
@@ -154,6 +156,8 @@ def _new_search(shape: Shape, sizes: IntArray, parts: list[tuple[IntArray, IntAr
         clusters.append(Cluster(first_group=first, end_group=end, antennas=antennas, **rows))
     clusters[0].shape = UPPER if shape.reduced else FULL
     size = -(-shape.most_rank * offsets[-1] // 4) * 8  # in whole cache lines
+    room_for_phases = -(-shape.phases // 8) * 8
+    variables = room((size + room_for_phases) * (shape.phases > 0), dtype=float)
     members = int(sizes.max())
     most_rows = max(count * shape.most_rank, members)
     return Search(
@@ -175,6 +179,9 @@ def _new_search(shape: Shape, sizes: IntArray, parts: list[tuple[IntArray, IntAr
         final_rank=shape.final_rank,
         beams=room(size, dtype=float),
         best=room(size, dtype=float),
+        variables=variables,
+        phases=variables[: shape.phases],
+        best_phases=np.zeros(shape.phases),
         point=Point(
             received=room(count * shape.most_rank, listeners),
             signal=np.empty(users),
@@ -188,7 +195,7 @@ def _new_search(shape: Shape, sizes: IntArray, parts: list[tuple[IntArray, IntAr
         proposed=new_prices(listeners, limits, dimensions, for_curvature=True),
         factored=new_prices(listeners, limits, dimensions, for_curvature=True),
         inverses=tuple(new_inverse(each, edges, most_rows) for each in clusters),
-        memory=_new_memory(size),
+        memory=_new_memory(size + room_for_phases),
         progress=Progress(),
     )
 

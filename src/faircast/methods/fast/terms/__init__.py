@@ -6,9 +6,9 @@ it. It provides `build(problem, search)`, which returns its `Term`.
 
 import importlib
 
-from faircast.methods.fast.state import Search, Term
-from faircast.model.declarations import MODELS
-from faircast.model.definition import models_in
+from faircast.methods.fast.state import Freedom, Runner, Search, Term
+from faircast.model.declarations import MODELS, resolve
+from faircast.model.definition import models_in, name_of
 from faircast.model.normalised import Normalised
 
 
@@ -20,6 +20,11 @@ def term_names(problem: Normalised) -> list[str]:
 def terms_for(problem: Normalised, search: Search) -> tuple[Term, ...]:
     paths = [name if "." in name else f"{__name__}.{name}" for name in term_names(problem)]
     return tuple(importlib.import_module(path).build(problem, search) for path in paths)
+
+
+def freedom_for(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
+    """What ties the search to the problem's hardware, and what leads it through its stages."""
+    return resolve(MODELS[name_of(type(problem.hardware))].freedom)(problem, search)
 
 
 def is_rotation_invariant(problem: Normalised) -> bool:
