@@ -1,4 +1,4 @@
-"""Batches on threads, their memory, and warm starts."""
+"""Batches on threads, their memory, grading, and warm starts."""
 
 import functools
 import statistics
@@ -44,6 +44,22 @@ def _memory() -> None:
         )
 
 
+def _grading() -> None:
+    for antennas, count, size in ((4, 2, 1), (8, 3, 2), (16, 3, 4)):
+        few, groups = draw(antennas, count, size, range(1000))
+        beams = np.tile(faircast.solve_batch(few, groups, power=2 * POWER).beamformers, (100, 1, 1))
+        channels = np.tile(few, (100, 1, 1))
+        jobs = (
+            functools.partial(faircast.grade, channels, groups, beams, power=POWER, workers=1),
+            functools.partial(lambda H, W: abs(H @ W) ** 2, channels, beams),
+        )
+        ours, numpys = np.min([[clock(job)[0] for job in jobs] for _ in range(5)], axis=0)
+        print(
+            f"grade on 100,000 items at {antennas}, {count} × {size}: {milliseconds(ours)}, "
+            f"{ours / numpys:.1f} times NumPy's abs(H @ W) ** 2."
+        )
+
+
 def _warm_row(antennas: int, count: int, size: int, slots: int, items: int = 0) -> list[str]:
     """A first-order Gauss-Markov channel: one, or a batch of `items`."""
     innovations, groups = draw(antennas, count, size, range(slots * max(items, 1)))
@@ -72,6 +88,7 @@ def _warm_row(antennas: int, count: int, size: int, slots: int, items: int = 0) 
 def main() -> None:
     _threads()
     _memory()
+    _grading()
     print(f"\nWarm starts at a correlation of {_CORRELATION} between slots:\n")
     rows = [_warm_row(100, 3, 10, 2000), _warm_row(100, 3, 10, 40, 100), _warm_row(64, 4, 16, 300)]
     show(["Antennas, groups × users", "Cold", "Warm", "Times faster", "Warm less cold (dB)"], rows)

@@ -3,6 +3,7 @@
 from .api.batch import run_batch as run_batch
 from .api.batch import solve_batch as solve_batch
 from .api.bounds import upper_bound as upper_bound
+from .api.grade import grade as grade
 from .api.min_power import minimize_power as minimize_power
 from .api.paper import PsaGuarantee as PsaGuarantee
 from .api.paper import psa_guarantee as psa_guarantee

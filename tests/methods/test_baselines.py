@@ -173,7 +173,7 @@ def test_zf_leaves_no_interference_and_serves_the_groups_equally(antennas):
 
 
 def test_zf_refuses_groups_that_it_cannot_separate():
-    with pytest.raises(InputError, match=r"6 antennas are too few.*6 users.*takes 7"):
+    with pytest.raises(InputError, match=r"too few: it has 6.*6 users.*takes 7"):
         solve(rayleigh(0, 6), "zf")
     with pytest.raises(InputError, match="lies within"):
         solve(Problem([[1, 1j, 0], [2, 2j, 0]], [0, 1], power=1), "zf")

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from faircast.kernels.grading import INSIDE
 from faircast.model.arrays import ComplexArray, FloatArray, least, total_power
 from faircast.model.normalised import Normalised
@@ -17,6 +19,15 @@ def in_watts(problem: Normalised, beams: ComplexArray) -> ComplexArray:
     # What a receiver gets is a difference of large amplitudes, so it rounds more coarsely.
     inside = INSIDE if limits.receivers is None else 1 - 1e-14 / limits.budgets.min() ** 0.5
     return beams * (min(inside, INSIDE) * math.sqrt(limits.total / (limits.load(beams) + 1e-280)))
+
+
+def within_limits(problem: Normalised, beams: ComplexArray) -> ComplexArray:
+    """(..., antennas, beams) in the caller's units, scaled down only where they exceed a limit."""
+    loads = np.asarray(problem.limits.load(beams) / problem.limits.total)
+    if beams.ndim == 2:
+        return beams if loads <= 1 else in_watts(problem, beams / np.abs(beams).max())
+    factors = np.where(loads > 1, INSIDE / np.sqrt(loads), 1.0)
+    return beams * np.where(np.isfinite(loads), factors, np.nan)[..., None, None]
 
 
 def figures(

@@ -1,5 +1,7 @@
 """`minimize_power`: the least power that meets SINR targets, or a proof that none does."""
 
+from collections.abc import Callable
+
 from numpy.typing import ArrayLike
 
 from faircast.api.options import Certify, Effort
@@ -12,7 +14,7 @@ from faircast.model.watch import Watch
 
 def minimize_power(
     problem: QosProblem,
-    method: str | SDR | SCA | CCPADMM = "fast",
+    method: str | SDR | SCA | CCPADMM | Callable[[QosProblem], ArrayLike] = "fast",
     *,
     effort: Effort = "normal",
     certify: Certify = False,
@@ -23,8 +25,9 @@ def minimize_power(
     """Beamformers that meet every target with as little total power as the method can.
 
     Without such beamformers the status is `infeasible`, if that is proven, or else `undecided`;
-    `shortfall_db` then says how far the targets must drop. `method` is "fast", "ccp-admm", "sdr"
-    or "sca", and `certify` adds a proven floor under the power. The rest is as in `solve`.
+    `shortfall_db` then says how far the targets must drop. `method` is "fast", "ccp-admm", "sdr",
+    "sca" or your own function. If that misses the targets, its beams get the least powers that meet
+    them, with a warning. `certify` adds a proven floor under the power. The rest is as in `solve`.
     """
     shape = normalised_form(problem, QosProblem)
     solver = Solver(shape, method, effort, certify, seed, least_power=True)

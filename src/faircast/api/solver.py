@@ -16,12 +16,13 @@ from faircast.model.errors import InputError
 from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem, QosProblem, beam_columns, graded_sinr, normalised_form
 from faircast.model.reception import Ball
-from faircast.model.solution import PowerSolution, Solution, Status
+from faircast.model.solution import PowerSolution, Result, Solution, Status
+from faircast.model.units import to_db
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
-from faircast.relaxation.least_power import LeastPower
+from faircast.relaxation.least_power import Answer, LeastPower
 
 _WAYS: dict[object, Way] = {True: Way.SEARCH, "tight": Way.TIGHT, "cheap": Way.CHEAP}
 
@@ -30,6 +31,7 @@ class Solver:
     """Checked options, for any problems of one shape."""
 
     warn: Callable[[str], object] = staticmethod(functools.partial(warnings.warn, stacklevel=4))
+    answer = ""  # what messages call a function's result
 
     def __init__(
         self,
@@ -40,7 +42,7 @@ class Solver:
         seed: object,
         least_power: bool = False,
     ) -> None:
-        own = callable(method) and not isinstance(method, type) and not least_power
+        own = callable(method) and not isinstance(method, type)
         self.function = method if own else None
         if own:
             self.name, self.settings = getattr(method, "__name__", type(method).__name__), None
@@ -107,8 +109,12 @@ class Solver:
         request = self._request(problem, normalised_form(problem, QosProblem), start, watch)
         if request.start is not None:  # an earlier ν has none for the power that is tuned here
             request = request._replace(start=request.start._replace(prices=None))
-        search = LeastPower(problem, self.name, request)
-        answer = watch.run(lambda: search.run(self.way, self.thorough), brief=self.brief)
+        search = LeastPower(problem, "fast" if self.function else self.name, request)
+        answer = own = self._own_answer(problem, search) if self.function else None
+        if answer is None or (self.way is not None and answer.beams is not None):
+            answer = watch.run(lambda: search.run(self.way, self.thorough), brief=self.brief)
+            if own is not None:  # the search was only for its floor
+                answer = answer._replace(beams=own.beams, status=own.status, shortfall_db=None)
         fields = {**self._graded(problem, answer.beams, None), "status": answer.status}
         if answer.floor is not None:
             fields |= grading.verdict(fields["power"], answer.floor, answer.tight, answer.status)
@@ -141,22 +147,41 @@ class Solver:
             beams, problem.beams_per_group, graded_sinr(problem, beams), weights
         )
 
-    def _call_function(self, problem: Problem, normalised: Normalised) -> Outcome:
+    def _own_beams(self, problem: Problem | QosProblem, normalised: Normalised) -> ComplexArray:
         assert self.function is not None
-        result, limits = self.function(problem), normalised.limits
-        given = result.beamformers if isinstance(result, Solution) else result
-        given = beam_columns(given, f"the result of {self.name}", normalised)
+        result = self.function(problem)
+        given = result.beamformers if isinstance(result, Result) else result
+        given = beam_columns(given, self.answer or f"the result of {self.name}", normalised)
         beams = normalised.confined(given)
         if total_power(given - beams) > 1e-12 * total_power(given):
             self.warn(
                 f"{self.name} sent outside the serving mask or into a null; that was removed."
             )
-        load = limits.load(beams) / limits.total
+        return beams
+
+    def _call_function(self, problem: Problem, normalised: Normalised) -> Outcome:
+        beams = self._own_beams(problem, normalised)
+        load = normalised.limits.load(beams) / normalised.limits.total
         if load > 1 + 1e-6:
             self.warn(f"{self.name} used {load:.4g} times the power allowed, and was scaled down.")
-        return Outcome(
-            beams if load <= 1 else grading.in_watts(normalised, beams), Status.CONVERGED, 0
-        )
+        return Outcome(grading.within_limits(normalised, beams), Status.CONVERGED, 0)
+
+    def _own_answer(self, problem: QosProblem, search: LeastPower) -> Answer:
+        """A function's beams as they are, or else at the least powers that meet the targets."""
+        normalised = normalised_form(problem, QosProblem)
+        beams: ComplexArray | None = (given := self._own_beams(problem, normalised))
+        limits, reach = normalised.limits, (graded_sinr(problem, given) / problem.targets).min()
+        load = (limits.used(given) / limits.budgets)[1:].max(initial=0.0) / limits.total
+        if reach < 1 or load > 1:
+            beams = search.deliverable(given)
+        if reach < 1 - 1e-6 or load > 1 + 1e-6:
+            fault = "missed the targets" if reach < 1 - 1e-6 else "exceeded a limit"
+            remedy = "no powers mend that" if beams is None else "its beams' powers were reset"
+            self.warn(f"{self.name} {fault}, and {remedy}.")
+        if beams is None:
+            reach = (graded_sinr(problem, given / max(load, 1) ** 0.5) / problem.targets).min()
+            return Answer(None, Status.UNDECIDED, 0, shortfall_db=max(-to_db(reach), 0.0))
+        return Answer(beams, Status.CONVERGED, 0)
 
     def _maximise(self, problem: Normalised, request: Request, given: Outcome | None) -> Outcome:
         outcome = given or registry.run(self.name, problem, request)
@@ -166,7 +191,7 @@ class Solver:
         if self.thorough:
             merit = float(problem.objective(outcome.beams))
             outcome = search_further(problem, outcome, merit, bound.value, request)
-        elif self.way is Way.SEARCH and not isinstance(problem.error, Ball):
+        elif self.way is Way.SEARCH and not given and not isinstance(problem.error, Ball):
             outcome = touch_up(problem, outcome, bound.value, request)
         if self.way is not Way.CHEAP and not bound.tight and request.watch.expired:
             outcome = outcome._replace(status=Status.TIME_LIMIT)

@@ -2,7 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from faircast.model.arrays import ComplexArray, FloatArray
+from faircast.model.normalised import Normalised
 from faircast.model.solution import Bound, Status
 from faircast.model.watch import Watch
 
@@ -37,3 +40,9 @@ class Outcome(NamedTuple):
     history: FloatArray | None = None
     merit: float | None = None  # the objective, or 1 / the power, if the method knows it
     bound: Bound | None = None
+
+
+def turned(problem: Normalised, beams: ComplexArray) -> ComplexArray:
+    """The same beams, in the phases at which each group's first user gets a positive amplitude."""
+    first_users = np.unique(problem.groups, return_index=True)[1].repeat(problem.rank)
+    return beams * np.exp(-1j * np.angle(np.vecdot(problem.channels[first_users].conj(), beams.T)))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faircast.methods.base import Outcome, Request
+from faircast.methods.base import Outcome, Request, turned
 from faircast.methods.settings import CCPADMM, PSA, SCA, SDR
 from faircast.model.declarations import EVERY_MODEL, LIMITS
 from faircast.model.definition import models_in, refuse_unsupported
@@ -97,12 +97,15 @@ def run(name: str, problem: Normalised, request: Request, least_power: bool = Fa
     module = load(name)
     method = module.minimise if least_power else module.maximise
     rows, start = problem.channels, request.start
-    if not METHODS[name].random or np.vdot(rows[1:], rows[:-1]).imag >= 0:
+    if not METHODS[name].random:
         return method(problem, request)
+    if np.vdot(rows[1:], rows[:-1]).imag >= 0:
+        outcome = method(problem, request)
+        return outcome._replace(beams=turned(problem, outcome.beams))
     if start is not None:
         request = request._replace(start=start._replace(beams=start.beams.conj()))
     outcome = method(problem._replace(channels=rows.conj()), request)
-    return outcome._replace(beams=outcome.beams.conj())
+    return outcome._replace(beams=turned(problem, outcome.beams.conj()))
 
 
 @functools.cache

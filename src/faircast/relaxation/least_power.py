@@ -53,7 +53,7 @@ class LeastPower:
 
     def run(self, way: Way | None, thorough: bool) -> Answer:
         outcome = registry.run(self._method, self._problem, self._request, least_power=True)
-        beams, failure = self._deliverable(outcome.beams), Answer(None, Status.UNDECIDED, 0)
+        beams, failure = self.deliverable(outcome.beams), Answer(None, Status.UNDECIDED, 0)
         if beams is None:
             outcome, beams, failure = self._with_all_power(outcome)
         floor = tight = None
@@ -65,7 +65,7 @@ class LeastPower:
                 outcome = search_further(
                     self._problem, outcome, *merits, self._request, LEAST_POWER
                 )
-                beams = min(beams, self._deliverable(outcome.beams), key=self._power)
+                beams = min(beams, self.deliverable(outcome.beams), key=self._power)
         if beams is None:
             return failure
         if floor is None:
@@ -80,7 +80,7 @@ class LeastPower:
     def _power(self, beams: ComplexArray | None) -> float:
         return math.inf if beams is None else float(total_power(beams)) / self._unit
 
-    def _deliverable(self, directions: ComplexArray) -> ComplexArray | None:
+    def deliverable(self, directions: ComplexArray) -> ComplexArray | None:
         """Beamformers along `directions` that meet the targets on the caller's own channels."""
         problem, limits = self._problem, self._whole.limits
         directions = problem.confined(directions)
@@ -109,7 +109,7 @@ class LeastPower:
             scale = math.sqrt(loud.limits.total / self._unit if limited else UNLIMITED)
             full = best._replace(beams=loud.at_full_power(best.beams) * scale, prices=None)
             quieter = fast.minimise(self._problem, request._replace(start=Start(best.beams)))
-            options = [(each, self._deliverable(each.beams)) for each in (full, quieter)]
+            options = [(each, self.deliverable(each.beams)) for each in (full, quieter)]
             outcome, beams = min(options, key=lambda pair: self._power(pair[1]))
         elif self._method != "fast" and proof[0] is None:  # the shortfall is this method's own
             reach = float(loud.objective(registry.run(self._method, loud, request).beams))

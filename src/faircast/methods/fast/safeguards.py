@@ -3,6 +3,7 @@
 import numpy as np
 
 from faircast.methods import rzf
+from faircast.methods.base import turned
 from faircast.methods.fast.goal import Goal
 from faircast.methods.fast.running import Found
 from faircast.model.arrays import ComplexArray, row_basis, row_power
@@ -36,4 +37,4 @@ def offer(problem: Normalised, found: Found, item: int, beams: ComplexArray, goa
     """Make `beams` an item's answer if they are better than the one that it has."""
     merit, held = goal.merit(problem, beams) if beams.any() else 0.0, found.beams[item]
     if not held.any() or merit > goal.merit(problem, held):
-        found.beams[item], found.merit[item] = beams, merit
+        found.beams[item], found.merit[item] = turned(problem, beams), merit

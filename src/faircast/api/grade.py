@@ -1,0 +1,163 @@
+"""`grade`: anyone's beamformers, judged as our own are."""
+
+import time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from faircast.api import grading
+from faircast.api.description import Description, checked
+from faircast.api.options import Certify
+from faircast.api.solver import Solver
+from faircast.api.threads import run_chunks, worker_count
+from faircast.kernels.grading import exact_sinr
+from faircast.model.arrays import AnyArray, row_power, total_power
+from faircast.model.batches import Batch, BatchSolution, Errors, Stack
+from faircast.model.callers import has_shape
+from faircast.model.definition import Definition
+from faircast.model.errors import InputError
+from faircast.model.limits import Power
+from faircast.model.problem import as_beamformers
+from faircast.model.solution import Result, Solution, Status
+from faircast.model.uncertainty import ChannelError
+from faircast.model.units import to_db
+from faircast.model.validation import STRONGEST, WEAKEST, numeric_array
+from faircast.model.watch import Watch
+
+_CHUNK_ENTRIES = 2**17  # of the channels: 2 MB, which stays in a core's cache
+_METHOD = "given"
+
+
+def grade(
+    channels: ArrayLike,
+    groups: ArrayLike,
+    beamformers: ArrayLike | Solution | BatchSolution,
+    *,
+    power: Power,
+    noise: ArrayLike = 1.0,
+    weights: ArrayLike = 1.0,
+    error: ChannelError | None = None,
+    serving: ArrayLike | None = None,
+    beams_per_group: int = 1,
+    certify: Certify = False,
+    workers: int | None = None,
+    **models: Definition | None,
+) -> Any:
+    """Any beamformers as a `Solution`, or with leading axes as a `BatchSolution`.
+
+    The model is `solve_batch`'s. Beams over a limit are scaled down to it, and whatever they send
+    outside a serving mask or into a null is removed. Beams within the limits are left as they are.
+
+    Args:
+        beamformers: (..., antennas, groups), or an earlier result. Their leading axes broadcast
+            with the channels'. An item with NaN among them gets the status `invalid_input`.
+        certify: Adds the upper bound, and so `gap_db`: how far they are from it.
+    """
+    arguments: dict[str, Any] = {"power": power, "noise": noise, "weights": weights, "error": error}
+    arguments |= {"serving": serving, "beams_per_group": beams_per_group, **models}
+    given, workers = Description("solve", channels, groups, arguments), worker_count(workers)
+    earlier = beamformers if isinstance(beamformers, Result | Batch) else None
+    beams = numeric_array(getattr(earlier, "beamformers", beamformers), "beamformers")
+    leading, own = _split_shape(beams.shape, given, beams_per_group)
+    if leading != given.leading:  # several answers for each problem
+        matrices = given.arguments["channels"]
+        matrices = np.broadcast_to(matrices, leading + matrices.shape[-2:])
+        given = Description("solve", matrices, groups, arguments)
+    if not leading:
+        return _graded(given.call()[0], earlier or beams, certify)
+    items = _Items(given, np.broadcast_to(beams, leading + own), earlier, certify)
+    chunk = max(1, _CHUNK_ENTRIES // items.shape.channels.size) if items.at_once else 1
+    run_chunks(items.grade, given.count, chunk, workers, items.watch, None)
+    return items.result()
+
+
+def _split_shape(
+    shape: tuple[int, ...], given: Description, rank: object
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The batch's axes, and those of one answer."""
+    one = given.sizes["antennas"], given.sizes["groups"]
+    for own in [(*one, 2)] * (rank == 2) + [one]:
+        if shape[-len(own) :] == own:
+            try:
+                leading = np.broadcast_shapes(shape[: -len(own)], given.leading)
+            except ValueError:
+                continue
+            if leading == given.leading or not isinstance(given.arguments["channels"], Definition):
+                return leading, own
+    if not given.leading and shape == one[:1] and one[1] == 1:
+        return (), shape
+    raise InputError(
+        f"beamformers {has_shape(shape)}, and must be (..., antennas, groups), "
+        f"{(*given.leading, *one)}."
+    )
+
+
+def _graded(problem: Any, answer: Any, certify: Certify, watch: Watch | None = None) -> Solution:
+    solver = Solver(checked("solve", problem), lambda _: answer, "normal", certify, 0)
+    solver.name, solver.answer, solver.warn = _METHOD, "beamformers", lambda _: None
+    return solver.solve(problem, None, Watch(parent=watch))
+
+
+class _Items:
+    """A batch while it is graded."""
+
+    def __init__(self, given: Description, beams: AnyArray, earlier: Any, certify: Certify) -> None:
+        self.given, self.beams, self.certify, self.watch = given, beams, certify, Watch()
+        self.earlier = earlier if getattr(earlier, "extras", None) else None
+        self.sample = given.sample()[0]
+        self.shape = checked("solve", self.sample)
+        Solver(self.shape, print, "normal", certify, 0)  # checks `certify`, for all items
+        second = {"beams": self.shape.rank} if self.shape.rank > 1 else {}
+        self.stack = Stack(Solution, given.leading, given.sizes | second)
+        self.errors: Errors = {}
+        simple = not self.shape.is_network and given.varying <= {"channels", "noise", "weights"}
+        whole = beams.ndim == len(given.leading) + 2 + len(second)
+        self.at_once = simple and whole and certify is False
+
+    def grade(self, part: slice) -> None:
+        items = np.arange(part.start, part.stop)
+        for item in (self._grade_chunk(items) if self.at_once else items).tolist():
+            index = tuple(map(int, self.given.index(item)))
+            answer = self.earlier[index] if isinstance(self.earlier, Batch) else self.earlier
+            try:
+                problem = self.given.call(item)[0]
+                graded = _graded(problem, answer or self.beams[index], self.certify, self.watch)
+                self.stack.put(item, graded, {})
+            except InputError as fault:
+                self.errors[index] = str(fault)
+
+    @np.errstate(all="ignore")  # bad values show in the figures
+    def _grade_chunk(self, items: AnyArray) -> AnyArray:
+        """Returns those items that have a fault to be named."""
+        began, shape, given = time.perf_counter(), self.shape, self.given.at(items)
+        channels = np.ascontiguousarray(given["channels"], np.complex128)
+        noise, weights = (
+            np.broadcast_to(values, channels.shape[:-1])
+            for name in ("noise", "weights")
+            for values in [
+                given[name] if name in self.given.varying else getattr(self.sample, name)
+            ]
+        )
+        beams = np.ascontiguousarray(self.beams[self.given.index(items)], np.complex128)
+        beams = grading.within_limits(shape, beams.reshape(len(items), channels.shape[-1], -1))
+        sinr = exact_sinr(channels, shape.groups, noise, beams, shape.rank)
+        columns = {"beamformers": as_beamformers(beams, shape.rank), "sinr": sinr}
+        columns |= {"objective": (sinr / weights).min(axis=1), "power": total_power(beams)}
+        columns |= {"min_sinr_db": to_db(sinr.min(axis=1))}
+        strengths = row_power(channels) * (shape.limits.total / noise) / weights
+        usable = (strengths > WEAKEST) & (strengths < STRONGEST) & (noise > 0)
+        valid = usable.all(axis=1) & np.isfinite(columns["power"])
+        if not valid.all():
+            columns = {name: column[valid] for name, column in columns.items()}
+        seconds = (time.perf_counter() - began) / len(items)
+        ending = {"status": Status.CONVERGED.value, "iterations": 0, "seconds": seconds}
+        self.stack.put_columns(items[valid], columns | ending)
+        return items[~valid]
+
+    def result(self) -> Batch:
+        if self.stack.is_empty:  # this gives the fields their shapes
+            silence = np.zeros((self.given.sizes["antennas"], self.given.sizes["groups"]))
+            self.stack.put([], _graded(self.sample, silence, False), {})
+        shared = {"groups": self.given.groups, "group_labels": self.given.labels}
+        return self.stack.batch(self.errors, ["objective"], method=_METHOD, seed=0, **shared)
