@@ -15,7 +15,9 @@ from helpers import ROOT, gaussian, run
 import faircast
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNABLE = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+RUNNABLE = re.compile(
+    r"^```(python(?: \w+\.py)?|console|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL
+)
 
 
 def text(page):
@@ -31,6 +33,8 @@ def test_examples_run(page, here):
     for language, code in RUNNABLE.findall(text(page)):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
+        elif language.endswith(".py"):
+            (here / language.split()[1]).write_text(code)
         elif language == "toml":
             (here / "sweep.toml").write_text(code)
         else:

@@ -142,3 +142,25 @@ def test_a_scheduler_needs_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r'pip install "\.\[cluster\]"'):
         workers.start_workers(None, 1, "unused")
+
+
+@pytest.mark.parametrize("on_cluster", [False, True])
+def test_a_study_that_is_grown_and_killed_solves_nothing_twice(unbroken, on_cluster, request, here):
+    small = SPEC.replace("[2, 3]", "3").replace('"fast", "slow:method"', '"slow:method"')
+    (here / "small.toml").write_text(
+        small.replace('"slow:method"', '{ method = "slow:method", label = "x" }')
+    )
+    times = set(run_study("small.toml", "out", trials=5, figures=False)["seconds"])
+    if on_cluster:
+        process = (cluster := request.getfixturevalue("cluster")).study()
+        cluster.add_worker()
+    else:
+        process = spawn("study spec.toml --out out --workers 2")
+    wait_until(lambda: stored_rows() > 30)
+    process.kill()
+    process.communicate(timeout=60)
+    stored = load_study("out")
+    assert times < set(stored["seconds"]) and len(stored) < len(unbroken)
+    again = ["--scheduler", json.loads(cluster.card.read_text())["address"]] if on_cluster else []
+    ends_as(unbroken, spawn(" ".join(["study spec.toml --out out", *again])))
+    assert set(stored["seconds"]) < set(load_study("out")["seconds"])

@@ -131,7 +131,6 @@ PROTECTED = {"protected_receivers": [0, 1], "interference_limit": 0}
         ({"sites": 3, "serving": ["all", "own"]}, ["rzf"], "'rzf' cannot honour"),
         (PROTECTED, [{"method": "rzf", "ignore_error": True}], "'rzf' cannot honour"),
         ({"targets": 1}, ["rzf"], "'rzf' does not minimise power"),
-        ({"targets": 1}, [np.abs], "cannot run with targets"),
         ({"targets": 1}, [BLIND], "ignore_error cannot go with targets"),
         ({"targets": 1, "weights": 2}, ["fast"], "not both"),
         ({"targets": 1, "power": None} | PROTECTED, ["fast"], "beside interference_limit"),

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from faircast.cli.flattening import OptionGroup
-from faircast.cli.options import Workers, text
-from faircast.cli.terminal import duration, guarded, say, show_table, warn
+from faircast.cli.options import Workers, switch, text
+from faircast.cli.terminal import NO_ANSWER, duration, guarded, say, show_table, warn
 from faircast.model.callers import SPEC, addressing
 
 if TYPE_CHECKING:
@@ -25,14 +25,18 @@ class Running(OptionGroup):
     trials: Annotated[int | None, text("N", "Draws at each point, instead of the spec's.")] = None
     workers: Workers = None
     scheduler: Annotated[str | None, text("ADDRESS", "Run on this Dask scheduler.")] = None
+    rerun_changed: Annotated[
+        bool, switch("--rerun-changed", "Run a method again if its code or settings changed.")
+    ] = False
 
 
 def study(
     spec: Annotated[str, typer.Argument(metavar="SPEC", help="A TOML file.")], running: Running
 ) -> None:
-    """Run or resume a Monte-Carlo study."""
+    """Run, resume or grow a Monte-Carlo study."""
     with guarded("The results so far are stored. Run the same command to resume."):
         from faircast.model.validation import whole_number
+        from faircast.study.entrants import BOUND
         from faircast.study.runner import complete
         from faircast.study.spec import read_study
 
@@ -40,10 +44,14 @@ def study(
         with addressing(SPEC):
             plan = read_study(spec, trials)
         tables = complete(
-            plan, running.out, running.workers, running.scheduler, progress=True, figures=True
+            plan, running.out, running.workers, running.scheduler, True, True, running.rerun_changed
         )
         _show_results(plan, tables)
         say(f"Trials, summary and figures are in {running.out}.")
+        solved = tables.trials[tables.trials["method"] != BOUND]
+        if (solved if len(solved) else tables.trials)["objective"].isna().all():
+            warn("every trial failed.")
+            raise typer.Exit(NO_ANSWER)
 
 
 def paper(running: Running) -> None:
@@ -55,7 +63,7 @@ def paper(running: Running) -> None:
 
 def _show_results(plan: "Study", tables: "Tables") -> None:
     from faircast.study.summary import views
-    from faircast.study.trials import SCALED_DOWN
+    from faircast.study.trials import SCALED_DOWN, SCALED_UP
 
     trials, summary = tables
     headline, name, _, unit = plan.headline
@@ -76,7 +84,7 @@ def _show_results(plan: "Study", tables: "Tables") -> None:
             say(title + (f", at the first {_MOST_ROWS} points" if len(table) > _MOST_ROWS else ""))
             show_table(list(table.columns), rows, left=width)
             say()
-    troubled = trials[trials["objective"].isna() | (trials["status"] == SCALED_DOWN)]
+    troubled = trials[trials["objective"].isna() | trials["status"].isin([SCALED_DOWN, SCALED_UP])]
     for (label, status), rows in troubled.groupby(["method", "status"], sort=False):
         first = rows["reason"].iloc[0]
         warn(f"{label} has the status {status} in {len(rows)} of its trials. The first: {first}")

@@ -3,19 +3,24 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from faircast.api.description import job_options
 from faircast.io.escaping import printable
 from faircast.methods import registry
 from faircast.model.errors import InputError, unknown
-from faircast.study.own_code import code_digest, import_function
+from faircast.study.own_code import code_digest, import_function, state_digest
+from faircast.study.system import combinations
 
 BOUND = "bound"
 BOUNDED = ("solve", "minimize_power")  # the jobs that a spec need not name
 _OWN_KEYS = ("method", "label", "effort", "time_limit", "ignore_error")
+_LISTS, _NOT_SWEPT = (list, tuple, range, np.ndarray), ("method", "label", "variances")
 
 
 class Entrant(NamedTuple):
@@ -26,6 +31,13 @@ class Entrant(NamedTuple):
     time_limit: float | None = None
     source: str | None = None  # a digest of a function's code
     ignore_error: bool = False  # it designs as if the channels were exact
+    state: str | None = None  # a digest of a function's data
+    family: str = ""  # its label without the settings that are swept
+    swept: dict[str, Any] = {}  # noqa: RUF012
+
+    def label_without(self, key: str | None) -> str:
+        said = (f"{name} = {printable(value)}" for name, value in self.swept.items() if name != key)
+        return ", ".join([self.family or self.label, *said])
 
     @property
     def is_plain_fast(self) -> bool:
@@ -43,10 +55,6 @@ class Entrant(NamedTuple):
                 f"ignore_error cannot go with {'targets' if job in BOUNDED else job}: beams that "
                 "are designed for other channels do not keep its promises."
             )
-        if callable(self.method) and job == "minimize_power":
-            raise InputError(
-                f"{self.label} is a function of a Problem, so it cannot run with targets."
-            )
 
     def options(self, job: str, seed: int) -> dict[str, Any]:
         """Those that the job's function takes. It has one thread, as the workers have the cores."""
@@ -57,22 +65,57 @@ class Entrant(NamedTuple):
         return {key: value for key, value in given.items() if key in job_options(job)}
 
 
-def read_entrant(entry: Any, folders: Sequence[Path]) -> Entrant:
-    """`entry` is a name, `module:function`, settings, a function, or a table around one."""
+def read_entrants(entry: Any, folders: Sequence[Path]) -> Iterator[Entrant]:
+    """One for each combination of the settings that are swept.
+
+    `entry` is a name, `module:function`, settings, a function, or a table around one.
+    """
     table = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+    sweep = _take_sweep(table)
+    for chosen in combinations(sweep):
+        entrant = _read_entrant(table | chosen, folders)
+        if chosen:
+            entrant = entrant._replace(family=entrant.label, swept=chosen)
+            label = entrant.label_without(None)
+            entrant = entrant._replace(label=label, table=entrant.table | {"label": label})
+        yield entrant
+
+
+def _take_sweep(table: dict[str, Any]) -> dict[str, list[Any]]:
+    """A list is swept where it cannot be one value. A function's own lists go under `sweep`."""
+    method, sweep = table.get("method"), {}
+    own = callable(method) or (isinstance(method, str) and ":" in method)
+    lists = {key: value for key, value in table.items() if isinstance(value, _LISTS)}
+    if isinstance(table.get("sweep"), Mapping):
+        sweep = dict(table.pop("sweep"))
+    elif "sweep" in table and not own:
+        raise InputError("sweep must be a table of lists, as in sweep = { step = [0.01, 0.02] }.")
+    for key in lists:
+        if key in ("effort", "time_limit", "ignore_error") or not (own or key in _NOT_SWEPT):
+            sweep[key] = table.pop(key)
+    for key, values in sweep.items():
+        if key in ("method", "label") or not isinstance(values, _LISTS):
+            raise InputError(f"sweep takes a list for each setting, but has {key} = {values!r}.")
+        if not len(values):
+            raise InputError(f"{key} is an empty list. Give it at least one value.")
+    return {k: v.tolist() if isinstance(v, np.ndarray) else list(v) for k, v in sweep.items()}
+
+
+def _read_entrant(table: dict[str, Any], folders: Sequence[Path]) -> Entrant:
     if "method" not in table:
         raise InputError(
             f"a table in methods needs the key method, as in {{ method = 'psa', step = 0.02 }}, "
             f"but has {list(table)}."
         )
-    given, source = table["method"], None
+    given, source, state = table["method"], None, None
     settings = {key: value for key, value in table.items() if key not in _OWN_KEYS}
     if isinstance(given, str) and ":" in given:
         method = _with_settings(function := import_function(given, folders), settings, given)
-        name, source = given, code_digest(function)
+        name, source, state = given, code_digest(function), state_digest(function)
     elif callable(given) and not isinstance(given, type):
         name = getattr(getattr(given, "func", given), "__name__", type(given).__name__)
         method, source = _with_settings(given, settings, name), code_digest(given)
+        state = state_digest(given)
     else:
         name, defaults = registry.identify(given)
         fields = dataclasses.fields(defaults) if defaults else ()
@@ -91,7 +134,7 @@ def read_entrant(entry: Any, folders: Sequence[Path]) -> Entrant:
     if not isinstance(label, str) or not label.strip() or printable(label) != label:
         raise InputError(f"a method's label must be one line of text, but is {label!r}.")
     options = table.get("effort", "normal"), table.get("time_limit")
-    return Entrant(label, method, table | {"method": name}, *options, source, blind)
+    return Entrant(label, method, table | {"method": name}, *options, source, blind, state)
 
 
 def _with_settings(function: Callable[..., Any], settings: dict[str, Any], name: str) -> Any:
@@ -106,4 +149,8 @@ def _with_settings(function: Callable[..., Any], settings: dict[str, Any], name:
             valid = [*list(signature.parameters)[1:], *_OWN_KEYS]
             raise unknown(f"setting of {name}", key, valid) from None
         raise InputError(f"{name} must take a Problem and its settings: {error}.") from None
+    for key in settings.keys() & signature.parameters.keys():
+        if type(settings[key]) is list and type(signature.parameters[key].default) in (int, float):
+            advice = f"To sweep it, write sweep = {{ {key} = [...] }}."
+            warnings.warn(f"{name} gets the whole list as its {key}. {advice}", stacklevel=2)
     return functools.partial(function, **settings)

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import importlib
 import inspect
+import linecache
 import site
 import sys
 import sysconfig
@@ -52,7 +53,7 @@ def _names(code: CodeType) -> list[str]:
     return sorted({*code.co_names, *inner})
 
 
-def import_function(reference: str, folders: Sequence[Path]) -> Any:
+def import_function(reference: str, folders: Sequence[Path], role: str = "method") -> Any:
     """The module is looked for in `folders` first."""
     name, _, attribute = reference.partition(":")
     name = name.removesuffix(".py")
@@ -66,7 +67,7 @@ def import_function(reference: str, folders: Sequence[Path]) -> Any:
         module = importlib.import_module(name)
     except Exception as error:
         raise InputError(
-            f"method {reference}: importing {name} failed with {type(error).__name__}: {error}. "
+            f"{role} {reference}: importing {name} failed with {type(error).__name__}: {error}. "
             "The module must be beside the spec, in the current folder, or installed."
         ) from error
     finally:
@@ -84,3 +85,42 @@ def is_local(module: object) -> bool:
         return False
     installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), str(_PACKAGE)]
     return "site-packages" not in file and not any(map(Path(file).is_relative_to, installed))
+
+
+def state_digest(function: Any) -> str:
+    """Of what the source does not show: which lambda it is, arrays, and an object's fields."""
+    digest = hashlib.sha256()
+    for part in _state(function, set()):
+        digest.update(part)
+    return digest.hexdigest()[:16]
+
+
+def _state(value: Any, seen: set[int]) -> Iterator[bytes]:
+    parts: Sequence[Any] = ()
+    if isinstance(value, int | float | complex | str | bytes | np.number):
+        yield repr(value).encode()
+    elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        yield value.tobytes()
+    elif isinstance(value, tuple):
+        parts = value
+    elif isinstance(value, CodeType):
+        parts = value.co_code, value.co_names, value.co_consts
+    elif isinstance(value, functools.partial):
+        parts = value.func, value.args, *value.keywords.values()
+    elif inspect.ismethod(value):
+        parts = value.__func__, *getattr(value.__self__, "__dict__", {}).values()
+    elif id(value) not in seen and callable(value) and not inspect.isclass(value):
+        seen.add(id(value))
+        home = sys.modules.get(getattr(value, "__module__", ""))
+        if not (home is None or is_local(home) or home.__name__ == "__main__"):
+            return
+        if not inspect.isfunction(value):
+            parts = list(getattr(value, "__dict__", {}).values())
+        else:
+            used = [value.__globals__.get(name) for name in _names(value.__code__)]
+            parts = [*used, *inspect.getclosurevars(value).nonlocals.values()]
+            # Bytecode changes with Python's version, so it counts only where the source cannot.
+            if value.__name__ == "<lambda>" or not linecache.getlines(value.__code__.co_filename):
+                parts.append(value.__code__)
+    for part in parts:
+        yield from _state(part, seen)

@@ -38,8 +38,9 @@ def run_study(
     scheduler: Any = None,
     progress: bool = False,
     figures: bool = True,
+    rerun_changed: bool = False,
 ) -> "pandas.DataFrame":
-    """Run or resume a study, and return one row for each point, trial and method.
+    """Run, resume or grow a study, and return one row for each point, trial and method.
 
     Args:
         spec: A TOML file, or a mapping like it, whose methods can also be functions and settings.
@@ -48,10 +49,11 @@ def run_study(
         workers: By default one for each core. The numbers do not depend on it.
         scheduler: A Dask scheduler's address, or a Dask client or cluster, to run on instead.
         progress: Show a bar on standard error.
+        rerun_changed: Run a method again if its code or settings are not those of its stored rows.
     """
     with addressing(SPEC):
         study = read_study(spec, trials)
-    return complete(study, out, workers, scheduler, progress, figures).trials
+    return complete(study, out, workers, scheduler, progress, figures, rerun_changed).trials
 
 
 class Tables(NamedTuple):
@@ -66,6 +68,7 @@ def complete(
     scheduler: Any,
     progress: bool,
     figures: bool,
+    rerun_changed: bool,
 ) -> Tables:
     if workers is not None and scheduler is not None:
         raise InputError(
@@ -76,7 +79,7 @@ def complete(
     with contextlib.ExitStack() as stack:
         chosen = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         folder = Path(chosen).expanduser()
-        store = stack.enter_context(open_store(folder, study))
+        store = stack.enter_context(open_store(folder, study, rerun_changed))
         if not store.done.all():
             count = min(count, int((~store.done).any(axis=-1).sum()))
             with (

@@ -2,6 +2,7 @@
 
 import collections
 import json
+import math
 import os
 import tomllib
 import warnings
@@ -31,11 +32,12 @@ from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
 from faircast.study import system
-from faircast.study.entrants import BOUND, BOUNDED, Entrant, read_entrant
+from faircast.study.entrants import BOUND, BOUNDED, Entrant, read_entrants
+from faircast.study.own_code import code_digest, import_function, state_digest
 from faircast.study.system import RECEIVERS, Point
 
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
-_TOP = (*_DEFAULTS, "job", "decision")  # the last two are synonyms
+_TOP = (*_DEFAULTS, "focus", "job", "decision")  # the last two are synonyms
 _KEYS = (*_TOP, "channel", "system")
 _FROM_SYSTEM = {"sites": ("cell", "multi-cell"), RECEIVERS: ("multi-cell",)}  # the models that ask
 
@@ -58,6 +60,8 @@ class Study:
     spec: dict[str, Any]  # as given, with its defaults
     folders: list[Path]  # where the user's modules are
     job: str
+    focus: list[int]  # the points that get figures of their own
+    sources: list[str | None]  # for each point, a digest of its channels' file or function
 
     @property
     def decision(self) -> str | None:
@@ -85,13 +89,11 @@ class Study:
 
     def identity(self) -> dict[str, Any]:
         """All that decides a trial's numbers, in the form that JSON gives back."""
-        channel = dict(self.spec["channel"])
-        if "path" in channel:  # a file may move, but not change
-            files: set[Any] = {point.model for point in self.points}
-            channel["path"] = sorted({file.digest() for file in files})
-        parts = {"seed": self.seed, "channel": channel, "system": [p.cells for p in self.points]}
+        parts = {"seed": self.seed, "channel": self.spec["channel"], "sources": self.sources}
+        parts["system"] = [point.cells for point in self.points]
         parts["methods"] = [entrant.table for entrant in self.entrants]
         parts["functions' code"] = [entrant.source for entrant in self.entrants]
+        parts["functions' state"] = [entrant.state for entrant in self.entrants]
         if self.decision is not None:
             parts["decision"] = self.decision
         return json.loads(as_json(parts))
@@ -139,14 +141,49 @@ def _build(given: Mapping[str, Any], folder: Path, trials: int | None) -> Study:
 
     entrants = _entrants(spec["methods"], spec["bound"], folders)
     spec["methods"] = [entrant.table for entrant in entrants if entrant.method is not None]
-    grid = _Grid(spec["channel"], folder, seed, job)
+    grid = _Grid(spec["channel"], folders, seed, job)
+    spec["channel"]["model"] = _named(spec["channel"]["model"])
     sweeps = [grid.add(table) for table in tables]
     for point in grid.kinds.values():
         for entrant in entrants:
             _prepare(entrant, point, seed)
     for doubt in grid.doubts[:1]:
         warnings.warn(doubt, stacklevel=4)
-    return Study(spec["trials"], seed, average, entrants, grid.points, sweeps, spec, folders, job)
+    points, focus = grid.points, _focus(spec.get("focus", []), grid.points, job)
+    sources = [grid.digests[id(point.model)] for point in points]
+    return Study(
+        spec["trials"], seed, average, entrants, points, sweeps, spec, folders, job, focus, sources
+    )
+
+
+def _focus(given: Any, points: list[Point], job: str) -> list[int]:
+    """The points that have all the settings of any of these tables."""
+    chosen: list[int] = []
+    for table in given if isinstance(given, list) else [given]:
+        _check_keys(table, tuple({key: None for point in points for key in point.cells}), "focus")
+        wanted = system.plain_cells(job, table).items()
+        found = [
+            at for at, p in enumerate(points) if all(_is_at(p.cells.get(k), v) for k, v in wanted)
+        ]
+        if not found:
+            raise InputError(f"focus is {as_json(table)}, and no point has those settings.")
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _is_at(cell: Any, wanted: Any) -> bool:
+    numbers = isinstance(cell, int | float) and isinstance(wanted, int | float)
+    return math.isclose(cell, wanted) if numbers else str(cell) == str(wanted)
+
+
+def _named(model: Any) -> Any:
+    """A channel model, or several, with each function's name in its place."""
+    if isinstance(model, list | tuple):
+        return [_named(each) for each in model]
+    if not callable(model):
+        return model
+    function = getattr(model, "func", model)
+    return f"{function.__module__}:{getattr(function, '__name__', type(function).__name__)}"
 
 
 def _system_keys() -> tuple[str, ...]:
@@ -216,7 +253,7 @@ def _check_keys(table: Any, valid: tuple[str, ...] | None, where: str) -> None:
 
 def _entrants(methods: Any, bound: bool, folders: list[Path]) -> list[Entrant]:
     entries = methods if isinstance(methods, list | tuple) else [methods]
-    entrants = [read_entrant(entry, folders) for entry in entries if entry != BOUND]
+    entrants = [one for each in entries if each != BOUND for one in read_entrants(each, folders)]
     if any(entrant.label == BOUND for entrant in entrants):
         raise InputError(f"the label {BOUND!r} is kept for the bound. Choose another.")
     if bound or BOUND in entries:
@@ -232,10 +269,16 @@ def _entrants(methods: Any, bound: bool, folders: list[Path]) -> list[Entrant]:
 class _Grid:
     """Collects the distinct points of several sweeps, and tries each on one draw."""
 
-    def __init__(self, channel: Mapping[str, Any], folder: Path, seed: int, job: str) -> None:
+    def __init__(
+        self, channel: Mapping[str, Any], folders: list[Path], seed: int, job: str
+    ) -> None:
         self._channel = system.sweep_values(channel, job)
-        self._job, self._folder, self._seed = job, folder, seed
+        names = [str(name) for name in _named(self._channel["model"])]
+        if len(set(names)) < len(set(map(repr, self._channel["model"]))):
+            raise InputError("two channel models have one name. Give each function its own.")
+        self._job, self._folders, self._seed = job, folders, seed
         self._models: dict[str, Model] = {}
+        self.digests: dict[int, str | None] = {}  # of each model's file or function, by its id
         self._positions: dict[str, int] = {}
         self.points: list[Point] = []
         self.kinds: dict[tuple[object, ...], Point] = {}  # one for each set of models and of code
@@ -265,12 +308,23 @@ class _Grid:
                 raise InputError(f"{key} belongs in [system].")
             if channel["model"] in models and key in settings:
                 options[key] = settings[key]
-        if isinstance(options.get("path"), str | os.PathLike):
-            options["path"] = self._folder / os.path.expanduser(options["path"])
+        if channel["model"] == "file" and isinstance(options.get("path"), str | os.PathLike):
+            options["path"] = self._folders[0] / os.path.expanduser(options["path"])
         key = repr((channel["model"], options))
         if key not in self._models:
-            self._models[key] = build_model(channel["model"], options)
+            self._models[key] = self._build(channel["model"], options)
         return self._models[key]
+
+    def _build(self, name: Any, options: dict[str, Any]) -> Model:
+        if isinstance(name, str) and ":" in name:
+            name = import_function(name, self._folders, "channel model")
+        model: Any = build_model(name, options)
+        self.digests[id(model)] = model.digest() if name == "file" else None
+        if callable(name):
+            if taken := options.keys() & {*_system_keys(), *system.RESULTS}:
+                raise InputError(f"a study has a column {taken.pop()}. Rename that setting.")
+            self.digests[id(model)] = code_digest(name) + state_digest(name)
+        return model
 
     def _try(self, point: Point) -> None:
         asked = point.describe(point.draw(self._seed, [0])[0])
@@ -286,4 +340,8 @@ class _Grid:
 
 
 def _cell(value: Any) -> Any:
-    return value if isinstance(value, int | float) else str(value)
+    return (
+        value
+        if isinstance(value, int | float)
+        else str(_named(value) if callable(value) else value)
+    )

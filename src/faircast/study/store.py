@@ -2,14 +2,16 @@
 
 import contextlib
 import csv
+import functools
 import importlib.metadata
 import io
 import json
+import math
 import os
 import platform
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,50 +20,41 @@ import numpy as np
 from faircast.io.atomic import FilePath, replacing
 from faircast.io.escaping import from_cell, printable, to_cell
 from faircast.io.formats import reading
-from faircast.model.errors import InputError, listing
+from faircast.model.errors import InputError, counted
 from faircast.model.memory import require_memory
 from faircast.model.version import __version__
+from faircast.study import growth
 from faircast.study.spec import Study, as_json
 from faircast.study.trials import Grade, Task
 
 if TYPE_CHECKING:
     import pandas
 
-FORMAT_VERSION = 2  # adds the decision. A study without one is still written as version 1.
-MANIFEST, TRIALS, SUMMARY = "study.json", "trials.csv", "summary.csv"
+FORMAT_VERSION = 3  # 2 added the decision; 3 adds min_rate, and rows that are set aside
+MANIFEST, TRIALS, SUMMARY, ASIDE = "study.json", "trials.csv", "summary.csv", "set-aside.json"
+_TOGETHER = (TRIALS, ASIDE, MANIFEST)  # these change as one. The last to be staged decides that.
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
 _SYNC_SECONDS = 5.0
+_Place = tuple[int, int, int]  # point, trial and method
 
 
-class Store:
-    """An open study folder. `done` is (points, trials, methods)."""
+class _Table:
+    """The layout of `trials.csv` for a study's identity."""
 
-    def __init__(self, folder: Path, study: Study) -> None:
-        self._study, self._path = study, folder / TRIALS
-        columns = study.columns
-        self._header = [*columns, "trial", "method", *Grade._fields, "point"]
-        self._prefixes = [
-            _line([point.cells.get(key, "") for key in columns])[:-1] for point in study.points
-        ]
-        shape = (len(study.points), study.trials, len(study.entrants))
-        require_memory(600 * np.prod(shape, dtype=float), "this study's table", "Lower trials.")
-        self.done = np.zeros(shape, bool)
-        self._synced = time.monotonic()
-        for (point, trial, entrant), _ in self._rows():
-            if trial >= study.trials:
-                raise InputError(
-                    f"{folder} already holds more than {study.trials} trials. "
-                    "Raise trials again, or use another folder."
-                )
-            self.done[point, trial, entrant] = True
+    def __init__(self, identity: Mapping[str, Any], version: int = FORMAT_VERSION) -> None:
+        columns = list(dict.fromkeys(key for cells in identity["system"] for key in cells))
+        self._figures = [name for name in Grade._fields if version > 2 or name != "min_rate"]
+        self._header = [*columns, "trial", "method", *self._figures, "point"]
+        self._prefixes = [[cells.get(key, "") for key in columns] for cells in identity["system"]]
+        self.labels = growth.labels_of(identity)
 
-    def _rows(self) -> Iterator[tuple[tuple[int, int, int], bytes]]:
-        """Each whole row's place and text. Only the last can be torn, and it is left out."""
-        if not self._path.exists():
+    def rows(self, path: Path) -> Iterator[tuple[_Place, list[str]]]:
+        """Each whole row's place, and its grade's cells. Only the last can be torn."""
+        if not path.exists():
             return
-        labels = {to_cell(entrant.label): at for at, entrant in enumerate(self._study.entrants)}
-        trial_at = self._header.index("trial")
-        with self._path.open("rb") as stream:
+        labels = {to_cell(label): at for at, label in enumerate(self.labels)}
+        first = len(self._header) - len(self._figures) - 1
+        with path.open("rb") as stream:
             for number, line in enumerate(stream, 1):
                 if not line.endswith(b"\n") or not line.strip():
                     continue
@@ -69,36 +62,81 @@ class Store:
                     cells = next(csv.reader([line.decode("utf-8-sig")]))
                     if number == 1 and cells == self._header:
                         continue
-                    place = int(cells[-1]), int(cells[trial_at]), labels[cells[trial_at + 1]]
-                    if len(cells) != len(self._header) or place[0] >= len(self.done):
+                    place = int(cells[-1]), int(cells[first - 2]), labels[cells[first - 1]]
+                    known = 0 <= place[0] < len(self._prefixes) and place[1] >= 0
+                    if len(cells) != len(self._header) or not known:
                         raise ValueError
+                    grade = cells[first:-1]
+                    if "min_rate" not in self._figures:
+                        grade += _cells([rate_at(float(grade[1] or "nan"))])
                 except (ValueError, LookupError, csv.Error):
                     raise InputError(
-                        f"{self._path}: line {number} is not as this study wrote it. "
+                        f"{path}: line {number} is not as this study wrote it. "
                         "Delete that line to run its trial again, or use another folder."
                     ) from None
-                yield place, line
+                yield place, grade
+
+    def text(self, rows: Iterable[tuple[_Place, list[str]]], header: bool = False) -> bytes:
+        text, prefix = io.StringIO(), functools.cache(lambda at: _cells(self._prefixes[at]))
+        writer, labels = csv.writer(text, lineterminator="\n"), _cells(self.labels)
+        writer.writerows([self._header] * header)
+        writer.writerows([*prefix(at), t, labels[m], *grade, at] for (at, t, m), grade in rows)
+        return text.getvalue().encode()
+
+
+def _cells(values: Iterable[Any]) -> list[str]:
+    return [to_cell(v) if isinstance(v, str) else str(v) if v == v else "" for v in values]
+
+
+class Store:
+    """An open study folder. `done` is (points, trials, methods)."""
+
+    def __init__(self, folder: Path, study: Study, rerun_changed: bool) -> None:
+        shape = (len(study.points), study.trials, len(study.entrants))
+        require_memory(900 * np.prod(shape, dtype=float), "this study's table", "Lower trials.")
+        self._path, self.done = folder / TRIALS, np.zeros(shape, bool)
+        identity, versions = study.identity(), [_versions()]
+        self._table, dealt = _Table(identity), growth.Growth(identity, study.trials)
+        if (folder / MANIFEST).exists():
+            stored = _read_manifest(folder)
+            _take_over(folder, stored, identity, study.trials, dealt, rerun_changed)
+            if versions[0] not in stored["versions"]:
+                message = (
+                    f"{folder} was begun with other package versions. {MANIFEST} lists them all."
+                )
+                warnings.warn(message, stacklevel=2)
+            versions = stored["versions"] + [v for v in versions if v not in stored["versions"]]
+        elif taken := [name for name in (TRIALS, SUMMARY, ASIDE) if (folder / name).exists()]:
+            raise InputError(f"{folder} has a {taken[0]} but no {MANIFEST}. Use another folder.")
+        rows = [
+            ((at, t, m), row) for (at, m), kept in dealt.kept.items() for t, row in kept.items()
+        ]
+        for place, _ in rows:
+            self.done[place] = True
+        manifest = {"spec": study.spec, "versions": versions, "identity": identity}
+        contents = {TRIALS: self._table.text(sorted(rows), header=True)}
+        if dealt.aside or (folder / ASIDE).exists():
+            blocks = [block._asdict() for block in dealt.aside]
+            contents[ASIDE] = _versioned({"columns": Grade._fields, "blocks": blocks})
+        _replace_together(folder, contents | {MANIFEST: _versioned(manifest, indent=2)})
+        self._synced = time.monotonic()
 
     def tidy(self) -> None:
         """Rewrite the rows in order: the same file however they arrived."""
-        rows = dict(self._rows())
+        rows = sorted(dict(self._table.rows(self._path)).items())
         with replacing(self._path) as stream:
-            stream.write(_line(self._header).encode())
-            stream.writelines(rows[place] for place in sorted(rows))
+            stream.write(self._table.text(rows, header=True))
 
     def append(self, task: Task, grades: list[list[Grade]]) -> None:
         rows = []
         for entrant, column in zip(task.entrants, grades, strict=True):
-            label = self._study.entrants[entrant].label
             for trial, grade in zip(task.trials, column, strict=True):
-                grade = (
-                    grade._replace(reason=printable(grade.reason[:500])) if grade.reason else grade
-                )
-                rows.append(_line(["", trial, label, *grade, task.point]))
-        prefix = self._prefixes[task.point]
+                rate = rate_at(grade.min_sinr_db) if math.isnan(grade.min_rate) else grade.min_rate
+                grade = grade._replace(reason=printable(grade.reason[:500]), min_rate=rate)
+                rows.append(((task.point, trial, entrant), _cells(grade)))
         try:
             with self._path.open("ab") as stream:
-                stream.write("".join(prefix + row for row in rows).encode())
+                stream.write(self._table.text(rows))
                 if time.monotonic() > self._synced + _SYNC_SECONDS:
                     stream.flush()
                     os.fsync(stream.fileno())
@@ -110,16 +148,76 @@ class Store:
         self.done[task.point][np.ix_(task.trials, task.entrants)] = True
 
 
-def _line(cells: Iterable[Any]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(
-        to_cell(cell) if isinstance(cell, str) else cell if cell == cell else "" for cell in cells
-    )
-    return text.getvalue()
+def rate_at(sinr_db: float) -> float:
+    return math.log1p(10 ** (sinr_db / 10)) / math.log(2)
+
+
+def _take_over(
+    folder: Path,
+    stored: Mapping[str, Any],
+    identity: Mapping[str, Any],
+    trials: int,
+    dealt: growth.Growth,
+    rerun_changed: bool,
+) -> None:
+    """Deal out all that the folder holds, or refuse. Nothing is written yet."""
+    before, shown = stored["identity"], dict[tuple[int, int], growth.Block]()
+    table = _Table(before, stored["format_version"])
+    points, methods = growth.points_of(before, identity), growth.methods_of(before)
+    for (at, trial, method), cells in table.rows(folder / TRIALS):
+        if (at, method) not in shown:
+            shown[at, method] = growth.Block(points[at], methods[method], table.labels[method], {})
+        shown[at, method].rows[trial] = cells
+    aside = _read_aside(folder)
+    try:
+        growth.require_same_study(before, identity)
+        if not rerun_changed:
+            dealt.require_unchanged(list(shown.values()), aside)
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+    if any(max(block.rows) >= trials for block in shown.values()):
+        raise InputError(
+            f"{folder} already holds more than {trials} trials. "
+            "Raise trials again, or use another folder."
+        )
+    for block in shown.values():
+        dealt.deal(block)
+    if count := sum(len(block.rows) for block in dealt.aside):
+        message = f"this spec has no place for {counted(count, 'row')} of {folder / TRIALS}."
+        warnings.warn(f"{message} They are kept in {ASIDE}, for a spec that has.", stacklevel=2)
+    for block in aside:
+        dealt.deal(block)
+
+
+def _versioned(contents: Mapping[str, Any], indent: int | None = None) -> bytes:
+    return (as_json({"format_version": FORMAT_VERSION, **contents}, indent) + "\n").encode()
+
+
+def _staged(folder: Path, name: str) -> Path:
+    return folder / f".{name}.next"
+
+
+def _replace_together(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """A row names its point by number, so a crash must never leave it beside the wrong manifest."""
+    for name, data in contents.items():
+        with replacing(_staged(folder, name)) as stream:
+            stream.write(data)
+    _settle(folder)
+
+
+def _settle(folder: Path) -> None:
+    """Finish a change that was wholly staged, and drop any other."""
+    is_whole = _staged(folder, MANIFEST).exists()
+    for name in _TOGETHER:
+        if (staged := _staged(folder, name)).exists():
+            try:
+                staged.replace(folder / name) if is_whole else staged.unlink()
+            except OSError as error:
+                raise InputError(f"cannot write {folder / name}: {error.strerror}.") from None
 
 
 @contextlib.contextmanager
-def open_store(folder: Path, study: Study) -> Iterator[Store]:
+def open_store(folder: Path, study: Study, rerun_changed: bool = False) -> Iterator[Store]:
     """Holds the folder's lock, which the system releases however this process ends."""
     import filelock
 
@@ -134,35 +232,10 @@ def open_store(folder: Path, study: Study) -> Iterator[Store]:
     except OSError as error:
         raise InputError(f"cannot use {folder} as a folder: {error.strerror}.") from None
     try:
-        manifest = _manifest(folder, study)
-        store = Store(folder, study)
-        with replacing(folder / MANIFEST) as stream:
-            stream.write((as_json(manifest, indent=2) + "\n").encode())
-        store.tidy()
-        yield store
+        _settle(folder)
+        yield Store(folder, study, rerun_changed)
     finally:
         lock.release()
-
-
-def _manifest(folder: Path, study: Study) -> dict[str, Any]:
-    """What `study.json` should now hold, if the folder is free or holds this same study."""
-    identity, versions = study.identity(), [_versions()]
-    if (folder / MANIFEST).exists():
-        stored = _read_manifest(folder)
-        before = stored["identity"]
-        if changed := [key for key in identity | before if identity.get(key) != before.get(key)]:
-            raise InputError(
-                f"{folder} holds a different study: its {listing(changed)} differed. Only trials "
-                "and average can change. Use another folder."
-            )
-        if versions[0] not in stored["versions"]:
-            message = f"{folder} was begun with other package versions. {MANIFEST} lists them all."
-            warnings.warn(message, stacklevel=2)
-        versions = stored["versions"] + [v for v in versions if v not in stored["versions"]]
-    elif taken := [name for name in (TRIALS, SUMMARY) if (folder / name).exists()]:
-        raise InputError(f"{folder} has a {taken[0]} but no {MANIFEST}. Use another folder.")
-    contents = {"spec": study.spec, "versions": versions, "identity": identity}
-    return {"format_version": 1 if study.decision is None else 2, **contents}
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
@@ -170,7 +243,15 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
         stored = json.loads(file.read_bytes())
         if stored["format_version"] > FORMAT_VERSION:
             raise InputError("it is from a newer faircast. Upgrade.")
-        return {key: stored[key] for key in ("versions", "identity")}
+        return {key: stored[key] for key in ("format_version", "versions", "identity")}
+
+
+def _read_aside(folder: Path) -> list[growth.Block]:
+    if not (folder / ASIDE).exists():
+        return []
+    with reading(folder / ASIDE) as file:
+        blocks = [growth.Block(**each) for each in json.loads(file.read_bytes())["blocks"]]
+        return [b._replace(rows={int(t): row for t, row in b.rows.items()}) for b in blocks]
 
 
 def _versions() -> dict[str, str]:
@@ -194,8 +275,12 @@ def load_study(folder: FilePath) -> "pandas.DataFrame":
             keep_default_na=False,
             na_values=[""],
             # Python's own parser gives back the very bits that were written.
-            converters=dict.fromkeys(Grade._fields[:3], lambda cell: float(cell or "nan")),
+            converters=dict.fromkeys(
+                (*Grade._fields[:3], "min_rate"), lambda cell: float(cell or "nan")
+            ),
         )
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].fillna("").astype(str).map(from_cell)
+    if "min_rate" not in table:
+        table.insert(len(table.columns) - 1, "min_rate", table["min_sinr_db"].map(rate_at))
     return table

@@ -1,6 +1,8 @@
 """Means with confidence intervals, and the files made from them."""
 
 import math
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +14,7 @@ from faircast.io.atomic import replacing
 from faircast.io.escaping import to_cell
 from faircast.model.arrays import FloatArray
 from faircast.model.units import to_db
+from faircast.study import latex
 from faircast.study.entrants import BOUND
 from faircast.study.spec import Study, Sweep
 from faircast.study.store import SUMMARY
@@ -73,7 +76,8 @@ def summarise(study: Study, trials: pandas.DataFrame) -> pandas.DataFrame:
             row |= {"method": label, "trials": len(every), "failed": len(every) - len(graded)}
             row |= {SCALED_DOWN: (every["status"] == SCALED_DOWN).sum(), "averaged": study.average}
             means = figures_of(graded, ceilings)
-            means["seconds"] = mean_interval(graded["seconds"].to_numpy())
+            for name in ("seconds", "min_rate"):
+                means[name] = mean_interval(graded[name].to_numpy(float))
             for name, figures in means.items():
                 names = (f"mean_{name}", f"{name}_ci95_low", f"{name}_ci95_high")
                 row |= dict(zip(names, figures, strict=True))
@@ -104,27 +108,98 @@ def _shown_columns(study: Study, sweep: Sweep) -> list[str]:
     )
 
 
+def quantities(study: Study) -> list[tuple[str, str, str]]:
+    """What figures and tables show: each one's column, its name and unit, and its files' stem."""
+    column, name, stem, unit = study.headline
+    rate = [("min_rate", "worst rate (bit/s/Hz)", "rate")] * (stem == "sinr")
+    headline = column, f"{name} ({unit})" if unit else name, stem
+    return [headline, *rate, ("seconds", "time (s)", "seconds")]
+
+
 def write_reports(
     folder: Path, study: Study, trials: pandas.DataFrame, figures: bool
 ) -> pandas.DataFrame:
-    """Write the summary, the timing tables and the figures. Returns the summary."""
+    """Write the summary, the tables and the figures. Returns the summary."""
     summary = summarise(study, trials)
     _write_csv(summary, folder / SUMMARY)
-    column, name, stem, unit = study.headline
-    shown = column, f"{name} ({unit})" if unit else name, stem
-    for view in views(study, summary):
+    sweeps = views(study, summary)
+    with replacing((folder / SUMMARY).with_suffix(".tex")) as stream:
+        tables = (_latex(view, *each[:2]) for view in sweeps for each in quantities(study))
+        stream.write("\n".join(tables).encode())
+    for view in sweeps:
         if view.keys:
             _write_csv(view.pivot("mean_seconds"), folder / f"seconds{view.name}.csv")
         if figures:
-            from faircast.plots.study import save_distribution, save_sweep
-
-            if view.keys:
-                save_sweep(folder, view.name, view.keys, view.rows, *shown)
-            else:
-                rows = trials[trials["point"].isin(view.rows["point"])]
-                rows = rows.assign(objective_db=to_db(rows["objective"].to_numpy()))
-                save_distribution(folder, view.name, rows, *shown)
+            _write_figures(folder, study, view, trials)
     return summary
+
+
+def _latex(view: View, column: str, words: str) -> str:
+    names = f"mean_{column}", f"{column}_ci95_low", f"{column}_ci95_high"
+    style, cells = "#.3g" if column == "seconds" else ".2f", []
+    for *figures, failed in view.rows[[*names, "failed"]].itertuples(index=False):
+        cells.append(latex.as_mean(*figures, style=style) + f" ({failed} failed)" * bool(failed))  # type: ignore[misc]
+    table, left = view._replace(rows=view.rows.assign(cell=cells)).pivot("cell"), len(view.keys)
+    rows = [[*map(latex.as_text, row[:left]), *row[left:]] for row in table.itertuples(index=False)]
+    caption = f"Mean {words} over {view.rows['trials'].max()} draws, with 95% confidence intervals."
+    return latex.table(caption, list(table.columns), rows, left)
+
+
+def _write_figures(folder: Path, study: Study, view: View, trials: pandas.DataFrame) -> None:
+    from faircast.plots import study as plots
+
+    shown = [plots.Quantity(*each) for each in quantities(study)]
+    points = view.rows["point"].unique()
+    spread = points[
+        np.unique(np.linspace(0, len(points) - 1, plots.MOST_PANELS).round()).astype(int)
+    ]
+    sweeps = [(view.name, view.keys, view.rows)] * bool(view.keys)
+    for key, rows in _against_settings(study, view.rows[view.rows["point"].isin(spread)]):
+        sweeps.append(
+            (f"_vs_{_for_file(key)}{view.name.replace('_vs_', '_by_', 1)}", [key, *view.keys], rows)
+        )
+    for name, keys, rows in sweeps:
+        for quantity in shown:
+            plots.save_sweep(folder, name, keys, rows, quantity)
+
+    settings = {at: {key: study.points[at].cells[key] for key in view.keys} for at in points}
+    pages = {view.name.replace("_vs_", "_by_", 1): spread}
+    for at in [at for at in study.focus if at in settings and view.keys]:
+        pages["_at_" + _for_file("_".join(f"{k}_{v}" for k, v in settings[at].items()))] = [at]
+    trials = trials.assign(objective_db=to_db(trials["objective"].to_numpy()))
+    for name, chosen in pages.items():
+        drawn, means = (
+            [(settings[at], t[t["point"] == at]) for at in chosen] for t in (trials, view.rows)
+        )
+        for quantity in shown[:-1]:
+            plots.save_distributions(
+                folder / f"{quantity.stem}_distribution{name}", drawn, quantity
+            )
+        plots.save_trade_offs(folder / f"{shown[0].stem}_vs_time{name}", means, shown[0])
+
+
+def _against_settings(
+    study: Study, rows: pandas.DataFrame
+) -> Iterator[tuple[str, pandas.DataFrame]]:
+    """For each swept setting of a method, rows with it as a column. The other methods are level."""
+    for key in dict.fromkeys(
+        key for each in study.entrants for key in each.swept if key not in rows
+    ):
+        values = list(
+            dict.fromkeys(each.swept[key] for each in study.entrants if key in each.swept)
+        )
+        parts = [
+            rows[rows["method"] == each.label].assign(
+                **{key: value, "method": each.label_without(key)}
+            )
+            for each in study.entrants
+            for value in ([each.swept[key]] if key in each.swept else values)
+        ]
+        yield key, pandas.concat(parts, ignore_index=True)
+
+
+def _for_file(text: str) -> str:
+    return re.sub(r"[^\w.+-]+", "_", text, flags=re.ASCII)[:120]
 
 
 def _write_csv(table: pandas.DataFrame, path: Path) -> None:

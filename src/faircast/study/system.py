@@ -24,6 +24,7 @@ from faircast.model.validation import whole_number
 RECEIVERS, CAP = "protected_receivers", "interference_limit"
 COUNTS = ("antennas", "groups", "users_per_group", "sites", RECEIVERS)
 SIZES = (*COUNTS, "group_sizes")  # the keys that describe the draws. All others are texts.
+RESULTS = ("trial", "method", "point", "objective", "seconds", "status", "iterations", "reason")
 _SHARES = {"VARIANCE": 1, "RADIUS": 2}  # the power of each that is a power
 _MOST_POINTS = 100_000
 
@@ -109,15 +110,7 @@ def build_point(
     job: str, system: Mapping[str, Any], model: Model, channel: Mapping[str, Any]
 ) -> Point:
     """`channel` holds the model's swept settings."""
-    cells: dict[str, Any] = {}
-    flags, declared = system_texts(job), texts_of(job)
-    for key, value in system.items():
-        if key in COUNTS:
-            cells[key] = whole_number(value, key, 0 if key == RECEIVERS else 1)
-        elif key == "group_sizes":
-            cells[key] = " ".join(str(whole_number(size, key)) for size in np.ravel(value).tolist())
-        else:
-            cells |= _cells(key, value, declared[flags[key]], key in argument_axes(job))
+    cells, flags, declared = _all_cells(job, system), system_texts(job), texts_of(job)
     if "antennas" not in cells:
         if not hasattr(model, "antennas"):
             raise InputError("[system] needs antennas.")
@@ -131,6 +124,26 @@ def build_point(
     if not cells.get(RECEIVERS):
         given.pop(CAP, None)
     return Point(cells | dict(channel), model, cells["antennas"], _groups(cells), job, given)
+
+
+def plain_cells(job: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Each setting as its column has it, whatever its unit."""
+    known = {key: value for key, value in settings.items() if key in (*SIZES, *system_texts(job))}
+    cells = dict(settings) | _all_cells(job, known)
+    return {key: cells[key] for key in settings}
+
+
+def _all_cells(job: str, system: Mapping[str, Any]) -> dict[str, Any]:
+    cells: dict[str, Any] = {}
+    flags, declared = system_texts(job), texts_of(job)
+    for key, value in system.items():
+        if key in COUNTS:
+            cells[key] = whole_number(value, key, 0 if key == RECEIVERS else 1)
+        elif key == "group_sizes":
+            cells[key] = " ".join(str(whole_number(size, key)) for size in np.ravel(value).tolist())
+        else:
+            cells |= _cells(key, value, declared[flags[key]], key in argument_axes(job))
+    return cells
 
 
 def _cells(key: str, value: Any, text: Text, is_array: bool) -> dict[str, Any]:

@@ -24,7 +24,7 @@ from faircast.study.entrants import Entrant
 from faircast.study.spec import Study
 from faircast.study.system import Point
 
-FAILED, SCALED_DOWN = "failed", "scaled_down"
+FAILED, SCALED_DOWN, SCALED_UP = "failed", "scaled_down", "scaled_up"
 _PER_DRAW = {"serving"}  # settings that are read against one draw at a time
 _LOOSE = "a valid bound, but not proven tight"
 
@@ -44,6 +44,7 @@ class Grade(NamedTuple):
     status: str = FAILED
     iterations: int = 0
     reason: str = ""
+    min_rate: float = math.nan  # bit/s/Hz; if left out, the rate at `min_sinr_db`
 
 
 class Report(NamedTuple):
@@ -88,7 +89,7 @@ class Grader:
 
     def _grade_batch(self, point: Point, draws: ComplexArray) -> list[Grade]:
         batch = run_items(point.describe(draws, seed=self._study.seed), workers=1)
-        columns = [getattr(batch, name).tolist() for name in Grade._fields[:-1]]
+        columns = [getattr(batch, name).tolist() for name in Grade._fields[:-2]]
         reasons = [batch.errors.get((at,), "") for at in range(len(draws))]
         return list(map(Grade, *columns, reasons))
 
@@ -100,6 +101,8 @@ class Grader:
             return Grade(status=Status.INVALID_INPUT.value, reason=str(error))
         seed = (self._study.seed + (0 if entrant.method in ("fast", None) else trial)) % 2**63
         try:
+            if point.job == "minimize_power" and callable(entrant.method):
+                return _own_least_power(entrant, problem, seed)
             if point.job != "solve":
                 options |= entrant.options(point.job, seed)
                 found = resolve(JOBS[point.job].function)(problem, **options)
@@ -128,6 +131,21 @@ def _max_min(entrant: Entrant, known: Problem, problem: Problem, seed: int) -> G
     return Grade(*figures, found.seconds, ending, found.iterations, " ".join(excesses))
 
 
+def _own_least_power(entrant: Entrant, problem: QosProblem, seed: int) -> Grade:
+    changes: list[str] = []
+    solver = Solver(
+        normalised_form(problem, QosProblem), entrant.method, "normal", False, seed, True
+    )
+    solver.name, solver.warn = entrant.table["method"], changes.append
+    found = solver.minimize(problem, None, Watch(entrant.time_limit))
+    grade = _graded("minimize_power", found)
+    return (
+        grade._replace(status=SCALED_UP, reason=" ".join(changes))
+        if changes and has_answer(found)
+        else grade
+    )
+
+
 def _graded(job: str, found: Any) -> Grade:
     """A result with no objective of its own has its job's first figure, such as the power."""
     ending = found.seconds, found.status.value, found.iterations
@@ -140,7 +158,8 @@ def _graded(job: str, found: Any) -> Grade:
     worst = getattr(found, "min_sinr_db", math.nan)
     if np.any(served := getattr(found, "admitted", False)):
         worst = to_db(found.sinr[served].min())
-    return Grade(np.sum(getattr(found, name)).item(), worst, *ending)
+    rate = float(np.min(getattr(found, "rates", math.nan)))
+    return Grade(np.sum(getattr(found, name)).item(), worst, *ending, min_rate=rate)
 
 
 def _floor(problem: QosProblem, found: PowerSolution) -> Grade:
