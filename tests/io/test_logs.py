@@ -110,13 +110,14 @@ def test_a_printed_array_keeps_its_axes():
     [
         (str(gaussian(0, 100, 40)), "np.save"),
         (str(H)[:-30], "never closed"),
+        ("user,port,re,im\n0,0,.1,.2\n0,1,.3,.4\n1,0,.5,.6\n1,1,.7,.8\n", "several rows"),
         ("   1.0e-03 *\n\n 1+2i 3+4i\n 5+6i 7+8i\n", "display"),
         ("a,[1 2 3 4]\nb,[1 2]\nc,[5 6 7 8]\n", r"line 2 has a list of shape \(2,\)"),
         ("x,data\n1," + "[" * 40 + "1" + "]" * 40, "nested too deeply"),
         ("x,data\n1," + "[" * 10**5 + "1" + "]" * 10**5, "nested too deeply"),
         ("x,y,data\n" + "0.5,0.25,{'re': 1}\n" * 3, "data cannot be read.*variable="),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_cannot_be_read_is_refused(content, cause):
     with pytest.raises(InputError, match=cause):
@@ -169,6 +170,16 @@ def test_a_row_for_each_entry_with_a_subcarrier(name):
     columns |= {"I": values.real, "Q": values.imag, "group": np.take(GROUPS, user)}
     np.savez(name, **columns) if name.endswith(".npz") else table(columns, name)
     assert_read(name, GROUPS, band)
+
+
+def test_a_log_with_colours_and_a_total():
+    rows = [f'\x1b[0;32m"{row.tolist()}",CSI,-60\x1b[0m' for row in PAIRS]
+    assert_read(text("\n".join(["data,type,rssi", *rows, ",Total,-360"])), pairs="real-imag")
+
+
+def test_complex_columns_as_pandas_writes_them_in_json():
+    for orient in ("columns", "records", "index", "table"):
+        assert_read(text(pandas.DataFrame(WIDE).to_json(orient=orient), "h.json"))
 
 
 def test_a_planar_array():

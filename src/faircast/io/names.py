@@ -65,8 +65,15 @@ def named_roles(variable: "Variable", piece: bool = False) -> Roles | None:
         lettered = [axis for axis in roles if re.fullmatch(letters, variable.dimensions[axis])]
         if len(lettered) == 1 and role not in roles.values():
             roles[lettered[0]] = role
+    complete = {"users", "antennas"} <= set(map(role_of, variable.dimensions)) and all(
+        roles.values()
+    )
     one_user = piece and "users" not in roles.values() and None not in roles.values()
-    if len(roles) < 3 and not {"parts", "paths"} & set(roles.values()) and not one_user:
+    if (
+        len(roles) < 3
+        and not {"parts", "paths"} & set(roles.values())
+        and not (one_user or complete)
+    ):
         for known, other in (("users", "antennas"), ("antennas", "users")):
             if list(roles.values()).count(known) == 1:
                 roles = {axis: known if role == known else other for axis, role in roles.items()}

@@ -195,7 +195,9 @@ def _frame(value: Any) -> list[list[str]] | None:
         return _frame(value["data"])
     elif (names := _usual_keys(value)) and not _are_parts(names):
         rows = [[each.get(key, ABSENT) for key in names] for each in value]
-        single = [key for key, cell in zip(names, rows[0], strict=True) if not _nests(cell)]
+        single = [
+            k for k, c in zip(names, rows[0], strict=True) if re.match(r"[^\[{]", f"{_entry(c)} ")
+        ]
         numbered = len({re.sub(r"\d", "", key) for key in single}) < len(single)
         if not numbered and any(_nests(cell) for row in rows for cell in row):
             return None  # each of its keys is an array
@@ -210,11 +212,16 @@ def _frame(value: Any) -> list[list[str]] | None:
         return None
     if not isinstance(rows, list) or len(_flattened([names, *rows])[0]) != 2:
         return None
-    if any(map(_nests, names)) or any(
-        _are_parts(c) for r in rows for c in r if isinstance(c, dict)
-    ):
+    parted = any(_are_parts(cell) for row in rows for cell in row if isinstance(cell, dict))
+    if any(map(_nests, names)) or (parted and "columns" in value):
         return None
-    return [list(map(cell_text, row)) for row in (names, *rows)]
+    return [[cell_text(_entry(cell)) for cell in row] for row in (names, *rows)]
+
+
+def _entry(cell: Any) -> Any:
+    """pandas writes a complex number as an object."""
+    whole = isinstance(cell, dict) and set(cell) == {"real", "imag"}
+    return f"{cell['real']}+{cell['imag']}j".replace("None", "nan") if whole else cell
 
 
 def _usual_keys(value: Any) -> list[str]:

@@ -1,6 +1,6 @@
 """Which axis is which: by the options, by the file's names, or by what its groups fit."""
 
-import itertools
+import contextlib
 import math
 
 import numpy as np
@@ -88,16 +88,11 @@ def possible_layouts(
 
 
 def _require_covariances(layout: Layout) -> None:
-    sides = [
-        n for role, n in zip(layout.roles, layout.variable.shape, strict=True) if role == "antennas"
-    ]
-    sides[-1:] = [n // (1 + layout.paired_antennas) for n in sides[-1:]]
-    half = len(sides) // 2
-    if (
-        not sides
-        or sides[:half] != sides[half:]
-        or layout.length("sites", "receive", "subcarriers") > 1
-    ):
+    axes = zip(layout.roles, layout.variable.shape, strict=True)
+    *sides, last = [length for role, length in axes if role == "antennas"] or [0]
+    sides.append(last // (1 + layout.paired_antennas))
+    half, further = len(sides) // 2, layout.length("sites", "receive", "subcarriers")
+    if sides[:half] != sides[half:] or further > 1:
         raise InputError(
             f"{option('covariances')} needs two equal axes of antennas in {layout.variable}, and "
             "no sites, receive or subcarriers: such as "
@@ -120,10 +115,7 @@ def _unnamed_orders(
     else:
         long = [axis for axis, length in enumerate(shape) if length > 1]
         pair = [0, 1] if len(shape) == 2 else [-1, -2, *long][-2:]  # a vector is one row
-        both = (
-            dict(zip(pair, each, strict=True))
-            for each in itertools.permutations(("users", "antennas"))
-        )
+        both = [dict(zip(pair, each.split(","), strict=True)) for each in (_BY_ROWS, _BY_COLUMNS)]
         return [tuple(way.get(a, "batch") for a in range(len(shape))) for way in both][: 2 - piece]
     if len(ways) == 1:
         return [roles_of(ways[0], shape, str(variable), piece)]
@@ -184,13 +176,14 @@ def plausible_roles(variable: Variable, piece: bool = False) -> list[Roles]:
 
 def may_be_experiments(variable: Variable) -> bool:
     """Whether cells that are read as groups could each be a whole problem."""
-    shapes = {cell.shape for cell in variable.cells}
-    return (
-        not variable.pieces
-        and len(variable.cells) > 1
-        and len(shapes) == 1
-        and variable.cells[0].long_axes > 1
-    )
+    alike = len({cell.shape for cell in variable.cells}) == 1 < len(variable.cells)
+    return alike and not variable.pieces and variable.cells[0].long_axes > 1
+
+
+def _quiet_labels(contents: Contents, variable: Variable) -> Variable | None:
+    with contextlib.suppress(InputError):  # there are several, which is reported when they are read
+        return contents.labels(variable)
+    return None
 
 
 def _along_labels(contents: Contents, layouts: list[Layout]) -> list[Layout]:
@@ -198,10 +191,7 @@ def _along_labels(contents: Contents, layouts: list[Layout]) -> list[Layout]:
     variable = layouts[0].variable
     if len(layouts) == 1 or not any(variable.dimensions):
         return layouts
-    try:
-        labels = contents.labels(variable)
-    except InputError:  # there are several, which is reported when they are read
-        return layouts
+    labels = _quiet_labels(contents, variable)
     along = set(labels.dimensions if labels else ()) - {""}
     fitting = [each for each in layouts if variable.dimensions[each.roles.index("users")] in along]
     return fitting if len(fitting) == 1 else layouts
@@ -296,8 +286,11 @@ def _joined_cells(
         own = apply_to_complex(cell, pairing) if cell.kind == "complex" else cell
         each.append([layout._replace(variable=own) for layout in known[kind]])
     options = [cells for cells in zip(*each, strict=False) if len({c.antennas for c in cells}) == 1]
-    if len(options) > 1 and (labels := _label_count(contents, variable, grouping)):
-        options = [cells for cells in options if sum(c.users for c in cells) == labels] or options
+    if len(options) > 1:
+        own_labels = _quiet_labels(contents, variable)
+        labels = own_labels if grouping is None or grouping.labels is None else grouping.labels
+        count = 0 if labels is None else labels.size
+        options = [cells for cells in options if sum(c.users for c in cells) == count] or options
     if len(options) > 1:
         raise EitherWay(
             f"the users could be the rows or the columns in {variable}. Pass "
@@ -323,13 +316,3 @@ def _joined_cells(
     labels_of_cells = np.repeat(np.arange(len(cells)) + 1, [cell.users for cell in cells])
     own_groups = not variable.pieces and (not piece or first.users > 1)
     return layout, Grouping(labels=labels_of_cells) if own_groups else None
-
-
-def _label_count(contents: Contents, variable: Variable, grouping: Grouping | None) -> int:
-    """How many labels are given, or else how many the file has. It is 0 without any."""
-    if grouping is not None and grouping.labels is not None:
-        return len(grouping.labels)
-    try:
-        return 0 if (found := contents.labels(variable)) is None else len(labels_of(found))
-    except InputError:  # which is reported when they are read
-        return 0

@@ -1,7 +1,6 @@
 """What a file holds, or several files together, and finding an array in that."""
 
 import contextlib
-import copy
 import glob
 import os
 from collections.abc import Iterator, Sequence
@@ -13,12 +12,12 @@ from faircast.io.atomic import FilePath
 from faircast.io.formats import list_file, reading
 from faircast.io.formats.variables import Listing, Variable
 from faircast.io.meaning.arrays import candidates, distinct, the_channels
-from faircast.io.meaning.columns import table_variables
 from faircast.io.meaning.deepmimo import gather_users
 from faircast.io.meaning.groups import labels_beside, labels_of
 from faircast.io.meaning.pairs import joined, pairing_of, with_part_labels, with_parts_joined
 from faircast.io.meaning.pieces import in_memory, is_pattern, join_pieces, matching
 from faircast.io.meaning.rows import with_entries_spread
+from faircast.io.meaning.tables import table_variables
 from faircast.io.names import is_label_name, leaf_of
 from faircast.io.progress import progress_bar
 from faircast.model.arrays import AnyArray
@@ -57,9 +56,7 @@ class Contents:
 
     def for_one_reading(self) -> "Contents":
         """A copy, to which a reading can add notes and doubts of its own."""
-        other = copy.copy(self)
-        other.notes, other.doubts = list(self.notes), list(self.doubts)
-        return other
+        return replace(self, notes=list(self.notes), doubts=list(self.doubts))
 
     def find(self, name: str) -> Variable:
         """By full name, by the last part of it, as a pattern, or as `real,imaginary`."""

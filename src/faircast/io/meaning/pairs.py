@@ -1,5 +1,6 @@
 """Which real numbers are the two halves of a complex one: by `pairs`, or by their names."""
 
+import collections
 import contextlib
 import re
 from collections.abc import Sequence
@@ -118,6 +119,35 @@ def column_halves(names: Sequence[str]) -> list[tuple[Half, tuple[str, ...]]]:
     words = list(map(_words, names))
     known = _known(words)
     return [_half(each, known) for each in words]
+
+
+def paired_by_name(names: list[str], strict: bool) -> tuple[Pairing, list[int], list[int]] | None:
+    """What columns are, with the first and the second of each pair, if their names say."""
+    found: dict[str, list[tuple[tuple[str, ...], int]]] = collections.defaultdict(list)
+    units: dict[str, set[str]] = collections.defaultdict(set)
+    for at, (half, stem) in enumerate(column_halves(names)):
+        found[half.kind].append((stem, at))
+        units[half.kind].add(half.unit)
+    if set(found) <= {""} or (
+        len(found) == 1 and all(len("".join(_words(n)).strip("0123456789")) == 1 for n in names)
+    ):
+        return None
+    kind, partner = ("real", "imag") if "real" in found or "imag" in found else ("mag", "phase")
+    first, second = found[kind], found[partner]
+    stems = [sorted(stem for stem, _ in side) for side in (first, second)]
+    if 2 * len(first) != len(names) or stems[0] != stems[1] or len(units[partner] | {""}) > 2:
+        if not strict:
+            return None
+        raise InputError(
+            f"the header has {len(first)} {kind} and {len(second)} {partner} columns among "
+            f"{len(names)}, which do not pair up by name. "
+            "Call columns of indices 'user' and 'antenna'. "
+            f"For pairs in order, pass {option('pairs', ...)}."
+        )
+    partners = dict(zip(sorted(first), sorted(second), strict=True))
+    unit = "imag" if kind == "real" else max(units[partner])
+    pairing = Pairing("db" if "db" in units[kind] else kind, unit)
+    return pairing, [at for _, at in first], [partners[each][1] for each in first]
 
 
 def _words(name: str) -> list[str]:

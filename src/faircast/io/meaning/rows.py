@@ -136,7 +136,7 @@ def are_summaries(values: AnyArray, count: int) -> bool:
     """Whether each of the last `count` rows is a statistic of those above, but for rounding."""
     users = values[:-count]
     if len(users) < 2 or not np.isfinite(values).all():
-        return False
+        return bool(np.isnan(values[-count:]).all())  # it sums up other columns
     known = [statistic(users, axis=0) for statistic in _STATISTICS]
     return all(
         any(np.abs(row - each).max() <= 0.01 * np.abs(row).max() for each in known)

@@ -18,6 +18,7 @@ _MARKS = [
 def read_lines(path: Path) -> tuple[list[str], bool]:
     """The lines, and whether the encoding is a guess at a Windows code page."""
     text, guessed = read_decoded(path)
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a serial monitor's colours
     return re.split(r"\r*\n|\r", text), guessed
 
 

@@ -10,7 +10,7 @@ from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 
 _MOST_LEVELS = 32
-_OPENS = r"\[[\s\[('\"]*(?:[-+.\d\]]|n(?:an|p\.)|inf|$)"
+_OPENS = r"\[[\s\[(;'\"]*(?:[-+.\d\]]|n(?:an|p\.)|inf|$)"
 _BRACKETED = re.compile(rf"(?:[\w.]+\()?{_OPENS}", re.IGNORECASE)
 _WHOLE = re.compile(
     r"(?:[\w.]+\()?(\[.*\])(?:,\s*(?:\w+=.*)?)?\)?", re.DOTALL
@@ -39,7 +39,7 @@ def parse_list(cell: str) -> AnyArray:
         raise InputError(f"entries were left out when this list was printed. {RESAVE}")
     whole = _WHOLE.fullmatch(cell)
     text = _SCALAR.sub(r"\1", whole[1] if whole else f"[{re.sub('[;|]', ',', cell).strip('{}')}]")
-    if not whole and text.startswith("[(") and text.count("(") == 1:  # a tuple
+    if not whole and re.match(r"\[\([^)]*[(,]", text):  # a tuple
         text = f"[{text[2:-2]}]"
     leaves = [_leaf(each) for each in _LEAF.findall(text)]
     skeleton = re.sub(r"(?<=[@\]])[\s,;]*(?=[@\[])", ",", _LEAF.sub("@", text))
@@ -85,7 +85,9 @@ def unwrapped(lines: list[str]) -> list[str]:
             raise InputError(f"line {at + 1} is from a display, not from a table. {RESAVE}")
         if re.fullmatch(r" +(dtype|shape|device)=.*\)", line):  # the end of a repr
             whole[at] = ""
-        elif depth or ("[" in line and re.search(_OPENS, line)):
+        elif depth or (
+            "[" in line and re.search(_OPENS, line) and line.count(")") <= line.count("(")
+        ):
             start = start if depth else at
             depth = max(0, depth + line.count("[") - line.count("]"))
             if not depth and at > start:

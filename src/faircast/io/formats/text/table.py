@@ -28,7 +28,7 @@ class Row(NamedTuple):
 
     @classmethod
     def of(cls, line: int, cells: list[str]) -> "Row":
-        last = max((at for at, cell in enumerate(cells, 1) if cell), default=0)
+        last = next((at for at in range(len(cells), 0, -1) if cells[at - 1]), 0)
         return cls(line, cells[:last], len(cells))
 
     @property
@@ -52,7 +52,8 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    line, kept = masked(_unbracketed(line).replace(_MARK, ""), _MARK)
+    line = _unbracketed(line).replace(_MARK, "")
+    line, kept = masked(line, _MARK) if "[" in line or '"' in line else (line, [])
     if separator == " ":
         line = _SPACED_SIGN.sub(r"\1", " ".join(line.split())).strip("; ")
         line = line.replace("( ", "(").replace(" )", ")")
@@ -73,6 +74,8 @@ def _separator(lines: list[str]) -> str:
         rows = [split(line, separator) for line in sample]
         if separator != " " and not any(separator in line.strip() for line in sample):
             return -1.0
+        if rows and all(len(cells) == 1 and is_list(cells[0]) for cells in rows[-1:]):
+            return 0.01  # a whole line can pass for a list
         shares = sorted(_numbers(cells) / sum(map(bool, cells)) for cells in rows if cells)
         return shares[len(shares) // 2] if shares else 0.0
 
@@ -104,10 +107,6 @@ def _numbers(cells: list[str]) -> int:
     if len(numbers) < sum(map(bool, cells)) and all(map(_LETTER.fullmatch, numbers)):
         return 0
     return len(numbers)
-
-
-def _has_numbers(row: Row) -> bool:
-    return bool(_numbers(row.cells[:8]) or _numbers(row.cells[8:]))
 
 
 def _attach_imaginary_parts(lines: list[str]) -> list[str]:
@@ -196,7 +195,7 @@ def grid_table(grid: list[list[str]], header: bool | None, records: bool) -> Tab
 
 def _arrange(rows: list[Row], comments: list[Row], header: bool | None, spaced: bool) -> Table:
     """The header and the rows below it. `spaced` says that only spaces separate the cells."""
-    if not (numeric := list(filter(_has_numbers, rows))):
+    if not (numeric := [row for row in rows if _numbers(row.cells[-2:]) or _numbers(row.cells)]):
         raise InputError("there are no rows of numbers in it.")
     width = collections.Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
     longest = max(len(row.cells) if _numbers(row.cells[-1:]) else 0 for row in numeric)

@@ -1,0 +1,220 @@
+"""A table as arrays: its channels, its labels, and each set of columns that could be asked for."""
+
+import collections
+import itertools
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from faircast.io.formats.text.labels import typed_labels
+from faircast.io.formats.text.lists import parse_list
+from faircast.io.formats.text.numbers import parse_number, parse_value
+from faircast.io.formats.text.table import ABSENT, Table
+from faircast.io.formats.variables import TableFacts, Variable
+from faircast.io.meaning.arrays import candidates, the_channels
+from faircast.io.meaning.columns import Column, Columns, classify
+from faircast.io.meaning.pairs import column_halves, paired_by_name, pairing_of
+from faircast.io.meaning.rows import Entries, are_summaries, entries_of, named_as_summaries
+from faircast.io.names import CHANNEL_NAME, is_user_column, key_of, role_of
+from faircast.model.arrays import AnyArray
+from faircast.model.callers import option
+from faircast.model.errors import InputError, listing
+from faircast.model.memory import require_memory
+
+
+def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> list[Variable]:
+    if not (columns := classify(table, pairing_of(pairs), trust)).sets:
+        raise InputError("there are no columns of channel values in it.")
+    lines, group = [row.line for row in named_as_summaries(table.rows)], columns.group
+    if lines and are_summaries(_values(table, max(columns.sets, key=len), []), len(lines)):
+        notes = [f"Line {line} sums up the others, and was left out." for line in lines]
+        shorter = table._replace(rows=table.rows[: -len(lines)], notes=table.notes + notes)
+        return table_variables(name, shorter, pairs, trust)
+    doubts = tuple(f"Line {n} was read as a user. If it is a total, delete it." for n in lines)
+    notes = table.notes + [
+        f"Column {c.at + 1} was read as the groups." for c in [group] if c and not c.name
+    ]
+    entries = _entries(columns)
+    indices = [each for each in columns.indices if entries or is_user_column(each.name)]
+    users_in = "rows" if group or any(each.name for each in indices) else ""
+    understood = {each.at for each in (*indices, group) if each}
+    others = [each for each in columns.every if each.at not in understood]
+    together = sorted(each for own in columns.sets for each in own)
+    joinable = len(columns.sets) > 1 and all(each.kind != "list" for each in together)
+    sets: dict[str, Variable] = {}
+    for own in columns.sets + [together] * joinable:
+        title, used = "all" if own is together else _title(own, sets), {each.at for each in own}
+        left = list(itertools.islice((c.title for c in others if c.at not in used), 10))
+        more = f", among {len(others) - len(own)}" * (len(others) - len(own) > len(left))
+        unread = (f"Not read as channels: {listing(left)}{more}.",) * bool(left)
+        try:
+            found = _channels(table, own, pairs, TableFacts(users_in, (*notes,), unread + doubts))
+            found = entries.spread(found) if entries else found
+        except InputError as error:
+            found = Variable.blocked("", str(error), rival=len(own) > 1 or own[0].kind == "list")
+        sets[title] = replace(found, name=f"{name}/{title}", owner=name, hidden=True)
+    try:
+        chosen = replace(_choose([*sets.values()], columns, pairs), name=name, hidden=False)
+    except InputError as error:
+        remedy = f" For all of them, pass {option('variable', f'{name}/all')}." * joinable
+        chosen = Variable.blocked(name, f"{error}{remedy}", rival=True)
+    if group is None:
+        return [chosen, *sets.values()]
+    placed = list(zip(map(table.place, table.rows), group.cells, strict=True))
+    labels = replace(Variable.of(f"{name}/group", typed_labels(placed)), owner=name)
+    return [chosen, entries.spread(labels) if entries else labels, *sets.values()]
+
+
+def _choose(read: list[Variable], columns: Columns, pairs: str | None) -> Variable:
+    sets, stray = {}, []
+    for each, own in zip(read, columns.sets, strict=False):
+        # The option would make complex numbers of positions too.
+        by_option = pairs and each.fetch and not paired_by_name([c.name for c in own], False)
+        sets[replace(each, kind="real") if by_option else each] = each
+        stray += [each] * (own[0].kind == "complex")  # even one more could be an antenna
+    encoded = [
+        Variable.blocked(each.title, "it may hold numbers, in a notation that is not known.")
+        for each in columns.every
+        if each.kind == "encoded" or (each.kind == "text" and CHANNEL_NAME.fullmatch(each.name))
+        if each is not columns.group and each not in columns.indices
+    ]
+    found = candidates([*sets, *encoded * all(each.kind != "complex" for each in sets)])
+    found = list(dict.fromkeys(found + stray * (found[0].kind == "complex")))
+    return sets[found[0] if len(found) == 1 and found[0] in sets else the_channels([], found)]
+
+
+def _title(columns: list[Column], taken: dict[str, Variable]) -> str:
+    """What the names share, such as `h` for `h1_re` and `h1_im`; or else the first."""
+    halves = column_halves([each.name for each in columns])
+    stems = {"_".join(filter(str.isalpha, words)) for _, words in halves}
+    shared = stems.pop()[:40] if len(stems) == 1 < len(columns) else ""
+    titles = (shared, re.sub(r"[./]", "_", columns[0].title), f"column {columns[0].at + 1}")
+    return next(each for each in titles if each and each not in taken and each != "all")
+
+
+def _entries(columns: Columns) -> Entries | None:
+    """None if each row is a user."""
+    named = {c.name: c.cells for c in columns.indices if role_of(c.name, in_matrix=True)}
+    users = [cells for name, cells in named.items() if role_of(name, in_matrix=True) == "users"]
+    repeating = [
+        c.cells
+        for c in columns.indices
+        if len(set(c.cells)) < len(c.cells) and is_user_column(c.name)
+    ]
+    named |= {"user": repeating[0]} if repeating and not users else {}  # such as id
+    typed = ((name, cells, list(map(parse_number, cells))) for name, cells in named.items())
+    found = entries_of({name: np.array(cells if None in at else at) for name, cells, at in typed})
+    single = all(len(own) < 3 and own[0].kind != "list" for own in columns.sets)
+    who = list(zip(*users[:1], *([columns.group.cells] if columns.group else []), strict=True))
+    if found is None and single and users and len(set(who)) < len(who):
+        raise InputError("its users have several rows. Call the column that counts them 'antenna'.")
+    return found
+
+
+def _channels(
+    table: Table, columns: list[Column], pairs: str | None, facts: TableFacts
+) -> Variable:
+    """(rows, columns), or with a list's axes in place of a single column."""
+    users_in, notes, doubts = facts.users_in, list(facts.notes), list(facts.doubts)
+    values, names = _values(table, columns, notes), [each.name for each in columns]
+    if pairs != "none" and (pairs or values.dtype.kind != "c"):
+        values, names = _paired(values, names, pairs, notes)
+    if values.dtype.kind == "f" and values.shape[-1] % 2 == 0 and pairs is None:
+        doubts.append(
+            f"Read as {values.shape[-1]} columns of real numbers. If they are real and imaginary "
+            f"parts side by side, pass {option('pairs', 'real-imag')} or "
+            f"{option('pairs', 'imag-real')}; or if all real parts come first, "
+            f"{option('pairs', 'real-then-imag')}."
+        )
+    elif not table.names and len({each.kind for each in columns}) > 1:
+        doubts.append("Its real columns were read as antennas too. If they are not, name them.")
+    numbered = [m for name in names if (m := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name))]
+    if len(numbered) == len(names) and len({(each[1], each[3]) for each in numbered}) == 1:
+        order = np.argsort([int(each[2]) for each in numbered], kind="stable")
+        if (np.diff(order) < 0).any():
+            values = values[:, order]
+            notes.append("Its columns were put in the order of the numbers in their names.")
+    if columns[0].kind == "list" and len(names) == 1:
+        printed = len(values) == 1 and not table.names  # a whole array, and not a row
+        values, users_in = (values[0, 0], "") if printed else (values[:, 0], "rows")
+    elif not users_in and all(re.match(r"(user|ue)\d", key_of(name)) for name in names):
+        users_in = "columns"
+    return replace(Variable.of("", values), table=TableFacts(users_in, (*notes,), (*doubts,)))
+
+
+def _paired(
+    values: AnyArray, names: list[str], pairs: str | None, notes: list[str]
+) -> tuple[AnyArray, list[str]]:
+    """Halves joined: columns by their names, or else neighbours, which may be within a list."""
+    if values.dtype.kind == "c":
+        raise InputError(f"its cells are complex already. Leave {option('pairs')} out.")
+    given, count, listed = pairing_of(pairs), values.shape[-1], values.ndim > 2
+    if named := paired_by_name(names, strict=given is None):
+        pairing, first, second = named
+        if given and given.swapped and first < second:
+            raise InputError(f"its names put the real parts first. Leave {option('pairs')} out.")
+        pairing = given._replace(swapped=False) if given else pairing
+        halves, names = (values[:, first], values[:, second]), [names[at] for at in first]
+    elif given is None or values.ndim > 3 or (given.in_halves and not listed and count != 2):
+        return values, names  # these may be halves of the antenna axis, which is not known yet
+    elif count % 2:
+        raise InputError(f"{option('pairs')} needs an even number of columns, not {count}.")
+    else:
+        pairing, halves, names = given, given.split(values), names if listed else names[::2]
+    notes.append(f"Columns were read as pairs of {pairing}.")
+    return pairing.join(*halves), names
+
+
+def _values(table: Table, columns: list[Column], notes: list[str]) -> AnyArray:
+    """(rows, columns), and then the axes of lists. What is blank is NaN."""
+    if columns[0].kind == "list":
+        return _stacked(table, [_parsed(table, each, _list) for each in columns])
+    values = np.array([_parsed(table, each, _number) for each in columns]).T
+    texts = ["".join(cells) for cells in zip(*(each.cells for each in columns), strict=True)]
+    comma, point = (next((at for at, s in enumerate(texts) if mark in s), None) for mark in ",.")
+    if comma is not None and point is not None:
+        raise InputError(
+            f"{table.place(table.rows[comma])} has a comma in a number, and "
+            f"{table.place(table.rows[point])} has a point. "
+            "Use one decimal mark, and no thousands separators."
+        )
+    notes += ["Commas in numbers were read as decimal commas."] * (comma is not None)
+    return values
+
+
+def _parsed(table: Table, column: Column, parse: Callable[[str], Any]) -> list[Any]:
+    values: list[Any] = []
+    try:
+        for cell in column.cells:
+            if cell == ABSENT:
+                raise InputError(f"it has no key {column.title!r}.")
+            values.append(parse(cell))
+    except InputError as error:
+        place = table.place(table.rows[len(values)])
+        raise InputError(f"{place}, column {column.at + 1}: {error}") from None
+    return values
+
+
+def _number(cell: str) -> complex:
+    if (value := parse_value(cell)) is None:
+        raise InputError(f"{cell[:40]!r} is not a number. Write it like 0.1, 0.1+2.1i or NaN.")
+    return value
+
+
+def _list(cell: str) -> AnyArray:
+    return np.zeros(0) if np.isnan(parse_value(cell) or 0) else parse_list(cell)
+
+
+def _stacked(table: Table, columns: list[list[AnyArray]]) -> AnyArray:
+    shapes = collections.Counter(each.shape for lists in columns for each in lists if each.size)
+    blank = np.full(max(shapes, key=shapes.__getitem__, default=0), np.nan)
+    require_memory(32 * blank.size * len(columns) * len(table.rows), "reading its lists", "")
+    for lists in columns:
+        for row, each in zip(table.rows, lists, strict=True):
+            if each.size and each.shape != blank.shape:
+                fault = f"has a list of shape {each.shape}, where most have {blank.shape}."
+                raise InputError(f"{table.place(row)} {fault}")
+    return np.stack([[each if each.size else blank for each in lists] for lists in columns], 1)
