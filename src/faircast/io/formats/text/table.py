@@ -74,7 +74,7 @@ def _separator(lines: list[str]) -> str:
         rows = [split(line, separator) for line in sample]
         if separator != " " and not any(separator in line.strip() for line in sample):
             return -1.0
-        if rows and all(len(cells) == 1 and is_list(cells[0]) for cells in rows[-1:]):
+        if 2 * sum(len(cells) == 1 and is_list(cells[0]) for cells in rows) >= len(rows) > 0:
             return 0.01  # a whole line can pass for a list
         shares = sorted(_numbers(cells) / sum(map(bool, cells)) for cells in rows if cells)
         return shares[len(shares) // 2] if shares else 0.0
