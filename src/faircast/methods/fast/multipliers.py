@@ -2,6 +2,7 @@
 
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline
+from faircast.kernels.structs import Floats
 from faircast.kernels.vectors import clipped, scale, smallest, total
 from faircast.methods.fast.objective import noise_price
 from faircast.methods.fast.state import Mean, Search
@@ -11,14 +12,13 @@ _INERTIA = 0.35
 
 
 @kernel
-def renew_priorities(mean: Mean, error: float) -> None:
+def renew_priorities(priority: Floats, share: Floats, error: float) -> None:
     """The shares at this round's minimum become the next priorities.
 
     Rounds end short of their minima, so with many users the shares swing. Some inertia damps that,
     and a floor that follows the `error` keeps a neglected user from falling far.
     """
     never_inline()
-    share, priority = mean.share, mean.priority
     inertia = _INERTIA * clipped(100 * error, 0.0, 1.0)
     floor = clipped(0.7 * error, _FLOOR, 0.3) / len(share)
     for k in range(len(share)):

@@ -12,7 +12,7 @@ from faircast.kernels.dense import multiply_shaped
 from faircast.kernels.native import never_inline, part, reals
 from faircast.kernels.structs import Floats
 from faircast.kernels.vectors import add, dot, fill, scale, smallest, total
-from faircast.methods.fast.state import Mean, Prices, Search, beams_of
+from faircast.methods.fast.state import Prices, Search, beams_of
 
 TINY = 1e-140  # keeps squares clear of denormal numbers, which are slow
 
@@ -42,10 +42,9 @@ def send_back(search: Search, out: Floats) -> None:
 
 
 @kernel
-def _soft_minimum(mean: Mean, doublings: int) -> float:
-    """The mean's logarithm. Stores each term's share of the sum."""
+def soft_minimum(ratio: Floats, priority: Floats, share: Floats, doublings: int) -> float:
+    """A `Mean`'s logarithm. Stores each term's share of the sum."""
     never_inline()
-    ratio, share, priority = mean.ratio, mean.share, mean.priority
     least = smallest(ratio)
     for k in range(len(ratio)):
         share[k] = least / ratio[k]
@@ -75,7 +74,8 @@ def _measure_load(search: Search, beams: Floats) -> None:
         return
     for limit in range(len(search.budgets)):
         limits.ratio[limit] = search.budgets[limit] / point.used[limit]
-    point.load = math.exp(-_soft_minimum(limits, search.doublings))
+    slack = soft_minimum(limits.ratio, limits.priority, limits.share, search.doublings)
+    point.load = math.exp(-slack)
 
 
 @kernel
@@ -112,7 +112,10 @@ def evaluate(search: Search, beams: Floats) -> float:
         _hear_rows(search)
     for k in range(len(signal)):
         ratio[k] = signal[k] / (disturbance[k] * search.weights[k])
-    return -_soft_minimum(point.users, search.doublings)
+    if search.merger.merges:
+        search.merger.merge(search)
+        return -point.value
+    return -soft_minimum(ratio, point.users.priority, point.users.share, search.doublings)
 
 
 @kernel

@@ -85,8 +85,12 @@ def _begin(search: Search, plan: Plan) -> None:
 
 @kernel
 def _reweigh(search: Search, error: float) -> None:
-    renew_priorities(search.point.users, error)
-    renew_priorities(search.point.limits, error)
+    users, limits = search.point.users, search.point.limits
+    if search.merger.merges:
+        search.merger.renew(search, error)
+    else:
+        renew_priorities(users.priority, users.share, error)
+    renew_priorities(limits.priority, limits.share, error)
 
 
 @kernel

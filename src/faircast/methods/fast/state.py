@@ -155,13 +155,23 @@ class Hearing(Term):
 class Merger(Struct):
     """How the users' ratios merge into one merit. A hook that is left out keeps the minimum's."""
 
+    merges: bool  # whether it fills in the first two hooks, which go together
+
+    @hook
+    def merge(self, search: "Search") -> None:
+        """From the users' ratios, set `search.point.value`, and their shares of its slope."""
+
+    @hook
+    def renew(self, search: "Search", error: float) -> None:
+        """Before a round, renew the users' priorities from those shares."""
+
     @hook
     def appraise(self, search: "Search") -> None:
         """Set `search.progress.merit`, the true worth of the evaluated beams."""
 
     @hook
     def judge(self, search: "Search") -> None:
-        """After a round, revise `error` and `outlook` in `search.progress`, which end a search."""
+        """After a round, revise `error` and `outlook` in `search.progress`, or end the search."""
 
 
 class Freedom(Struct):
@@ -197,7 +207,8 @@ class Point(Struct):
     sent: Floats  # (dimensions,): each antenna's power, if a term asks
     power: float  # in all
     load: float  # the soft maximum of use over budget, which stands in for the noise
-    users: Mean
+    value: float  # of a `Merger` that merges: the smooth merit's logarithm
+    users: Mean  # a share is that logarithm's slope in the user's log ratio
     limits: Mean
 
 
