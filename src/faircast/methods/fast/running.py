@@ -51,10 +51,12 @@ class Found(NamedTuple):
         history = self.history[0]
         history = history[history > 0]
         proof = self.multipliers[0], self.prices[0]
-        return Outcome(self.beams[0], status, steps, *proof, history, self.merit.item(0))
+        phases = self.phases[0] if len(self.phases) else None
+        return Outcome(self.beams[0], status, steps, *proof, history, self.merit.item(0), phases)
 
     def start(self, items: Any = slice(None)) -> Start:
-        return Start(self.beams[items], self.multipliers[items], self.prices[items])
+        phases = self.phases[items] if len(self.phases) else None
+        return Start(self.beams[items], self.multipliers[items], self.prices[items], phases)
 
     def replace(self, items: Any, others: "Found", chosen: Any = slice(None)) -> None:
         for kept, new in zip(self, others, strict=True):
@@ -126,7 +128,8 @@ def _pose_models(stack: state.Stack, problems: Normalised, run: Run) -> None:
         prices.antennas.fill(0.0)
     if problems.hardware is not None:
         search.freedom, stack.runner = freedom_for(problems, search)
-        stack.phases[:] = np.nan
+        phases = run.start and run.start.phases
+        stack.phases[:] = np.nan if phases is None else phases
 
 
 def _pose(
