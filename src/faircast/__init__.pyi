@@ -26,6 +26,8 @@ from .model.errors import InputError as InputError
 from .model.limits import InterferenceLimit as InterferenceLimit
 from .model.limits import PerAntenna as PerAntenna
 from .model.limits import PerSite as PerSite
+from .model.links import Channels as Channels
+from .model.links import Covariances as Covariances
 from .model.problem import Problem as Problem
 from .model.problem import QosProblem as QosProblem
 from .model.solution import Admission as Admission

@@ -29,7 +29,7 @@ def solve_directly(problem: Problem, stack: Normalised, start: Any, seed: int) -
     """`stack` is the problem as a stack of one, unscaled. None leaves it to the general path."""
     registry.load("fast")
     began, start = clock.now(), None if start is None else read_start(start, stack)
-    if problem.channels.size * stack.group_count <= _BRIEF:
+    if stack.channels.size * stack.group_count <= _BRIEF:
         found = solve_plain(stack, problem.noise, _UNWATCHED, seed, start)
     else:
         watch = Watch()

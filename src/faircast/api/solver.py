@@ -15,7 +15,6 @@ from faircast.model.arrays import ComplexArray, FloatArray, total_power
 from faircast.model.errors import InputError
 from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem, QosProblem, beam_columns, graded_sinr, normalised_form
-from faircast.model.reception import Ball
 from faircast.model.solution import PowerSolution, Result, Solution, Status
 from faircast.model.units import to_db
 from faircast.model.validation import whole_number
@@ -191,7 +190,7 @@ class Solver:
         if self.thorough:
             merit = float(problem.objective(outcome.beams))
             outcome = search_further(problem, outcome, merit, bound.value, request)
-        elif self.way is Way.SEARCH and not given and not isinstance(problem.error, Ball):
+        elif self.way is Way.SEARCH and not given:
             outcome = touch_up(problem, outcome, bound.value, request)
         if self.way is not Way.CHEAP and not bound.tight and request.watch.expired:
             outcome = outcome._replace(status=Status.TIME_LIMIT)

@@ -4,7 +4,7 @@ import numpy as np
 
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.normalised import Normalised
-from faircast.model.reception import Ball, WorstCase, received_powers
+from faircast.model.reception import Spread, received_powers
 
 _MOST_POLICIES = 50
 _RESCALINGS = 25
@@ -56,10 +56,10 @@ def meet_targets(
 ) -> ComplexArray | None:
     """`beams` at the least powers that give each user `level` times its weight, if any do."""
     groups, targets, rank = problem.groups, level * problem.weights, problem.rank
-    if isinstance(problem.error, Ball):
-        return _meet_worst_case(problem, problem.error, beams, targets)
+    if problem.hearing is not None:
+        return _scaled_to(problem, beams, targets)
     gains = received_powers(problem.channels, beams, rank)
-    if problem.error is not None:  # every beam leaks through the error, a user's own too
+    if isinstance(problem.error, Spread):  # every beam leaks through the error, a user's own too
         leaks = problem.error.added_noise(row_power(beams.reshape(len(beams), -1, rank)))
         own = np.arange(len(groups)), groups
         leaks[own] *= -targets
@@ -68,15 +68,15 @@ def meet_targets(
     return beams * np.sqrt(powers).repeat(rank) if np.isfinite(powers).all() else None
 
 
-def _meet_worst_case(
-    problem: Normalised, ball: Ball, beams: ComplexArray, targets: FloatArray
+def _scaled_to(
+    problem: Normalised, beams: ComplexArray, targets: FloatArray
 ) -> ComplexArray | None:
-    """One factor scales all beams. Each pass finds the most noise that its floors can bear."""
+    """One factor scales all beams. Each pass finds the most noise that the users can bear."""
     noise, met = 1.0, False
     for _ in range(_RESCALINGS):
-        worst = WorstCase(problem.channels, problem.groups, noise, beams, ball)
-        bearable = float((worst.signal / (targets + worst.penalty) - worst.interference).min())
-        if (met := bearable > 0) and abs(bearable / noise - 1) < 1e-5:
+        _, signal, disturbance, penalty = problem.hear(beams, noise)
+        bearable = noise + float((signal / (targets + penalty) - disturbance).min())
+        if (met := bearable > 0) and abs(bearable / noise - 1) < 1e-6:
             return beams / bearable**0.5
         noise = bearable if met else noise / 100
     return beams / noise**0.5 if met else None

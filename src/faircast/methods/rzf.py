@@ -4,6 +4,7 @@ import numpy as np
 
 from faircast.methods.base import Outcome, Request
 from faircast.model.arrays import ComplexArray
+from faircast.model.hearing import strongest_rows
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Status
 
@@ -18,7 +19,7 @@ def maximise(problem: Normalised, request: Request) -> Outcome:
 
 def beams(problem: Normalised) -> ComplexArray:
     """W = Hᴴ (HHᴴ + K I)⁻¹ S, where S puts √γₖ in the column of user k's group."""
-    channels = problem.channels
+    channels = problem.channels if problem.many_rows is None else strongest_rows(problem.many_rows)
     users, antennas = channels.shape
     streams = np.zeros((users, problem.group_count), np.complex128)
     streams[np.arange(users), problem.groups] = np.sqrt(problem.weights)

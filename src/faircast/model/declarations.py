@@ -43,6 +43,10 @@ class Model(NamedTuple):
     conflicts: Mapping[str, str] = NOTHING  # the models that it cannot go with, and why
     term: str | None = None  # its module in `methods/fast/terms`, or the full name of another
     freedom: str | None = None  # the path to what builds its `Freedom`, if it has free phases
+    # Paths of functions that stand in for `running.search`, `find_bound` and `find_floor`.
+    search: str | None = None
+    bound: str | None = None
+    floor: str | None = None
     results: Mapping[str, Axes] = NOTHING  # arrays that results gain, in their `extras`
     sinr: str | None = None  # what figures call the SINR under it
 
@@ -55,6 +59,10 @@ class Model(NamedTuple):
         return getattr(self.definition, "__name__", None) or self.definition.split(":")[1]
 
 
+_ONE_ROW = {
+    "bounded": "the worst case is known for one row a user. A Gaussian error works",
+    "two_beams": "Alamouti's code is modelled for one row a user",
+}
 _EACH = "one for each user, or a variable of FILE."
 
 PROBLEM_TEXTS = {
@@ -71,6 +79,23 @@ POWERS = ("power", "antenna_power", "site_power")  # the texts that bound the po
 
 # A problem fits its models in this order.
 MODELS = {
+    "links": Model(
+        "model.links:Channels",
+        "channels",
+        "several receive antennas or subcarriers",
+        conflicts=_ONE_ROW,
+        term="links",
+        bound="relaxation.tangents:find_bound",
+        floor="relaxation.tangents:find_floor",
+    ),
+    "covariances": Model(
+        "model.links:Covariances",
+        "channels",
+        "covariances",
+        conflicts=_ONE_ROW,
+        term="links",
+        sinr="Ratio of mean powers",
+    ),
     "two_beams": Model(
         "model.serving:TwoBeams",
         "beams_per_group",
@@ -152,13 +177,17 @@ MODELS = {
         },
         {"two_beams": "its exact worst case is for one beam a group. A Gaussian error works"},
         term="bounded",
+        search="methods.fast.approach:search",
+        bound="relaxation.worst_case:find_bound",
+        floor="relaxation.worst_case:find_floor",
         sinr="Worst-case SINR",
     ),
 }
 
 # For lists of what a method or a job supports. A new model is in no list until it is added.
 LIMITS = ("per_antenna", "per_site")
-NETWORKS = (*LIMITS, "interference", "two_beams", "serving", "gaussian", "bounded")
+MANY_ROWS = ("links", "covariances")
+NETWORKS = (*LIMITS, *MANY_ROWS, "interference", "two_beams", "serving", "gaussian", "bounded")
 EVERY_MODEL = MODELS.keys()
 
 

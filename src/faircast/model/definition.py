@@ -9,7 +9,7 @@ import numpy as np
 from faircast.model.arrays import ComplexArray, FloatArray, ReadOnly
 from faircast.model.axes import amplified, declared
 from faircast.model.callers import for_matlab, has_shape, option, term
-from faircast.model.declarations import MODELS
+from faircast.model.declarations import MODELS, resolve
 from faircast.model.errors import InputError, listing, unknown
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Definition(ReadOnly):
 
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
         """The normalised problem with this model in it. By default it is one of the `parts`."""
-        self.check_shapes(dict(zip(("users", "antennas"), problem.channels.shape, strict=True)))
+        self.check_shapes(dict(zip(("users", "antennas"), normalised.channels.shape, strict=True)))
         return normalised.with_part(amplified(self, normalised.limits.total / problem.noise))
 
     def check_shapes(self, sizes: dict[str, int]) -> None:
@@ -101,11 +101,17 @@ def models_in(problem: "Normalised") -> list[str]:
     return [name for name, model in MODELS.items() if model.kind.is_in(problem)]
 
 
+def provided(problem: "Normalised", what: str) -> Any:
+    """A model's own `search`, `bound` or `floor`, if it has one. The last in the table wins."""
+    paths = [path for name in models_in(problem) if (path := getattr(MODELS[name], what))]
+    return resolve(paths[-1]) if paths else None
+
+
 def given_models(keywords: Mapping[str, Any]) -> list[Definition]:
     """The values of keywords that take a model's class, checked, and in the table's order."""
     for keyword, value in keywords.items():
         kinds = [model.kind for model in MODELS.values() if model.keyword == keyword]
-        if not kinds:
+        if not kinds or keyword == "power":  # a QosProblem has `limits`
             raise TypeError(str(unknown("keyword", keyword, {m.keyword for m in MODELS.values()})))
         if value is not None and not isinstance(value, tuple(kinds)):
             calls = [f"{term(k.__name__)}({', '.join(k.__dataclass_fields__)})" for k in kinds]

@@ -16,8 +16,9 @@ from faircast.model.arrays import (
     row_basis,
 )
 from faircast.model.axes import Axes, amplified, take
+from faircast.model.hearing import Heard, Hearing, Links, Paths, by_user
 from faircast.model.limits import Limits, total_limit
-from faircast.model.reception import Error, signal_and_interference, sinr
+from faircast.model.reception import Ball, Error, hear, signal_and_interference
 from faircast.model.validation import STRONGEST, WEAKEST
 
 _Part = TypeVar("_Part")
@@ -72,12 +73,36 @@ class Normalised(NamedTuple):
     def has_nulls(self) -> bool:
         return self.limits.receivers is not None and bool(self.limits.receivers.nulled.any())
 
+    @property
+    def many_rows(self) -> Links | Paths | None:
+        """If users have several rows. `channels` is then their `summary_rows`."""
+        return (self.part(Links) or self.part(Paths)) if self.parts else None
+
+    @property
+    def all_rows(self) -> ComplexArray:
+        """(users, depth, antennas)."""
+        return self.channels[..., None, :] if self.many_rows is None else by_user(self.many_rows)
+
+    @property
+    def hearing(self) -> Hearing | None:
+        return self.error if isinstance(self.error, Ball) else self.many_rows
+
+    @property
+    def is_searched_exactly(self) -> bool:
+        """Whether the search has the true SINRs, and can use spare beams."""
+        return self.error is None or self.hearing is None or self.hearing.is_exact
+
+    def hear(self, beams: ComplexArray, noise: float = 1.0) -> Heard:
+        return hear(self.channels, self.groups, noise, beams, self.rank, self.error, self.hearing)
+
     def ratios(self, beams: ComplexArray) -> FloatArray:
         """Each user's SINR over its weight."""
-        return sinr(self.channels, self.groups, 1.0, beams, self.rank, self.error) / self.weights
+        return self.hear(beams).sinr / self.weights
 
     def signal(self, beams: ComplexArray) -> FloatArray:
         """The power that each user receives from its own group, on the channels as they stand."""
+        if self.many_rows is not None:
+            return self.hear(beams).signal
         return signal_and_interference(self.channels, self.groups, beams, self.rank)[0]
 
     def objective(self, beams: ComplexArray) -> Any:

@@ -15,12 +15,14 @@ from faircast.model.arrays import (
     frozen,
     outside_span,
     row_power,
+    total_power,
 )
 from faircast.model.axes import Axes, amplified, mapped
 from faircast.model.callers import option
 from faircast.model.declarations import MODELS
 from faircast.model.definition import Definition, given_models, models_in, name_of, refuse_conflicts
 from faircast.model.errors import InputError, counted, users_have
+from faircast.model.hearing import Links, Paths, by_user, summary_rows
 from faircast.model.limits import (
     Limits,
     Power,
@@ -29,9 +31,10 @@ from faircast.model.limits import (
     resolve_limits,
     total_limit,
 )
+from faircast.model.links import Channels, Covariances, ManyRows
 from faircast.model.memory import require_memory
 from faircast.model.normalised import Normalised, in_range, is_well_in_range, scale_channels
-from faircast.model.reception import Error, sinr
+from faircast.model.reception import Ball, Error, Spread, hear
 from faircast.model.serving import beam_count, require_served, serving_mask
 from faircast.model.uncertainty import ChannelError
 
@@ -52,8 +55,9 @@ def require_solver_memory(users: int, antennas: int, groups: int) -> None:
 class Downlink(ReadOnly):
     """What both problems have: channels, groups, noise, and the network's model."""
 
-    channels: ComplexArray
-    """(users, antennas). Users receive `channels @ beamformers`."""
+    channels: Any
+    """(users, antennas), so that users receive `channels @ beamformers`; or `Channels` or
+    `Covariances`, as given."""
     groups: AnyArray
     """(users,): each user's label."""
     group_labels: AnyArray
@@ -63,17 +67,24 @@ class Downlink(ReadOnly):
     error: ChannelError | None = None
     serving: BoolArray | None = None
     beams_per_group: int = 1
+    _rows: ComplexArray  # the channels, or with several rows a user their `summary_rows`
+    _hearing: Links | Paths | None = None  # those rows, in the caller's units
     _error: Error = None  # for each user, in the caller's units
     _noise: FloatArray | float  # one number, where it can be, scales channels sooner
     _unscaled: Normalised | None = None  # what `unscaled` gives
 
-    def _read(self, channels: ArrayLike, groups: ArrayLike, noise: ArrayLike) -> AnyArray:
-        matrix = validation.channel_matrix(channels)
+    def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike) -> AnyArray:
+        if many := isinstance(channels, ManyRows):
+            hearing = channels.hearing()
+            vars(self)["_hearing"] = hearing if by_user(hearing).shape[1] > 1 else None
+        matrix = summary_rows(hearing) if many else validation.channel_matrix(channels)
         users, antennas = matrix.shape
         labels, indices = validation.user_groups(groups, users, antennas)
         require_solver_memory(users, antennas, len(labels))
+        rows = frozen(matrix.astype(np.complex128, order="C"))
         vars(self).update(
-            channels=frozen(matrix.astype(np.complex128, order="C")),
+            channels=channels if many else rows,
+            _rows=rows,
             groups=frozen(labels[indices]),
             group_labels=labels,
             noise=validation.positive_each(noise, "noise", users),
@@ -91,21 +102,25 @@ class Downlink(ReadOnly):
         return vars(self)["_scaled"]
 
     def _normalise(self, groups: AnyArray, weights: FloatArray, limits: Limits) -> FloatArray:
-        scaled, strengths = scale_channels(self.channels, self._noise, weights, limits.total)
+        scaled, strengths = scale_channels(self._rows, self._noise, weights, limits.total)
         if not in_range(strengths):
-            raise validation.channel_error(self.channels, strengths)
+            raise validation.channel_error(self._rows, strengths)
         vars(self)["_scaled"] = Normalised(scaled, groups, len(self.group_labels), weights, limits)
         return strengths
 
+    def _has_no_model(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> bool:
+        one = type(beams) is int and beams == 1
+        return one and error is None and serving is None and not others and self._hearing is None
+
     def _add_models(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> None:
         plain = self._normalised
-        if _has_no_model(error, serving, beams, others) and not plain.limits.receivers:
+        if self._has_no_model(error, serving, beams, others) and not plain.limits.receivers:
             return
         rank, keywords = beam_count(beams), {"error": error, **others}
-        models = given_models(keywords)
+        models = given_models(keywords | {"channels": self._hearing and self.channels})
         if serving is not None:
-            serving = serving_mask(serving, self.channels.shape[1], self.group_labels)
-            require_served(self.channels, plain.groups, serving)
+            serving = serving_mask(serving, self._rows.shape[1], self.group_labels)
+            require_served(self._rows, plain.groups, serving)
         mask = None if serving is None or serving.all() else serving
         normalised = plain._replace(rank=rank, serving=mask)
         refuse_conflicts([*models_in(normalised), *(name_of(type(each)) for each in models)])
@@ -142,6 +157,22 @@ class Downlink(ReadOnly):
         """Each user's linear SINR in this problem's model, under any beamformers, as they are."""
         return graded_sinr(self, beam_columns(beamformers, "beamformers", self._normalised))
 
+    def combiners(self, beamformers: ArrayLike) -> ComplexArray:
+        """(users, subcarriers, receive): each user's best combiner u, to be applied as uᴴy.
+
+        It is the inverse covariance of noise and interference, times what the user's antennas get
+        from its own beam, a. So aᴴu is that subcarrier's SINR.
+        """
+        normalised, channels = self._normalised, self.channels
+        beams, noise = beam_columns(beamformers, "beamformers", normalised), self.noise
+        if isinstance(channels, Covariances) or normalised.rank > 1:
+            lacking = "Covariances have" if normalised.rank == 1 else "Alamouti's code has"
+            raise InputError(f"{lacking} no combiners. They need channels, and one beam a group.")
+        if isinstance(self._error, Spread):
+            noise = noise + self._error.added_noise(row_power(beams))
+        links = Links(channels.array if isinstance(channels, Channels) else channels[:, None, None])
+        return links.combine(normalised.groups, noise, beams)[1][..., 0]
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} is immutable: build a new one")
 
@@ -149,7 +180,7 @@ class Downlink(ReadOnly):
         raise AttributeError(f"a {type(self).__name__} is immutable: build a new one")
 
     def __repr__(self) -> str:
-        users, antennas = self.channels.shape
+        users, antennas = self._rows.shape
         groups = counted(len(self.group_labels), "group")
         sizes = f"{counted(users, 'user')} in {groups}, {counted(antennas, 'antenna')}"
         return f"<{type(self).__name__}: {sizes}>"
@@ -167,7 +198,7 @@ class Problem(Downlink):
     SINR is the power from its own group's beam over that from all other beams plus `noise[k]`.
 
     Args:
-        channels: (users, antennas), real or complex. It is copied.
+        channels: (users, antennas), real or complex, which is copied; `Channels`; or `Covariances`.
         groups: One label for each user, integers or strings, in any order.
         power: A total, `PerAntenna`, `PerSite`, or a list of these that all hold. The list may
             have `InterferenceLimit`s too.
@@ -186,7 +217,7 @@ class Problem(Downlink):
 
     def __init__(
         self,
-        channels: ArrayLike,
+        channels: ArrayLike | ManyRows,
         groups: ArrayLike,
         *,
         power: Power,
@@ -198,11 +229,11 @@ class Problem(Downlink):
         **models: Definition | None,
     ) -> None:
         indices = self._read(channels, groups, noise)
-        power, limits = resolve_limits(power, self.channels.shape[1])
+        power, limits = resolve_limits(power, self._rows.shape[1])
         weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
-        if limits.only_total and _has_no_model(error, serving, beams_per_group, models):
-            count, channels = len(self.group_labels), self.channels
+        if limits.only_total and self._has_no_model(error, serving, beams_per_group, models):
+            count, channels = len(self.group_labels), self._rows
             vars(self)["_unscaled"] = Normalised(
                 channels[None], indices, count, weights[None], limits
             )
@@ -228,7 +259,7 @@ class QosProblem(Downlink):
 
     def __init__(
         self,
-        channels: ArrayLike,
+        channels: ArrayLike | ManyRows,
         groups: ArrayLike,
         *,
         targets: EachUser,
@@ -241,7 +272,7 @@ class QosProblem(Downlink):
     ) -> None:
         indices = self._read(channels, groups, noise)
         targets = validation.user_or_group_values(targets, "targets", indices)
-        antennas = self.channels.shape[1]
+        antennas = self._rows.shape[1]
         if limits is not None:
             limits, allowed = resolve_limits(limits, antennas, "limits")
             self._normalise(indices, targets, allowed)  # refuses limits beyond the range of SNR
@@ -254,10 +285,6 @@ class QosProblem(Downlink):
             table = combine_limits([unit, *entries_of(limits)], antennas, unit)
         self._normalise(indices, targets, table)
         self._add_models(error, serving, beams_per_group, models)
-
-
-def _has_no_model(error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> bool:
-    return error is None and serving is None and type(beams) is int and beams == 1 and not others
 
 
 def unscaled(problem: Any) -> Normalised | None:
@@ -277,18 +304,19 @@ def normalised_form(problem: Any, kind: type[Problem | QosProblem] = Problem) ->
 def at_its_limits(problem: QosProblem) -> Normalised:
     """The max-min problem within the limits, whose objective is 1 where the targets are met."""
     normalised = problem._normalised
-    limits = combine_limits(entries_of(problem.limits), problem.channels.shape[1])
+    limits = combine_limits(entries_of(problem.limits), normalised.channels.shape[1])
     return normalised.louder(limits.total / normalised.limits.total)._replace(limits=limits)
 
 
 def graded_sinr(problem: Downlink, beams: ComplexArray) -> FloatArray:
     """The SINRs on the caller's own channels, of (antennas, groups · rank) beams in √W."""
     groups, rank = problem._normalised.groups, problem.beams_per_group
-    if problem._error is not None:
-        return sinr(problem.channels, groups, problem.noise, beams, rank, problem._error)
+    if problem._error is not None or problem._hearing is not None:
+        hearing = problem._error if isinstance(problem._error, Ball) else problem._hearing
+        return hear(problem._rows, groups, problem.noise, beams, rank, problem._error, hearing).sinr
     from faircast.kernels.grading import exact_sinr  # which imports Numba
 
-    return exact_sinr(problem.channels, groups, problem.noise, beams, rank)
+    return exact_sinr(problem._rows, groups, problem.noise, beams, rank)
 
 
 def reachable_users(problem: Normalised) -> BoolArray:
@@ -296,8 +324,8 @@ def reachable_users(problem: Normalised) -> BoolArray:
     reachable = np.zeros(len(problem.groups), bool)
     for groups, antennas in problem.clusters():
         own, nulls = np.isin(problem.groups, groups), problem.nulls_on(antennas)
-        rows = problem.channels[own][:, antennas]
-        reachable[own] = row_power(outside_span(rows, nulls)) > _NULLED * row_power(rows)
+        rows = problem.all_rows[own][..., antennas]
+        reachable[own] = total_power(outside_span(rows, nulls)) > _NULLED * total_power(rows)
     return reachable
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from faircast.model.arrays import REMEMBERED, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.axes import Axes
+from faircast.model.hearing import Heard, Hearing
 
 _GRID = np.linspace(-1.0, 1.0, 25)
 _REFINEMENTS = 7  # each narrows the bracket twelvefold
@@ -60,25 +61,37 @@ class Ball(NamedTuple):
 
     radius: Annotated[FloatArray, Axes("users", gain=0.5)]
 
+    @property
+    def is_exact(self) -> bool:
+        return False
+
+    def hear(
+        self, channels: ComplexArray, groups: IntArray, noise: Any, beams: ComplexArray, rank: int
+    ) -> Heard:
+        worst = WorstCase(channels, groups, noise, beams, self)
+        return Heard(worst.sinr, worst.signal, noise + worst.interference, worst.penalty)
+
 
 Error = Spread | Ball | None
 
 
-def sinr(
+def hear(
     channels: ComplexArray,
     groups: IntArray,
     noise: Any,
     beams: ComplexArray,
-    rank: int = 1,
-    error: Error = None,
-) -> FloatArray:
-    """Only exact channels may have leading axes."""
-    if isinstance(error, Ball):
-        return WorstCase(channels, groups, noise, beams, error).sinr
-    signal, interference = signal_and_interference(channels, groups, beams, rank)
-    if error is not None:
-        interference += error.added_noise(row_power(beams))
-    return signal / (interference + noise)
+    rank: int,
+    error: Error,
+    hearing: Hearing | None,
+) -> Heard:
+    """Only exact channels of one row a user may have leading axes."""
+    if isinstance(error, Spread):
+        noise = noise + error.added_noise(row_power(beams))
+    if hearing is not None:
+        return hearing.hear(channels, groups, noise, beams, rank)
+    signal, disturbance = signal_and_interference(channels, groups, beams, rank)
+    disturbance += noise
+    return Heard(signal / disturbance, signal, disturbance)
 
 
 class WorstCase:

@@ -46,6 +46,7 @@ class Bound:
         errors, error_shares: Under a `BoundedError`: (scenarios, users, antennas) errors within
             the radii, and how each user's μ is split among its own. The certificate is that of
             the exact problem in which each of them is a user.
+        tangents: For `Channels`: (users, subcarriers) SNRs, at which the rates are linearised.
     """
 
     value: float
@@ -56,6 +57,9 @@ class Bound:
         default=None, repr=False
     )
     error_shares: Annotated[FloatArray | None, Axes("scenarios", "users")] = field(
+        default=None, repr=False
+    )
+    tangents: Annotated[FloatArray | None, Axes("users", "subcarriers")] = field(
         default=None, repr=False
     )
 

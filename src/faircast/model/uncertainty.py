@@ -44,7 +44,7 @@ class GaussianError(Definition):
         return "a Gaussian channel error, which SINRs count as noise"
 
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
-        variance, shape = np.asarray(self.variance), problem.channels.shape
+        variance, shape = np.asarray(self.variance), normalised.channels.shape
         if variance.shape != shape:
             shapes = f"one number, ({shape[0]},) for the users, or {shape} like channels"
             variance = _each_user(variance, shape[0], "GaussianError's variance", shapes)[:, None]
@@ -89,10 +89,10 @@ class BoundedError(Definition):
         return "a bounded channel error, over which SINRs are the worst"
 
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
-        users, mask, name = len(problem.channels), normalised.serving, "BoundedError's radius"
+        users, mask, name = len(problem.groups), normalised.serving, "BoundedError's radius"
         shapes = f"one number, or ({users},) for the users"
         radius = _each_user(np.asarray(self.radius), users, name, shapes)
-        served = problem.channels if mask is None else problem.channels * mask.T[normalised.groups]
+        served = problem._rows if mask is None else problem._rows * mask.T[normalised.groups]
         norms = np.sqrt(row_power(served))
         if len(lost := np.flatnonzero(radius >= norms * (1 - 1e-14))):
             raise InputError(

@@ -9,9 +9,9 @@ import numpy as np
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import method as fast
 from faircast.methods.fast.running import compile_for
-from faircast.model.arrays import ComplexArray, row_power
+from faircast.model.arrays import ComplexArray
+from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
-from faircast.model.reception import Ball, WorstCase
 from faircast.model.solution import OPTIMAL_GAP_DB, Bound
 from faircast.model.units import from_db
 from faircast.model.watch import Watch
@@ -26,7 +26,6 @@ CLOSE = 2.3e-3  # and of 0.01 dB
 _OPTIMAL = from_db(OPTIMAL_GAP_DB)
 _CROWD = 100  # users in a group
 _TRACE, _BLEND = 1e-12, 0.8
-_EXCHANGES = 6
 
 
 class Way(enum.Enum):
@@ -54,20 +53,20 @@ def prepare(problem: Normalised, way: Way) -> None:
     """Compile now what this bound usually needs."""
     if uses_interior_point(problem, way):
         interior_point.load()
-    else:
+    elif problem.many_rows is None:
         compile_for(problem, functools.partial(review_into, new_proof(0, 0, 0.0, 0.0)))
 
 
 def is_brief(problem: Normalised, way: Way | None) -> bool:
     """Whether a search, and the bound if one is asked for, end within a fraction of a second."""
-    small = problem.channels.size * problem.group_count < 100_000
+    small = problem.all_rows.size * problem.group_count < 100_000
     return small and (way is None or way is Way.CHEAP or program.work(problem) <= 2e7)
 
 
 def find_bound(problem: Normalised, way: Way, watch: Watch, local: Outcome | None = None) -> Bound:
     """The lowest certificate that this way finds. `local` is a solution to start from."""
-    if isinstance(problem.error, Ball):
-        return _worst_case_bound(problem, problem.error, way, watch, local)
+    if of_model := provided(problem, "bound"):
+        return of_model(problem, way, watch, local)
     if way is Way.SEARCH and local is not None and len(problem.groups) == problem.group_count:
         own = _cheap(problem, watch, local, (_TRACE,))  # it is convex, so its own μ is the proof
         if own.value <= (local.merit or 0.0) * (1 + way.aim):
@@ -129,33 +128,3 @@ def with_errors(problem: Normalised, errors: ComplexArray) -> Normalised:
     channels = (problem.channels + errors).reshape(-1, errors.shape[-1])
     groups, weights = np.tile(problem.groups, len(errors)), np.tile(problem.weights, len(errors))
     return problem._replace(channels=channels, groups=groups, weights=weights, error=None)
-
-
-def worst_errors(
-    problem: Normalised, ball: Ball, beams: ComplexArray, watch: Watch, most: int = _EXCHANGES
-) -> ComplexArray:
-    """Errors that shorten the channels, then those that defeat `beams` and each later design."""
-    shares = ball.radius * (1 - 1e-14) / np.sqrt(row_power(problem.channels))
-    errors = [-shares[:, None] * problem.channels]
-    while True:
-        beams = problem.at_full_power(beams)
-        errors.append(WorstCase(problem.channels, problem.groups, 1.0, beams, ball).errors())
-        if len(errors) > most or watch.expired:
-            return np.array(errors)
-        known = with_errors(problem, np.array(errors))
-        beams = fast.maximise(known, Request(watch, start=Start(beams))).beams
-
-
-def _worst_case_bound(
-    problem: Normalised, ball: Ball, way: Way, watch: Watch, local: Outcome | None
-) -> Bound:
-    """Beams must serve every error within the radii, so any choice of errors gives a bound."""
-    beams = (local or fast.maximise(problem, Request(watch))).beams
-    errors = worst_errors(problem, ball, beams, watch, 1 if way is Way.CHEAP else _EXCHANGES)
-    bound = find_bound(with_errors(problem, errors), way if way is Way.CHEAP else Way.SEARCH, watch)
-    split = bound.multipliers.reshape(errors.shape[:2]) + 1e-300
-    multipliers = split.sum(axis=0)
-    tight = bool(bound.value <= problem.objective(beams) * (1 + way.aim))
-    return Bound(
-        bound.value, multipliers, bound.limit_multipliers, tight, errors, split / multipliers
-    )

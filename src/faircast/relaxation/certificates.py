@@ -4,8 +4,8 @@ For each group g, with hₖ the conjugate of a normalised channel row:
 
     A_g = Σ_{k in g} (μₖ/γₖ) hₖhₖᴴ        B_g = D + Σ_{k not in g} μₖ hₖhₖᴴ
 
-D has the prices of the antennas, and each model's `charge`. Both matrices act only
-on the beams that the serving mask and the nulls allow.
+A covariance stands in for hₖhₖᴴ. D has the prices of the antennas, of protected receivers and of a
+Gaussian error. Both matrices act only on the beams that the serving mask and the nulls allow.
 
 Matrices are factored by QR and never formed, which would square their condition number.
 """
@@ -85,8 +85,9 @@ class _Cluster(NamedTuple):
 def _clusters(
     problem: Normalised, multipliers: FloatArray, prices: FloatArray
 ) -> Iterator[_Cluster]:
-    rows = problem.channels * np.sqrt(multipliers)[:, None]
-    groups, weights, nulls = problem.groups, problem.weights, rows[:0]
+    _, depth, size = problem.all_rows.shape
+    rows = (problem.all_rows * np.sqrt(multipliers)[:, None, None]).reshape(-1, size)
+    groups, weights, nulls = problem.groups.repeat(depth), problem.weights.repeat(depth), rows[:0]
     diagonal = problem.limits.antenna_costs(prices)
     for name in models_in(problem):
         charge = MODELS[name].kind.charge(problem, multipliers, prices)

@@ -122,7 +122,9 @@ class LeastPower:
     ) -> tuple[FloatArray | None, FloatArray | None]:
         """μ and ν that prove the targets out of reach, if any are found."""
         watch = self._request.watch
-        if not limited:  # errors and masks only hurt, so a proof without them stands
+        if (
+            not limited and loud.many_rows is None
+        ):  # errors and masks only hurt, so a proof without them stands
             assert best.multipliers is not None
             proof = prove_infeasible(self._problem, best.multipliers, watch)
             if proof is not None or not loud.is_network:
@@ -139,5 +141,8 @@ class LeastPower:
                 bounds.with_errors(loud, bound.errors),
                 multipliers * bound.error_shares,
             )
-        proven = excess(loud, multipliers.ravel(), bound.limit_multipliers) <= 0
+        proven = (
+            bound.tangents is None
+            and excess(loud, multipliers.ravel(), bound.limit_multipliers) <= 0
+        )
         return bound.multipliers if proven else None, None

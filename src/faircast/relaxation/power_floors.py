@@ -8,8 +8,8 @@ from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import method as fast
 from faircast.methods.power_control import meet_targets
 from faircast.model.arrays import total_power
+from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
-from faircast.model.reception import Ball
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
 from faircast.relaxation.bounds import Way
@@ -37,14 +37,8 @@ def find_floor(
 ) -> tuple[Floor, bool]:
     """A floor, and whether it is the relaxation's. `local` meets the targets with power `found`."""
     found = min(found, UNLIMITED)
-    if isinstance(problem.error, Ball):
-        powered = at_power(problem, found)
-        assert isinstance(powered.error, Ball)
-        errors = bounds.worst_errors(powered, powered.error, local.beams, watch) / math.sqrt(found)
-        known = bounds.with_errors(problem, errors)
-        floor, _ = find_floor(known, local._replace(multipliers=None), found, way, watch)
-        floor = floor._replace(multipliers=floor.multipliers.reshape(len(errors), -1).sum(axis=0))
-        return floor, found <= floor.power * (1 + way.aim)
+    if of_model := provided(problem, "floor"):
+        return of_model(problem, local, found, way, watch)
     if local.multipliers is None:
         local = fast.minimise(problem, Request(watch))
     point = Start(local.beams, local.multipliers, local.prices)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -52,15 +53,17 @@ def relax_by_search(
     aim: float,
     goal: float = 0.0,
     thrifty: bool = False,
+    prove: Callable[[Start], tuple[float, FloatArray, FloatArray]] | None = None,
 ) -> Spared:
     """Add beams until the certificate is within the share `aim` of what they attain.
 
     A bound as low as `goal` would prove an answer optimal, and is worth more steps. A `thrifty`
     search adds no beams once it is near, and they could not halve the distance to `goal`.
+    `prove` gives a point's bound with its μ and ν, where t(μ, ν) is not the certificate.
     """
-    users, antennas = problem.channels.shape
+    users, depth, antennas = problem.all_rows.shape
     members = int(np.bincount(problem.groups).max())
-    enough = min(members, antennas, _MOST_RANK)
+    enough = min(members * depth, antennas, _MOST_RANK)
     small = members <= _SMALL_GROUP
     schedule, patience = (_FOR_SMALL_GROUPS, 6) if small else (_for_large_groups(members), 2)
     rank = max(
@@ -70,23 +73,25 @@ def relax_by_search(
     if start is not None:
         rank = max(rank, start.beams.shape[-1] // problem.group_count)
     proof = new_proof(users, len(problem.limits.budgets), aim, goal, patience)
-    observer = (
-        functools.partial(review_into, proof)
-        if is_exact(problem.group_count, users, antennas)
-        else None
-    )
+    exact = is_exact(problem.group_count, users, antennas)
+    observer = functools.partial(review_into, proof) if exact and depth == 1 else None
+    proofs = []
     attained = 0.0
     for attempt in range(4):
         run = Run(schedule, watch, attempt, start, _KICK, observer=observer)
         found = search_once(problem._replace(rank=rank).stacked(), run)
         start, attained = found.start(0), max(attained, found.merit.item())
-        if watch.expired or observer is None or proof.value <= attained * (1 + aim):
+        if observer is None:
+            proofs.append(prove(start) if prove else _evaluated(problem, proof, start))
+        value = min((each[0] for each in proofs), default=proof.value)
+        if watch.expired or not exact or value <= attained * (1 + aim):
             break
-        if thrifty and _is_near(proof.value, attained, goal):
+        if thrifty and _is_near(value, attained, goal):
             break
         rank = max(min(2 * rank, enough), rank)
     assert start is not None
-    return Spared(*_evaluated(problem, proof, start), attained, start)
+    best = min(proofs or [_evaluated(problem, proof, start)], key=lambda each: each[0])
+    return Spared(*best, attained, start)
 
 
 @functools.lru_cache(maxsize=64)

@@ -1,11 +1,11 @@
-"""Reaching a worst-case problem through easier ones. Other problems are searched as they are."""
+"""Reaching a worst-case problem through easier ones."""
 
 import math
 
 import numpy as np
 
 from faircast.methods.base import Start
-from faircast.methods.fast import plans
+from faircast.methods.fast import plans, safeguards
 from faircast.methods.fast.goal import MAX_MIN
 from faircast.methods.fast.running import Found, Run, search_once
 from faircast.model.arrays import ComplexArray, outside_span, row_power, total_power
@@ -19,14 +19,13 @@ _CLEAR = 1.02  # a margin at which every user's worst case has a usable slope
 
 
 def search(stack: Normalised, run: Run) -> Found:
-    if not isinstance(stack.error, Ball):
-        return search_once(stack, run)
-    each = [
-        _with_spare_power(
-            stack.select([item]), run._replace(start=run.start and run.start.select([item]))
-        )
-        for item in range(len(stack.channels))
-    ]
+    each = []
+    for item in range(len(stack.channels)):
+        one, start = stack.select([item]), run.start and run.start.select([item])
+        each.append(found := _with_spare_power(one, run._replace(start=start)))
+        if start is not None and not run.schedule.spares:  # its merit is only a close floor
+            beams = start.beams.reshape(found.beams.shape[1:])
+            safeguards.offer(one.select(0), found, 0, beams, run.goal)
     return Found(*map(np.concatenate, zip(*each, strict=True)))
 
 

@@ -4,15 +4,13 @@ from faircast.kernels.grading import Exact
 from faircast.kernels.structs import compiled_hooks
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import plans, retries, safeguards, state
-from faircast.methods.fast.approach import search
 from faircast.methods.fast.goal import MAX_MIN, Goal
 from faircast.methods.fast.pipeline import solve_items
-from faircast.methods.fast.running import Found, Run, search_once
+from faircast.methods.fast.running import Found, Run, search, search_once
 from faircast.methods.fast.search import Rounds
 from faircast.methods.fast.targets import LEAST_POWER
 from faircast.model.arrays import FloatArray
 from faircast.model.normalised import Normalised
-from faircast.model.reception import Ball
 from faircast.model.watch import Watch
 
 STIFF = 1e9  # μ‖h‖², beyond which rounding slows the search
@@ -58,9 +56,6 @@ def search_stack(stack: Normalised, request: Request, goal: Goal = MAX_MIN) -> F
     run = _run_for(stack, request.watch, request.seed, request.start, goal)
     found = search(stack, run)
     for item, ending in enumerate(found.ending.tolist()):
-        if run.start is not None and isinstance(stack.error, Ball):  # its merit is only a floor
-            start = run.start.select(item).beams.reshape(found.beams.shape[1:])
-            safeguards.offer(stack.select(item), found, item, start, goal)
         if ending == state.STOPPED or found.stiffness.item(item) > STIFF:
             _safeguard(stack.select(item), found, item, run)
     return found

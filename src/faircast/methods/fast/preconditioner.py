@@ -86,7 +86,7 @@ def refresh(search: Search, first: bool) -> None:
     never_inline()
     proposed, factored = search.proposed, search.factored
     _propose(search, proposed)
-    if first or not _drift(search, proposed, factored) < _DRIFT:
+    if first or search.is_stale or not _drift(search, proposed, factored) < _DRIFT:
         assign(factored.listeners, 1.0, proposed.listeners)
         assign(factored.antennas, 1.0, proposed.antennas)
         factored.everywhere = proposed.everywhere

@@ -23,25 +23,28 @@ class Size(NamedTuple):
     antennas: int
     groups: int
     limits: int
+    depth: int  # rows a user
 
     @property
     def work(self) -> int:
-        return self.users * self.antennas * self.groups
+        return self.users * self.depth * self.antennas * self.groups
 
     @property
     def is_cheap(self) -> bool:
         """Whether it has local optima, and a search takes no more than a few milliseconds."""
-        return self.groups < self.users and self.work <= 2**15
+        return self.groups < self.users * self.depth and self.work <= 2**15
 
     @property
     def is_overloaded(self) -> bool:
         """Whether it is cheap, and every careful start may lead to the same poor optimum."""
-        return self.is_cheap and self.users > self.antennas
+        return self.is_cheap and self.users * self.depth > self.antennas
 
     @property
     def random_starts(self) -> int:
-        """As many as take about half a millisecond."""
-        return self.is_overloaded * min(32, 3000 // self.work)
+        """Local optima multiply with a group's size. These take half a millisecond at most."""
+        return self.is_overloaded * min(
+            self.users**2 // (6 * self.groups**2), 32, 3000 // self.work
+        )
 
     @property
     def fades(self) -> int:

@@ -15,8 +15,8 @@ from faircast.methods.fast.retries import Retry, course_for
 from faircast.methods.fast.terms import freedom_for, is_rotation_invariant, term_names, terms_for
 from faircast.methods.fast.workspace import Shape, pool
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
+from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
-from faircast.model.reception import Ball
 from faircast.model.solution import Status
 from faircast.model.watch import Watch
 
@@ -80,6 +80,11 @@ class Run(NamedTuple):
 _UNGRADED = (np.empty(0),) * 4
 
 
+def search(problems: Normalised, run: Run) -> Found:
+    """One run, or a model's own way to its answer."""
+    return (provided(problems, "search") or search_once)(problems, run)
+
+
 def search_once(
     problems: Normalised, run: Run, noise: FloatArray | None = None, reducible: bool = True
 ) -> Found:
@@ -88,11 +93,12 @@ def search_once(
     limits, rank, count = problems.limits, problems.rank, problems.group_count
     listeners = users if limits.receivers is None else users + len(limits.receivers.rows)
     plain = noise is not None or (limits.only_total and not problems.is_network)
+    depth = 1 if plain else problems.all_rows.shape[-2]
     course, spares = course_for(
-        run.schedule, run.retries, users, antennas, count, len(limits.budgets)
+        run.schedule, run.retries, users, antennas, count, len(limits.budgets), depth
     )
     # One user a group is convex as it stands, and the worst case is known for one beam only.
-    single = users == count or isinstance(problems.error, Ball)
+    single = users * depth == count or not problems.is_searched_exactly
     reduced = reducible and antennas > listeners and (plain or is_rotation_invariant(problems))
     serving = None if problems.serving is None else problems.serving.tobytes()
     textbook = plain and run.goal is MAX_MIN and run.observer is None
@@ -108,7 +114,8 @@ def search_once(
     _pose(stack, problems, run, course, noise)
     solve_items(stack)
     found = _results(stack, noise is not None)
-    pool.give_back(shape, workspace)
+    if depth == 1:  # any other holds on to its rows, and has its own preconditioner
+        pool.give_back(shape, workspace)
     if reduced and state.DEPENDENT in found.ending.tolist():
         which = np.flatnonzero(found.ending == state.DEPENDENT)
         again = run._replace(start=run.start and run.start.select(which))

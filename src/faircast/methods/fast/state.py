@@ -296,6 +296,7 @@ class Search(Struct):
     factored: Prices  # those that it has
     mean_price: float  # of the antennas' power; both of those are divided by it
     inverses: tuple[Inverse, ...]  # one for each cluster
+    is_stale: bool  # a term sets it if B_g has changed, whatever the prices have done
     memory: Memory
     progress: Progress
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import plans
-from faircast.methods.fast.approach import search
 from faircast.methods.fast.goal import MAX_MIN, Goal
-from faircast.methods.fast.running import Found, Run
+from faircast.methods.fast.running import Found, Run, search
 from faircast.model.arrays import FloatArray
 from faircast.model.normalised import Normalised
 from faircast.model.solution import OPTIMAL_GAP_DB, Status
@@ -22,7 +21,9 @@ _GAIN = 1 + 1e-3  # less than this is the same optimum again
 
 def touch_up(problem: Normalised, found: Outcome, ceiling: float, request: Request) -> Outcome:
     """A few more steps, if only the search's tolerance may keep an answer from being optimal."""
-    if not found.merit or not _OPTIMAL < ceiling / found.merit < _NEARLY_OPTIMAL:
+    if not (found.merit and problem.is_searched_exactly):
+        return found
+    if not _OPTIMAL < ceiling / found.merit < _NEARLY_OPTIMAL:
         return found
     start = Start(found.beams, found.multipliers, found.prices)
     again = search(problem.stacked(), Run(plans.TOUCH_UP, request.watch, request.seed, start))

@@ -1,0 +1,136 @@
+"""Channels with more than one row a user: receive antennas, a band, or only a covariance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, frozen
+from faircast.model.axes import Axes, amplified
+from faircast.model.callers import has_shape, index, term
+from faircast.model.definition import Charge, Definition
+from faircast.model.errors import InputError, users_have
+from faircast.model.hearing import Links, Paths
+from faircast.model.roles import arranged, roles_of
+from faircast.model.validation import numeric_array
+
+if TYPE_CHECKING:
+    from faircast.model.normalised import Normalised
+    from faircast.model.problem import Downlink
+
+_AXES = ("users", "subcarriers", "receive", "antennas")
+_ROUNDING = 1e-5  # of the largest eigenvalue: single precision and six printed digits pass
+_NEGLIGIBLE = 1e-14  # likewise: below this, an eigenvalue is the decomposition's own rounding
+
+
+class ManyRows(Definition):
+    """What goes in the place of `channels`. Its first field is its array."""
+
+    def hearing(self) -> Links | Paths:
+        """In the caller's units."""
+        raise NotImplementedError
+
+    def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
+        gains = normalised.limits.total / problem.noise
+        return normalised.with_part(amplified(problem._hearing, gains))
+
+    @classmethod
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
+        return Charge()  # the certificate takes all of a user's rows by itself
+
+    def _refuse_batch(self, array: AnyArray, axes: int) -> None:
+        if array.ndim > axes:
+            raise InputError(
+                f"{type(self).__name__} has the batch axes {array.shape[:-axes]}, and a problem "
+                f"takes one item. Use {term('solve_batch')}."
+            )
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Channels(ManyRows):
+    """Channels to each receive antenna, on each subcarrier of a band. It is copied.
+
+    One set of beams serves the band, and each user combines its antennas as well as it can. Its
+    SINR is the one that would give its mean rate over the band. Power and noise are the band's.
+
+    Args:
+        array: Kept as (..., users, subcarriers, receive, antennas).
+        axes: A role for each axis, such as "users,subcarriers,receive,antennas", or "sionna".
+    """
+
+    array: Annotated[ComplexArray, Axes(*_AXES, gain=0.5)]
+
+    def __init__(self, array: ArrayLike, axes: str | Sequence[str]) -> None:
+        given = numeric_array(array, "Channels' array")
+        if not given.size or not given.ndim:
+            raise InputError(f"Channels' array {has_shape(given.shape)}, and holds no channels.")
+        values = arranged(given, roles_of(axes, given.shape, "Channels' array"))
+        shared = np.may_share_memory(values, given)
+        vars(self)["array"] = frozen(np.array(values, order="C", copy=shared or None))
+
+    @property
+    def axes(self) -> str:
+        """The roles of `array`, as it is kept."""
+        return ",".join(("batch",) * (self.array.ndim - len(_AXES)) + _AXES)
+
+    def hearing(self) -> Links:
+        self._refuse_batch(array := self.array, len(_AXES))
+        is_flat = all((user == user[:1]).all() for user in array)
+        return Links(np.ascontiguousarray(array[:, :1] if is_flat else array))
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return problem.part(Links) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Covariances(ManyRows):
+    """Each user's Rₖ = E[rowᴴ row], as (..., users, antennas, antennas). It is copied.
+
+    A beam w reaches user k with the mean power wᴴRₖw, and its SINR is the ratio of mean powers.
+    """
+
+    matrices: Annotated[ArrayLike, Axes("users", "antennas", "antennas", gain=1.0)]
+
+    def __post_init__(self) -> None:
+        given = numeric_array(self.matrices, "Covariances' matrices")
+        if given.ndim < 3 or given.shape[-1] != given.shape[-2] or not given.size:
+            raise InputError(
+                f"Covariances' matrices {has_shape(given.shape)}, and must be "
+                "(users, antennas, antennas)."
+            )
+        vars(self)["matrices"] = frozen(given.astype(np.complex128, order="C"))
+        if given.ndim == 3:  # in a batch, a bad item costs no other
+            self.hearing()
+
+    def hearing(self) -> Paths:
+        self._refuse_batch(matrices := np.asarray(self.matrices), 3)
+        _refuse(~np.isfinite(matrices).all(axis=(1, 2)), "NaN or infinite entries")
+        skew = np.abs(matrices - matrices.conj().mT)
+        uneven = skew > _ROUNDING * np.abs(matrices).max(axis=(1, 2), keepdims=True)
+        if uneven.any():
+            row, column = map(index, np.argwhere(uneven)[0, 1:])
+            _refuse(
+                uneven.any(axis=(1, 2)),
+                f"a matrix that is not Hermitian: entry ({row}, {column}) is not the conjugate of "
+                f"({column}, {row})",
+            )
+        values, vectors = np.linalg.eigh(0.5 * (matrices + matrices.conj().mT))
+        if (negative := values[:, 0] < -_ROUNDING * values[:, -1]).any():
+            value = values[negative][0, 0]
+            _refuse(negative, f"a negative eigenvalue, {value:.3g}, which no covariance has")
+        values[values < _NEGLIGIBLE * values[:, -1:]] = 0.0
+        depth = max(1, np.count_nonzero(values, axis=1).max())
+        rows = np.sqrt(values[:, -depth:, None]) * vectors[..., -depth:].conj().mT
+        return Paths(np.ascontiguousarray(rows))
+
+    @classmethod
+    def is_in(cls, problem: "Normalised") -> bool:
+        return problem.part(Paths) is not None
+
+
+def _refuse(users: Any, fault: str) -> None:
+    if users.any():
+        raise InputError(f"Covariances: {users_have(np.flatnonzero(users).tolist())} {fault}.")
