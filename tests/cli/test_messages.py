@@ -28,14 +28,14 @@ def message(function, *arguments, **options):
 
 
 def test_a_remedy_is_spelt_for_each_caller(here):
-    assert "receive_antenna=0" in message(faircast.load_channels, "h.npy", axes="sionna")
-    channel = {"model": "file", "path": "h.npy", "axes": "sionna"}
+    assert "axes='users,antennas,batch'" in message(faircast.load_channels, "h.npy")
+    channel = {"model": "file", "path": "h.npy"}
     spec = {"channel": channel, "system": SYSTEM}
-    assert "receive_antenna = 0" in message(faircast.run_study, spec)
+    assert 'axes = "users,antennas,batch"' in message(faircast.run_study, spec)
     (here / "s.toml").write_text(f"{SPEC}[channel]\nmodel = 'file'\npath = 'h.mat'\n")
     assert 'axes = "antennas,users"' in refused("study s.toml")
-    assert "--receive-antenna 0" in refused("solve h.npy --axes sionna --groups 2 --power 1")
-    assert "receive_antenna=0" in message(faircast.load_channels, "h.npy", axes="sionna")
+    assert "--axes users,antennas,batch" in refused("solve h.npy --groups 2 --power 1")
+    assert "axes='users,antennas,batch'" in message(faircast.load_channels, "h.npy")
 
 
 def test_the_file_model_calls_its_users_a_pool():

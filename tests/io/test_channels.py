@@ -157,11 +157,9 @@ def test_axes_and_presets(tmp_path, axes, stored):
     assert data.users.tolist() == [4, 0, 1]
 
 
-def test_transmitters_become_sites_and_receive_antennas_need_a_choice(tmp_path):
+def test_transmitters_become_sites_and_a_receive_antenna_can_be_picked(tmp_path):
     stored = gaussian(2, 6, 2, 3, 4, 1, 1)
     np.save(tmp_path / "h.npy", stored)
-    with pytest.raises(InputError, match=r"2 receive antennas.*receive_antenna=0"):
-        load_channels(tmp_path / "h.npy", axes="sionna")
     data = load_channels(tmp_path / "h.npy", axes="sionna", receive_antenna=1)
     np.testing.assert_array_equal(data.channels, stored[:, 1].reshape(6, 12))
     assert data.sites.tolist() == [0] * 4 + [1] * 4 + [2] * 4

@@ -22,6 +22,8 @@ def mention_second_beam(scene: Scene, result: Any, time_limit: float | None) -> 
         return
     if any("two_beams" in (name, *MODELS[name].conflicts) for name in scene.models):
         return
+    if scene.given.data.rows is not scene.given.data.channels:  # which needs one row a user
+        return
     asked, gaps, where = scene.describe(beams_per_group=2), np.ravel(result.gap_db), ""
     at = int(gaps.argsort()[np.count_nonzero(~np.isnan(gaps)) // 2])
     if index := asked.index(at):

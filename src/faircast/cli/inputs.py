@@ -1,7 +1,7 @@
 """From a command's options to channels and groups."""
 
 import re
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +13,14 @@ from faircast.io.channels import (
     Selection,
     name_of,
     not_channels,
+    one_item,
     read_channels,
     read_labels,
     without_users,
 )
 from faircast.model.arrays import AnyArray, BoolArray
 from faircast.model.errors import InputError, counted, listing
+from faircast.model.links import Channels
 from faircast.model.validation import describe_unusable, unusable_users, whole_number
 
 _MOST_ITEMS = 5  # named in a note
@@ -84,7 +86,7 @@ def read_input(files: list[str], source: options.Source, grouping: Grouping | st
     file, item, drop = name_of(files), source.item, source.drop_unusable
     data, doubts = read_channels(files, selection, grouping)
     if data.groups is None:
-        users, antennas = data.channels.shape[-2:]
+        users, antennas = data.rows.shape[-2:]
         message = (
             f"{file}: which group is each user in? Pass --groups, --group-sizes or --group-labels. "
             f"As read, it has {counted(users, 'user')} on {antennas} antennas."
@@ -93,12 +95,12 @@ def read_input(files: list[str], source: options.Source, grouping: Grouping | st
     origin, assigned = f"from {data.variable} in {file}", data.groups
     index: tuple[int, ...] = ()
     if item is not None:
-        index, leading = whole_numbers(item, "--item", 0), data.channels.shape[:-2]
+        index, leading = whole_numbers(item, "--item", 0), data.rows.shape[:-2]
         if len(index) != len(leading) or any(i >= n for i, n in zip(index, leading, strict=True)):
             raise InputError(f"{file}: --item {item} is not within its batch axes, {leading}.")
-        data, origin = replace(data, channels=data.channels[index]), f"{origin}, item {item}"
+        data, origin = one_item(data, index), f"{origin}, item {item}"
     notes = [note for note in data.notes if note not in doubts]
-    if suspicion := not_channels(data.channels):
+    if data.rows is data.channels and (suspicion := not_channels(data.rows)):
         doubts = [*doubts, suspicion]
     unusable, description = find_unusable(data)
     if unusable.all():
@@ -121,9 +123,16 @@ def read_input(files: list[str], source: options.Source, grouping: Grouping | st
     return Input(data, data.groups, origin, ~unusable, assigned, notes + doubts, left_out, read)
 
 
+def further_sizes(data: ChannelData) -> list[str]:
+    """Such as `12 subcarriers`."""
+    counts = data.channels.array.shape[-3:-1] if isinstance(data.channels, Channels) else (1, 1)
+    nouns = zip(counts, ("subcarrier", "receive antenna"), strict=True)
+    return [counted(count, noun) for count, noun in nouns if count > 1]
+
+
 def blocked_users(data: ChannelData) -> BoolArray:
     """(..., users): whose channel is zero or not finite, in each item."""
-    broken, silent = unusable_users(data.channels)
+    broken, silent = unusable_users(data.rows)
     return broken | silent
 
 
@@ -142,7 +151,7 @@ def describe_blocked(data: ChannelData, blocked: BoolArray) -> str:
 
 def find_unusable(data: ChannelData) -> tuple[Any, str]:
     """Which users are unusable in every batch item, and why, by their indices in the file."""
-    channels = data.channels.reshape(-1, *data.channels.shape[-2:])
+    channels = data.rows.reshape(-1, *data.rows.shape[-2:])
     broken, silent = unusable_users(channels)
     unusable = (broken | silent).all(axis=0)
     by_nan = unusable & broken.any(axis=0)

@@ -40,15 +40,21 @@ class Reading(OptionGroup):
         text(
             "ROLES",
             "A role for each axis, such as antennas,users,batch; or sionna, deepmimo or quadriga. "
-            "Further roles: groups, sites, receive, parts, paths.",
+            "Further roles: subcarriers, receive, groups, sites, parts, paths.",
         ),
     ] = None
     users: Annotated[
         str | None, text("RANGE", "A subset, counted from 0: 0:30, or 0:10,15,20:30.")
     ] = None
     receive_antenna: Annotated[
-        int | None, text("N", "Which of a user's antennas, counted from 0.")
+        int | None, text("N", "One of a user's antennas, from 0. Default: combine them.")
     ] = None
+    wideband: Annotated[
+        bool, switch("--wideband", "One set of beams for all subcarriers, and not a batch.")
+    ] = False
+    covariances: Annotated[
+        bool, switch("--covariances", "Two axes of antennas are each user's covariance.")
+    ] = False
     pairs: Annotated[
         str | None,
         text(

@@ -46,9 +46,9 @@ class Outputs:
         if self.array is not None:
             from faircast.channels.geometry import array_shape
 
-            array_shape(self.array, given.data.channels.shape[-1])
+            array_shape(self.array, given.data.rows.shape[-1])
             positive_number(self.spacing, "--spacing")
-            if given.data.channels.ndim > 2:
+            if given.data.rows.ndim > 2:
                 raise InputError("--array plots one problem's pattern. Pick one with --item.")
         if self.out is not None and given.data.conjugate is None:
             raise InputError(
@@ -76,7 +76,7 @@ class Outputs:
         if self.as_json:
             for note in given.notes:
                 print(printable(note), file=sys.stderr)
-            record = to_record(result) | {"antennas": given.data.channels.shape[-1]}
+            record = to_record(result) | {"antennas": given.data.rows.shape[-1]}
             errors = [name for name in models if MODELS[name].keyword == "error"]
             record["beams_per_group"] = models.get("two_beams", 1)
             record["channel_error"] = errors[0] if errors else None

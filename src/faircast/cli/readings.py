@@ -12,9 +12,10 @@ from faircast.io.meaning.axes import (
 from faircast.io.meaning.contents import Contents, Selection
 from faircast.io.meaning.pairs import PAIRINGS
 from faircast.io.meaning.reading import Layout
-from faircast.io.meaning.remarks import half_doubt
+from faircast.io.meaning.remarks import batch_subcarriers, half_doubt
 from faircast.io.meaning.simulators import response_of
 from faircast.io.meaning.values import (
+    has_hermitian_matrices,
     index_doubt,
     not_channels,
     polar_doubt,
@@ -42,6 +43,11 @@ def readings_of(contents: Contents, variable: Variable, selection: Selection) ->
     """One reading; or the few plausible ones, where the file leaves its axes open."""
     variable.require_readable()
     sample = variable.cells[0] if variable.cells else variable
+    in_matrices = sample.size and variable.long_axes > 2 and selection.axes is None
+    if in_matrices and not selection.covariances and has_hermitian_matrices(sample.corner()):
+        return [Reading(selection._replace(covariances=True), "Its matrices are Hermitian.")]
+    if selection.covariances:
+        return [Reading(selection)]
     if sample.size and selection.pairs is None and (fault := not_channels(sample.corner())):
         raise Unsettled(fault)
     if selection.pairs is None and (fault := half_doubt(contents, variable)):
@@ -63,7 +69,11 @@ def readings_of(contents: Contents, variable: Variable, selection: Selection) ->
         layout = possible_layouts(own, sample, reading.selection, variable.pieces)[0]
         if selection.pairs is None:
             reading = _with_pairs(reading, layout)
-        completed.append(_within_reach(reading, layout))
+        completed.append(reading := _within_reach(reading, layout))
+        if batch_subcarriers(layout, reading.selection) > 1:
+            completed.insert(
+                -1, reading._replace(selection=reading.selection._replace(wideband=True))
+            )
     return completed
 
 
@@ -85,6 +95,8 @@ def _axes_readings(contents: Contents, variable: Variable, selection: Selection)
         return sum(users in other.shape for other in contents.variables if other is not variable)
 
     remark = "Only if that is the order of its axes."
+    if "batch" in ways[0]:
+        remark += " For one set of beams across a band, write subcarriers for batch."
     ways = sorted(ways, key=beside, reverse=True) if len(ways) == 2 else ways
     return [Reading(selection._replace(axes=",".join(roles)), remark) for roles in ways]
 
@@ -160,11 +172,8 @@ def _with_pairs(reading: Reading, layout: Layout) -> Reading:
 
 
 def _within_reach(reading: Reading, layout: Layout) -> Reading:
-    """With one receive antenna, and no more users than are quick to read."""
+    """With no more users than are quick to read."""
     selection, remarks = reading.selection, [reading.remark]
-    if selection.receive_antenna is None and (count := layout.length("receive")) > 1:
-        selection = selection._replace(receive_antenna=0)
-        remarks.append(f"This is the first of each user's {count} antennas.")
     if selection.users is None and layout.variable.size > _MOST_ENTRIES:
         first = max(1, _MOST_ENTRIES * layout.users // layout.variable.size)
         selection = selection._replace(users=f"0:{first}")

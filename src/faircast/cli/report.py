@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from faircast.api.jobs import JOBS
+from faircast.cli.inputs import further_sizes
 from faircast.cli.scene import Scene
 from faircast.cli.terminal import duration, say, show_table
 from faircast.model.arrays import AnyArray, FloatArray, row_power
@@ -26,10 +27,11 @@ _SAID_LATER = ("beams_per_group", "method", "start", "select_antennas")
 
 def show_input(scene: Scene) -> None:
     given, settings = scene.given, {"noise": "1", **scene.stated, "protect": scene.network.protect}
-    *leading, users, antennas = given.data.channels.shape
+    *leading, users, antennas = given.data.rows.shape
     sizes = f"{counted(users, 'user')} in {counted(len(np.unique(given.groups)), 'group')}"
     batch = f", {' x '.join(map(str, leading))} items" if leading else ""
-    say(f"{sizes}, {counted(antennas, 'antenna')}{batch}, {given.source}")
+    sizes = ", ".join([sizes, counted(antennas, "antenna"), *further_sizes(given.data)])
+    say(f"{sizes}{batch}, {given.source}")
     say(f"Signal model: {given.data.signal_model}.")
     typed = sorted(settings.items(), key=lambda pair: pair[0] not in ("targets", *POWERS))
     stated = [_setting(key, value) for key, value in typed if value and key not in _SAID_LATER]

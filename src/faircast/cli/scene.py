@@ -73,7 +73,7 @@ class Scene:
 
     def doubt(self, result: Any) -> str | None:
         """About the units."""
-        channels, noise = self.given.data.channels, self.arguments.get("noise", 1.0)
+        channels, noise = self.given.data.rows, self.arguments.get("noise", 1.0)
         if self.limits is None:
             huge = "noise" not in self.stated and np.any(np.array(result.power, float) > 1e6)
             advice = "noise was left at 1, and the power is relative to that. Did you mean --noise?"
@@ -113,7 +113,7 @@ class _File(Source):
         network: options.Network,
         stack: contextlib.ExitStack,
     ) -> None:
-        super().__init__(stated, texts_of(job), read.data.channels, read.assigned, read.kept)
+        super().__init__(stated, texts_of(job), read.data.rows, read.assigned, read.kept)
         self._origin, self._data, self._network, self._stack = (
             read.origin,
             read.data,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faircast.cli.inputs import blocked_users, describe_blocked, find_unusable
+from faircast.cli.inputs import blocked_users, describe_blocked, find_unusable, further_sizes
 from faircast.cli.readings import Reading, Unsettled, readings_of
 from faircast.cli.terminal import say, show_table
 from faircast.io.channels import ChannelData, select_channels, without_users
@@ -113,15 +113,16 @@ def _show_variables(contents: Contents, likely: list[Variable]) -> None:
 
 
 def _show_reading(files: list[str], data: ChannelData, reading: Selection, remark: str) -> None:
-    *leading, users, antennas = data.channels.shape
+    *leading, users, antennas = data.rows.shape
     sizes = [counted(users, "user"), counted(antennas, "antenna")]
+    sizes += further_sizes(data)
     sizes += [f"{' x '.join(map(str, leading))} items"] if leading else []
     sizes += [] if data.groups is None else [counted(len(np.unique(data.groups)), "group")]
     say(f"{data.variable} as {','.join(data.axes)}: {', '.join(sizes)}. {remark}".strip())
     for note in data.notes:
         say(f"  {note}")
     with np.errstate(all="ignore"):
-        gains = row_power(data.channels) / antennas
+        gains = row_power(data.rows) / antennas
     gains_db = to_db(gains[np.isfinite(gains) & (gains > 0)])
     if gains_db.size:
         low, median, high = np.quantile(gains_db, [0, 0.5, 1])

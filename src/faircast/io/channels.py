@@ -1,10 +1,12 @@
 """`load_channels`: from a file to (..., users, antennas), with no guess left unstated."""
 
 import contextlib
+import functools
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +23,14 @@ from faircast.io.meaning.contents import (
 from faircast.io.meaning.groups import Grouping, case_doubts, labels_of
 from faircast.io.meaning.values import not_channels
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
+from faircast.model.axes import mapped
 from faircast.model.callers import option
 from faircast.model.errors import InputError
+from faircast.model.links import Channels, Covariances
 from faircast.model.validation import whole_number
 
 __all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "not_channels", "read_channels"]
-__all__ += ["name_of", "paths_of", "read_labels", "select_channels", "without_users"]
+__all__ += ["name_of", "one_item", "paths_of", "read_labels", "select_channels", "without_users"]
 
 _SIGNAL_MODELS = {
     False: "a user whose channel in the file is h receives h^T w (not conjugated)",
@@ -41,7 +45,8 @@ class ChannelData:
     """A file's channels, and how they were read.
 
     Attributes:
-        channels: (..., users, antennas). Users receive `channels @ beamformers`.
+        channels: (..., users, antennas). Users receive `channels @ beamformers`. With several
+            receive antennas or a band it is a `Channels`, and it can be a `Covariances`.
         groups: (users,): the file's labels, or None.
         sites: (antennas,): each antenna's site, if the file has several transmitters; or None.
         users: (users,): each user's index in the file.
@@ -52,7 +57,7 @@ class ChannelData:
         notes: How a text file was understood.
     """
 
-    channels: ComplexArray = field(repr=False)
+    channels: Any = field(repr=False)
     groups: AnyArray | None = field(repr=False)
     sites: IntArray | None = field(repr=False)
     users: IntArray = field(repr=False)
@@ -64,7 +69,22 @@ class ChannelData:
     @property
     def signal_model(self) -> str:
         """The signal model in terms of the file's own values."""
+        if isinstance(self.channels, Covariances):
+            return "a user whose matrix in the file is R receives the mean power w^H R w"
         return _SIGNAL_MODELS[self.conjugate]
+
+    @functools.cached_property
+    def rows(self) -> ComplexArray:
+        """(..., users, antennas): the channels, or real ones with the same mean power gains."""
+        with np.errstate(all="ignore"):  # NaN and infinity mark their users as unusable
+            if isinstance(self.channels, Covariances):
+                matrices = np.asarray(self.channels.matrices)
+                powers = np.abs(matrices.diagonal(0, -2, -1) + 0 * matrices.sum(axis=-1))
+            elif isinstance(self.channels, Channels):
+                powers = np.mean(np.abs(self.channels.array) ** 2, axis=(-3, -2))
+            else:
+                return self.channels
+        return np.sqrt(powers).astype(np.complex128)
 
 
 def load_channels(
@@ -77,6 +97,8 @@ def load_channels(
     receive_antenna: int | None = None,
     pairs: str | None = None,
     header: bool | None = None,
+    wideband: bool = False,
+    covariances: bool = False,
 ) -> ChannelData:
     """Read channels from `.mat`, `.npy`, `.npz`, HDF5, NetCDF, JSON, `.xlsx` or a text table.
 
@@ -89,13 +111,18 @@ def load_channels(
             matrix has users in rows, unless the file's groups fit only its columns.
         conjugate: True if a user whose channel in the file is h receives hᴴw, False for hᵀw.
         users: A subset, counted from 0: `"0:30"`, a slice, or indices.
-        receive_antenna: Which one, counted from 0, if users have several.
+        receive_antenna: One of each user's, counted from 0. Without it, they are combined.
         pairs: What two real numbers stand for, side by side in a table's columns or along an
             array's antennas: "real-imag", "imag-real", "mag-deg", "mag-rad", "db-deg" or "db-rad".
             Also "real-then-imag" or "imag-then-real", for one half after the other, or "none".
         header: For a table, whether a first row of numbers names the columns.
+        wideband: One set of beams serves a preset's frequency axis, or one that the file names so.
+            Without it, that axis is a batch.
+        covariances: Two axes of antennas are each user's covariance.
     """
-    selection = Selection(variable, axes, conjugate, users, receive_antenna, pairs, header)
+    selection = Selection(
+        variable, axes, conjugate, users, receive_antenna, pairs, header, wideband, covariances
+    )
     data, doubts = read_channels(path, selection)
     if data.conjugate is None:
         doubts.append(
@@ -137,8 +164,14 @@ def select_channels(
     contents: Contents, selection: Selection, grouping: Grouping | None = None
 ) -> tuple[ChannelData, list[str]]:
     """One reading of an open file, and doubts to warn of."""
-    if not isinstance(selection.conjugate, bool | np.bool_ | None):
-        raise InputError(f"conjugate must be True, False or None, but is {selection.conjugate!r}.")
+    for name in ("conjugate", "wideband", "covariances"):
+        if not isinstance(value := getattr(selection, name), bool | np.bool_ | None):
+            raise InputError(f"{name} must be True, False or None, but is {value!r}.")
+    if selection.covariances and (selection.conjugate or selection.wideband):
+        raise InputError(
+            "with a covariance R, a beam w arrives with the mean power w^H R w. "
+            f"Leave {option('conjugate' if selection.conjugate else 'wideband')} out."
+        )
     if selection.receive_antenna is not None:
         whole_number(selection.receive_antenna, "receive_antenna", 0)
     contents = contents.for_one_reading()
@@ -148,19 +181,21 @@ def select_channels(
         labels_from = np.arange(layout.length("groups")) + contents.from_matlab
         grouping = Grouping(labels=np.repeat(labels_from, layout.length("users")))
     runs = fitting_users(layout, selection, grouping)
-    if layout.inner:
-        raise InputError(
-            f"{layout.variable} has {layout.length('receive')} receive antennas for each user, and "
-            f"faircast models one. Pick one with {option('receive_antenna', 0)}."
-        )
-    channels = layout.read(runs)
+    channels: Any = layout.read(runs)
+    if selection.conjugate:
+        np.conjugate(channels, out=channels)
+    if layout.covariances:  # as an item of a batch, so that unusable users can still be dropped
+        channels = _changed(Covariances(channels[None]), lambda array, _: array[0])
+    elif inner := layout.inner:
+        batch = ["batch"] * (channels.ndim - len(inner) - 2)
+        channels = Channels(channels, [*batch, "users", *inner, "antennas"])
 
     indices = np.concatenate([np.arange(run.start, run.stop, run.step) for run in runs])
     conjugate, sites = selection.conjugate, layout.length("sites")
     groups = grouping and grouping.assign(indices, layout.users)
     doubts = list(dict.fromkeys(contents.doubts + case_doubts(groups)))
     data = ChannelData(
-        channels=np.conjugate(channels, out=channels) if conjugate else channels,
+        channels=channels,
         groups=groups,
         sites=np.repeat(np.arange(sites), layout.antennas // sites) if sites > 1 else None,
         users=indices,
@@ -172,9 +207,19 @@ def select_channels(
     return data, doubts
 
 
+def _changed(channels: Any, change: Callable[[AnyArray, int], AnyArray]) -> Any:
+    """`change` gets the array, and the axis of its users."""
+    if isinstance(channels, np.ndarray):
+        return change(channels, -2)
+    return mapped(channels, lambda array, axes, _: change(array, -len(axes.names)))
+
+
+def one_item(data: ChannelData, index: tuple[int, ...]) -> ChannelData:
+    return replace(data, channels=_changed(data.channels, lambda array, _: array[index]))
+
+
 def without_users(data: ChannelData, left_out: BoolArray) -> ChannelData:
     kept = np.flatnonzero(~left_out)
+    channels = _changed(data.channels, lambda array, axis: array.take(kept, axis))
     groups = None if data.groups is None else data.groups[kept]
-    return replace(
-        data, channels=data.channels.take(kept, -2), groups=groups, users=data.users[kept]
-    )
+    return replace(data, channels=channels, groups=groups, users=data.users[kept])

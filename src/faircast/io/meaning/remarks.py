@@ -34,21 +34,25 @@ def remark_on(contents: Contents, layout: Layout, selection: Selection) -> None:
             "Its values were read as real numbers. If they are real and imaginary parts, pass "
             f"{option('pairs', 'real-imag')} or {option('pairs', 'real-then-imag')}."
         )
-    if not selection.wideband and (count := _subcarriers(layout, selection)) > 1:
+    if (count := batch_subcarriers(layout, selection)) > 1:
         contents.notes.append(
             f"Each of its {count} subcarriers is a problem of its own. For one set of beams for "
             f"them all, pass {option('wideband', True)}."
         )
 
 
-def _subcarriers(layout: Layout, selection: Selection) -> int:
+def batch_subcarriers(layout: Layout, selection: Selection) -> int:
     """The length of a frequency axis that a preset or a name made a batch."""
     preset, count = preset_of(selection.axes), len(layout.roles)
     roles = named_roles(layout.variable) if selection.axes is None else None
     if preset:
         own = preset_roles(preset, count - (layout.roles[0] == "sites"))
         roles = own and ("sites", *own)[-count:]
-    return length_of(roles, layout.variable.shape, "subcarriers") if roles else 1
+    return (
+        length_of(roles, layout.variable.shape, "subcarriers")
+        if roles and not selection.wideband
+        else 1
+    )
 
 
 def _remark_on_pairs(contents: Contents, layout: Layout, selection: Selection) -> None:
