@@ -4,6 +4,7 @@ from .api.batch import run_batch as run_batch
 from .api.batch import solve_batch as solve_batch
 from .api.bounds import upper_bound as upper_bound
 from .api.grade import grade as grade
+from .api.max_rate import maximize_rate as maximize_rate
 from .api.min_power import minimize_power as minimize_power
 from .api.paper import PsaGuarantee as PsaGuarantee
 from .api.paper import psa_guarantee as psa_guarantee
@@ -33,6 +34,7 @@ from .model.problem import QosProblem as QosProblem
 from .model.solution import Admission as Admission
 from .model.solution import Bound as Bound
 from .model.solution import PowerSolution as PowerSolution
+from .model.solution import RateSolution as RateSolution
 from .model.solution import Schedule as Schedule
 from .model.solution import Solution as Solution
 from .model.solution import Status as Status

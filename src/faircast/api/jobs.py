@@ -39,6 +39,7 @@ class Job(NamedTuple):
 
 PROBLEM, QOS_PROBLEM = "model.problem:Problem", "model.problem:QosProblem"
 START = Text("start", "FILE", "Begin from a result that --out saved.")
+RATE_MODELS = EVERY_MODEL - {"two_beams", "bounded"}
 _WORST_SINR = Headline("min_sinr_db", "worst SINR", "sinr")
 
 
@@ -79,6 +80,29 @@ JOBS = {
         headline=Headline("objective_db", "total power", "power"),
         texts={"method": methods("fast, sdr, sca or ccp-admm."), "start": START},
         certifies=True,
+    ),
+    "maximize_rate": Job(
+        "api.max_rate:maximize_rate",
+        PROBLEM,
+        "model.solution:RateSolution",
+        "cli.rate_report:show_rates",
+        "plots.overview:rate_panels",
+        command="max-rate",
+        summary="Make the sum of the groups' rates, or a fairer utility, as high as possible.",
+        example="cell.mat --groups 3 --power 40W --noise -94dBm --utility min --rate-splitting",
+        supports=RATE_MODELS,
+        figures={"objective": "Utility (bit/s/Hz)"},
+        headline=Headline("objective", "utility of the rates", "utility", "bit/s/Hz"),
+        texts={
+            "utility": Text("utility", "NAME", "sum, proportional or min.", "sum"),
+            "weights": Text(
+                "weights", "NUMBERS", "Each group's, in the order of the sorted labels. Default: 1."
+            ),
+            "min_rates": Text("min_rates", "RATES", "The least bit/s/Hz for every group, or each."),
+            "rate_splitting": Text("rate_splitting", "", "Add a stream that every user decodes."),
+            "method": methods("fast or wmmse; or one of solve's, to grade its beams."),
+            "start": START,
+        },
     ),
     "schedule": Job(
         "decisions.schedule:schedule",

@@ -59,12 +59,17 @@ METHODS = {
     "zf": Method("zf", None, LIMITS, brief=_always, random=False),
     "mrt": Method("mrt", None, LIMITS, brief=_always, random=False),
 }
+FOR_RATES = ("wmmse",)  # which only `maximize_rate` runs
 _ABILITIES = {"least_power": "does not minimise power", "starts": "takes no start"}
 
 
-def identify(method: object) -> tuple[str, Any]:
+def identify(method: object, for_rates: bool = False) -> tuple[str, Any]:
     """The name and the settings that a `method` argument stands for."""
     if isinstance(method, str):
+        if method in FOR_RATES and for_rates:
+            return method, None
+        if method in FOR_RATES:
+            raise InputError(f"method {method!r} maximises a sum of rates. Use maximize_rate.")
         if method not in METHODS:
             raise unknown("method", method, METHODS)
         build = METHODS[method].settings

@@ -257,6 +257,32 @@ class Admission(Result):
     power: float
 
 
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class RateSolution(Result):
+    """Beamformers for a utility of rates. Its figures are None if `min_rates` were not met.
+
+    Attributes:
+        rates: (groups,), in bit/s/Hz, with their common parts.
+        objective: Their `utility`, under the `weights`.
+        beamformers, sinr: Of the groups' own streams. A silent one's beam is exactly zero.
+        common_beamformer, common_rates: (antennas,), and each group's part of what it carries.
+            None without rate splitting.
+        power: The total power sent, the common beam's included.
+    """
+
+    kind = "max-rate"
+
+    beamformers: Beams | None = None
+    sinr: Sinr | None = None
+    rates: ForGroups | None = None
+    objective: float | None = None
+    common_beamformer: Annotated[ComplexArray | None, Axes("antennas")] = None
+    common_rates: ForGroups | None = None
+    power: float | None = None
+    utility: Annotated[str, _SHARED]
+    weights: ForGroups
+
+
 def sending_groups(plan: Any) -> BoolArray:
     """(..., slots, groups): which groups have a beam in each slot of a schedule."""
     slots = plan.shares.shape

@@ -54,36 +54,37 @@ def channel_matrix(value: Any, layout: str = "(users, antennas)") -> AnyArray:
     return array
 
 
-def positive_values(value: Any, name: str, item: str) -> FloatArray:
+def positive_values(value: Any, name: str, item: str, zero: bool = False) -> FloatArray:
     """A new array of positive, finite numbers. `item` names what the last axis counts."""
     array = numeric_array(value, name, "iuf").astype(np.float64)
-    good = (array > 0) & (array < math.inf)
+    good = (array >= 0 if zero else array > 0) & (array < math.inf)
     if not good.all():
         place = np.argwhere(~np.atleast_1d(good))[0]
         bad = np.atleast_1d(array)[tuple(place)]
         where = f" for {item} {index(place[-1])}" if array.ndim else ""
-        in_db = -math.inf < bad < 0 and option(name) == name
+        in_db = -math.inf < bad < 0 and option(name) == name and not zero
         converters = for_matlab("10 .^ (x / 10)", "from_db or from_dbm")
         hint = f" Convert decibels with {converters}." if in_db else ""
-        raise InputError(
-            f"{option(name)} must be positive and finite, but is {bad:g}{where}.{hint}"
-        )
+        sign = "zero or positive," if zero else "positive"
+        raise InputError(f"{option(name)} must be {sign} and finite, but is {bad:g}{where}.{hint}")
     return array
 
 
-def positive_each(value: Any, name: str, count: int, item: str = "user") -> FloatArray:
-    """A scalar or one value an item, as a read-only array of `count` positive numbers."""
-    if type(value) in _NUMBERS and 0 < value < 1e300:
+def positive_each(
+    value: Any, name: str, count: int, item: str = "user", zero: bool = False
+) -> FloatArray:
+    """A scalar or one value an item, as a read-only array of `count` positive numbers, or zeros."""
+    if type(value) in _NUMBERS and (0 < value < 1e300 or (zero and value == 0)):
         return filled(value, count)
     array = numeric_array(value, name, "iuf")
     if array.size == 1 and array.ndim != 1:  # MATLAB's scalars are matrices
-        return frozen(np.full(count, positive_values(array.item(), name, item)))
+        return frozen(np.full(count, positive_values(array.item(), name, item, zero)))
     if array.size != count or max(array.shape) != count:
         raise InputError(
             f"{option(name)} {has_shape(array.shape)}, for {counted(count, item)}. "
             f"Give one number, or one for each {item}."
         )
-    return frozen(positive_values(array.reshape(count), name, item))
+    return frozen(positive_values(array.reshape(count), name, item, zero))
 
 
 def by_group(value: Any, name: str, groups: AnyArray) -> Any:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from faircast.io.escaping import printable
 from faircast.model.arrays import AnyArray, row_power
 from faircast.model.problem import QosProblem
-from faircast.model.solution import Admission, Schedule, Solution, sending_groups
+from faircast.model.solution import Admission, RateSolution, Schedule, Solution, sending_groups
 from faircast.model.units import to_db
 from faircast.plots.solution import draw_level, finish_sinr, user_numbers
 from faircast.plots.style import BOUND_STYLE, add_legend, label_axes, series_style
@@ -37,6 +37,20 @@ def draw_rates(plan: Schedule, ax: Axes) -> None:
     (line,) = ax.plot(at_once.repeat(2), edges, **BOUND_STYLE)
     _groups_downwards(ax, plan.group_labels, "Rate (bit/s/Hz)")
     add_legend(ax, [(bars[0], "this schedule"), (line, "one slot for all")])
+
+
+def draw_rate_parts(found: RateSolution, ax: Axes) -> None:
+    assert found.rates is not None
+    places, common = np.arange(len(found.rates)), found.common_rates
+    own = found.rates if common is None else found.rates - common
+    bars = ax.barh(places, own, 0.7, color=_USED)
+    for place in places[found.rates == 0] if len(places) <= _MOST_NAMED else ():
+        ax.annotate(" silent", (0, place), color="0.4", va="center")
+    _groups_downwards(ax, found.group_labels, "Rate (bit/s/Hz)")
+    if common is not None:
+        parts = ax.barh(places, common, 0.7, own, color=_UNUSED, alpha=0.55)
+        ax.set_xlim(0, 1.05 * found.rates.max() or 1)
+        add_legend(ax, [(bars[0], "own stream"), (parts[0], "common stream")], handle_length=1.4)
 
 
 def draw_admitted_users(problem: QosProblem, admission: Admission, ax: Axes) -> None:

@@ -12,7 +12,7 @@ from faircast.api.jobs import Job
 from faircast.io.atomic import FilePath
 from faircast.model.batches import Batch, item_figures
 from faircast.model.declarations import resolve
-from faircast.model.solution import Admission, Schedule
+from faircast.model.solution import Admission, RateSolution, Schedule
 from faircast.model.units import to_db
 from faircast.plots import decisions, style
 from faircast.plots.solution import draw_pattern, mark_zeros, plot_convergence, plot_sinr
@@ -60,6 +60,10 @@ def solution_panels(problem: Any, result: Any) -> Panels:
 
 def schedule_panels(problem: Any, plan: Schedule) -> Panels:
     return [partial(decisions.draw_slots, plan), partial(decisions.draw_rates, plan)]
+
+
+def rate_panels(problem: Any, found: RateSolution) -> Panels:
+    return [partial(decisions.draw_rate_parts, found)]
 
 
 def admission_panels(problem: Any, admission: Admission) -> Panels:

@@ -50,6 +50,8 @@ class Entrant(NamedTuple):
             raise InputError(f"{job} has no bound. Leave it out.")
         if self.method not in (None, "fast") and "method" not in job_options(job):
             raise InputError(f"{job} searches with the method fast, so {self.label} cannot run.")
+        if self.method in registry.FOR_RATES and job != "maximize_rate":
+            raise InputError(f"{self.label} maximises a sum of rates. Set job = 'maximize_rate'.")
         if self.ignore_error and job != "solve":
             raise InputError(
                 f"ignore_error cannot go with {'targets' if job in BOUNDED else job}: beams that "
@@ -117,7 +119,7 @@ def _read_entrant(table: dict[str, Any], folders: Sequence[Path]) -> Entrant:
         method, source = _with_settings(given, settings, name), code_digest(given)
         state = state_digest(given)
     else:
-        name, defaults = registry.identify(given)
+        name, defaults = registry.identify(given, for_rates=True)
         fields = dataclasses.fields(defaults) if defaults else ()
         for key in settings:
             if key not in (valid := [each.name for each in fields]):

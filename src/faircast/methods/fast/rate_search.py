@@ -1,0 +1,248 @@
+"""Which searches to run for a utility of rates.
+
+A sum's local optima are the choices of whom to silence. Starts that differ in that go to the
+search as one stack, where each gives up once it cannot beat the best so far.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from faircast.methods.base import Outcome, Request, Start
+from faircast.methods.fast import method as fast
+from faircast.methods.fast import plans
+from faircast.methods.fast.plans import Schedule, rounds
+from faircast.methods.fast.rates import MostRate
+from faircast.methods.fast.retries import Size
+from faircast.methods.fast.running import STATUSES, Run, search
+from faircast.methods.fast.selection import served_sets
+from faircast.model.arrays import BoolArray, ComplexArray, row_power
+from faircast.model.normalised import Normalised
+from faircast.model.rates import Utility, spread, stream_rates
+from faircast.model.solution import Status
+
+_TOLERANCE = 4e-4  # of the utility
+_FINISH = rounds(12, 12, rho=8) + rounds(15, 15, 20, 20, rho=16) + rounds(30, rho=32)
+_CLIMB = Schedule(rounds(8, rho=2) + rounds(10, rho=4) + _FINISH, sweeps=2, tolerance=_TOLERANCE)
+_KICK = Schedule(
+    rounds(10, rho=2, spare_weight=1) + rounds(10, rho=4, spare_weight=1) + _CLIMB.rounds,
+    spares=1,
+    sweeps=4,
+    tolerance=_TOLERANCE,
+)
+_FADE = Schedule(plans.FADE.rounds, spares=2, sweeps=2, tolerance=_TOLERANCE)
+_POLISH = Schedule(rounds(30, 30, rho=8, least_gain=0.01) + _FINISH[2:], tolerance=1e-6)
+
+_HUSH = 1e-3  # of an amplitude: a silenced beam, which can still grow back
+_NEW = 1 + 1e-3  # a smaller gain is the same optimum again
+_WORK = 2**17  # users · antennas · groups, over the starts of one stack: some milliseconds
+_PATIENCE = 24  # turns of the thorough search without a gain
+
+
+class Ascent:
+    """The best beams so far for one problem and utility, and the moves that may improve them.
+
+    A problem with one group more than the utility has is that of `with_common_stream`.
+    """
+
+    def __init__(self, problem: Normalised, utility: Utility, request: Request) -> None:
+        self.problem, self.utility, self.watch, self.seed = problem, utility, *request[:2]
+        self.best: Start | None = None
+        self.merit, self.steps, self.status = -math.inf, 0, Status.CONVERGED
+        self.headroom = 1 + _TOLERANCE
+        users, depth, antennas = problem.all_rows.shape
+        self.size = Size(users, antennas, problem.group_count, len(problem.limits.budgets), depth)
+        self.is_split = problem.group_count > len(utility.weights)
+
+    def run(self, start: Start | None, schedule: Schedule = _CLIMB, kicks: Any = None) -> bool:
+        """Search from a start, or from a stack of them. True if that finds a better optimum."""
+        if self.watch.stop[0]:
+            return False
+        stack, before = self.problem.stacked(), self.merit
+        if start is not None and start.beams.ndim == 3:
+            stack = stack.select(np.zeros(len(start.beams), int))
+        goal = MostRate(self.utility, self.headroom, max(before, 0.0))
+        found = search(stack, Run(schedule, self.watch, self.seed + self.steps, start, kicks, goal))
+        self.steps += int(found.steps.sum())
+        item = found.merit.argmax()
+        if found.merit.item(item) > before and found.beams[item].any():
+            self.best, self.merit = found.start(item), found.merit.item(item)
+            self.status = STATUSES.get(found.ending.item(item), Status.CONVERGED)
+        return self.merit > max(before * _NEW, before)
+
+    def resume(self, start: Start) -> None:
+        """The search would draw a silent group's beam afresh, so that is only hushed."""
+        silent = ~start.beams.any(axis=0)
+        if silent.any():
+            start = start._replace(beams=start.beams + 1e-6 * silent * self._matched())
+        self.run(start)
+
+    def _matched(self) -> ComplexArray:
+        firsts = self.problem.channels[np.unique(self.problem.groups, return_index=True)[1]]
+        return self.problem.confined(firsts.conj().T / np.sqrt(row_power(firsts)))
+
+    @functools.cached_property
+    def fair(self) -> Start:
+        """Beams that serve every group, for those that are to send again."""
+        found = search(self.problem.stacked(), Run(plans.LEAN, self.watch, self.seed))
+        self.steps += found.steps.item()
+        return found.start(0)
+
+    def explore(self, warm: bool) -> None:
+        """The normal effort, beyond any start."""
+        problem, size, is_sum = self.problem, self.size, self.utility.name == "sum"
+        single = size.users * size.depth == size.groups
+        if self._can_select:
+            self._select(3 if size.work < _WORK else 1)
+            if problem.is_plain:
+                return
+        if warm:
+            return
+        if not self.is_split:
+            self.run(self.fair)
+        for _ in range(0 if single else 1 + self.is_split + 2 * (size.work < 2**11)):
+            self.run(None, _FADE)
+        if is_sum:
+            self._send(np.eye(size.groups, dtype=bool))
+            while self._toggle():
+                pass
+
+    def add_common(self, own: Start, kick: float = 0.7) -> None:
+        """From beams without a common one. Where that helps, it takes most of the power."""
+        beams = np.column_stack([own.beams, 3 * own.beams.sum(axis=1)])
+        self.run(Start(self.problem.confined(spread(beams))), _KICK, kick)
+
+    @property
+    def _can_select(self) -> bool:
+        """Whether the model of `selection` is near enough."""
+        problem, utility = self.problem, self.utility
+        free = problem.serving is None and problem.hardware is None and not utility.floors.any()
+        return free and utility.name == "sum" and self.size.users == self.size.groups
+
+    def _select(self, count: int) -> None:
+        problem, weights = self.problem, self.utility.weights
+        powers, sums = served_sets(problem.channels, weights, count, self.watch.stop)
+        powers = powers[sums >= 0.98 * sums[0]]  # the model is that accurate
+        beams = np.zeros((len(powers), self.size.antennas, self.size.groups), np.complex128)
+        # Without beams, the search draws those that the multipliers imply.
+        self.run(Start(beams, (powers / weights.max() + 1e-5)[:, problem.groups]))
+
+    def _senders(self) -> BoolArray:
+        best = self.best or self.fair
+        problem = self.problem.at(best.phases)
+        sinr = problem.ratios(problem.at_full_power(best.beams))
+        rates = stream_rates(sinr, problem.groups, problem.group_count)
+        return rates > 0.01 * rates.max()
+
+    def _toggle(self, swaps: bool = False) -> bool:
+        on, flips = self._senders(), np.eye(self.size.groups, dtype=bool)
+        if swaps:  # one group leaves as another comes
+            random = np.random.default_rng(self.steps)
+            leaving = random.choice(np.flatnonzero(on), len(flips)) if on.any() else slice(None)
+            flips = flips | flips[leaving]
+        return self._send(on ^ flips)
+
+    def _send(self, patterns: BoolArray) -> bool:
+        """Try these (starts, groups) choices of who sends: as many as are cheap, at random."""
+        patterns[:, np.flatnonzero(self.utility.floors)] |= not self.is_split
+        best, fair, groups, on = self.best, self.fair, self.problem.groups, self._senders()
+        patterns = patterns[patterns.any(axis=1) & (patterns != on).any(axis=1)]
+        if len(patterns) > (most := max(4, 4 * _WORK // self.size.work)):
+            patterns = np.random.default_rng(self.steps).permutation(patterns)[:most]
+        if best is None or not len(patterns) or not on.any():
+            return False
+        typical = row_power(best.beams.T)[on].mean() / (row_power(fair.beams.T) + 1e-300)
+        beams = np.where(on, best.beams, fair.beams * np.sqrt(typical))
+        assert best.multipliers is not None
+        assert fair.multipliers is not None
+        prices = np.where(on[groups], best.multipliers, fair.multipliers) + 1e-300
+        levels = np.where(patterns, 1.0, _HUSH)
+        prices = levels[:, groups] * prices / np.bincount(groups, prices)[groups]
+        return self.run(best._replace(beams=beams * levels[:, None], multipliers=prices))
+
+    def persist(self) -> None:
+        """The thorough effort: fresh starts, kicks and changes of who sends, while they gain."""
+        random, idle, count = np.random.default_rng(self.seed), 0, self.size.groups
+        if self._can_select:
+            self._select(16)
+        while idle < _PATIENCE and self.best is not None and not self.watch.stop[0]:
+            gains = [self.run(None, _FADE), self.run(None, _KICK if idle % 2 else _CLIMB)]
+            gains.append(self.run(self.best, _KICK, random.uniform(0.3, 1.5, count)))
+            alone = np.where(np.arange(count) == random.integers(count), 3, 0.1)
+            gains.append(self.run(self.best, _KICK, alone))
+            if self.utility.name == "sum" or self.is_split:
+                gains.append(self._toggle(swaps=idle > 0))
+            idle = 0 if any(gains) else idle + 1
+        if self.best is not None:
+            self.headroom = min(self.headroom, 1 + 1e-5)
+            status = self.status  # the polish may run out of steps, at a tolerance beyond ours
+            self.run(self.best, _POLISH)
+            self.status = status
+
+
+def meet_floors(problem: Normalised, utility: Utility, request: Request) -> tuple[Outcome, float]:
+    """Max-min beams for the SINRs that the floors need, and the share of them that is reached."""
+    targets = np.expm1(np.minimum(utility.floors, 200) * math.log(2))
+    weights = np.maximum(targets / targets.max(), 1e-6 * targets[targets > 0].min() / targets.max())
+    outcome = fast.maximise(problem._replace(weights=weights[problem.groups]), request)
+    problem = problem.at(outcome.phases)
+    sinr = problem.ratios(problem.at_full_power(outcome.beams))
+    rates, needed = stream_rates(sinr, problem.groups, problem.group_count), targets > 0
+    return outcome, float((rates[needed] / utility.floors[needed]).min())
+
+
+def candidates(
+    problem: Normalised,
+    split: Normalised | None,
+    utility: Utility,
+    request: Request,
+    thorough: bool,
+    settled: Start | None,
+) -> tuple[list[Start], int, Status]:
+    """Beams to choose among, the steps taken, and how the search ended.
+
+    `split` is the problem with a common stream, if it may have one; so may the request's start.
+    `settled` is the answer without one, if that is known.
+    """
+    antennas, count = problem.channels.shape[1], problem.group_count
+    own, start, found = Ascent(problem, utility, request), request.start, []
+    has_common = start is not None and start.beams.shape[1] > count
+    if start is not None and has_common:
+        start = Start(start.beams[:antennas, :count]) if start.beams[:antennas].any() else None
+    reach = math.inf
+    if utility.floors.any():
+        outcome, reach = meet_floors(problem, utility, request._replace(start=None))
+        found.append(outcome.as_start())
+        own.steps, own.headroom = outcome.iterations, min(own.headroom, math.sqrt(max(reach, 1)))
+    if settled is None and (reach >= 1 or start is not None or thorough):
+        if start is not None:
+            own.resume(start)
+        if found and own.merit <= 0:
+            own.run(found[0])
+        own.explore(warm=start is not None)
+        if thorough:
+            own.persist()
+    found += filter(None, [settled or own.best])
+    last = own
+    if split is not None:
+        last = Ascent(split, utility, request)
+        last.steps = own.steps
+        if request.start is not None and has_common:
+            last.resume(request.start)
+        elif found:
+            last.add_common(found[-1])
+        last.explore(warm=has_common)
+        if last.merit <= 0 and utility.floors.any():  # make the least share of them the goal
+            nearest = Ascent(split, Utility("min", utility.floors, 0 * utility.floors), request)
+            nearest.explore(warm=False)
+            last.headroom = min(last.headroom, max(nearest.merit / utility.floors.sum(), 1) ** 0.5)
+            last.run(nearest.best)
+        if thorough:
+            last.persist()
+        found += filter(None, [last.best])
+    if not found:  # there was no time at all
+        outcome = fast.maximise(problem, request._replace(start=None))
+        found.append(outcome.as_start())
+    return found, last.steps, Status.TIME_LIMIT if request.watch.stop[0] else last.status
