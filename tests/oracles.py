@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 
 def sinr(channels, groups, beams, noise=1.0):
@@ -55,3 +56,40 @@ def relaxed_load(channels, groups, targets, sets):
     sent = cp.real(cp.diag(sum(matrices)))
     constraints += [cp.sum(sent[members]) <= load * watts for members, watts in sets]
     return cp.Problem(cp.Minimize(load), constraints).solve(solver="CLARABEL")
+
+
+def combined_sinr(rows, wanted, others, noise):
+    """One user's, with the best combiner on each of its (subcarriers, receive, antennas) rows."""
+    rates = []
+    for matrix in rows:
+        left, values, _ = np.linalg.svd(np.hstack([matrix @ others, 0 * matrix[:, :1]]))
+        spread = np.append(values, np.zeros(len(left)))[: len(left)] ** 2 + noise
+        rates.append(np.log1p((np.abs(left.conj().T @ matrix @ wanted).T ** 2 / spread).sum()))
+    return np.expm1(np.mean(rates))
+
+
+def mean_sinr(covariance, wanted, others, noise):
+    signal, leak = (np.trace(w.conj().T @ covariance @ w).real for w in (wanted, others))
+    return signal / (leak + noise)
+
+
+def worst_sinr(row, wanted, others, noise, radius):
+    """The least over a ball of errors: where a trust-region problem's dual value crosses zero."""
+
+    def margin(level):
+        values, vectors = np.linalg.eigh(
+            wanted @ wanted.conj().T - level * others @ others.conj().T
+        )
+        weights, top = np.abs(row @ vectors) ** 2, np.abs(values).max()
+        lowest, logs = min(values[0], 0.0), np.linspace(-35, 15, 41)
+        for _ in range(7):
+            gaps = top * np.exp(logs)[:, None]
+            price = gaps - lowest
+            duals = (price * values / (values - lowest + gaps)) @ weights - price[:, 0] * radius**2
+            logs = logs[duals.argmax()] + np.linspace(-1, 1, 41) * (logs[1] - logs[0])
+        return duals.max() - level * noise
+
+    nominal = combined_sinr(row[None, None], wanted, others, noise)
+    if nominal == 0 or margin(1e-12 * nominal) <= 0:
+        return 0.0
+    return scipy.optimize.brentq(margin, 1e-12 * nominal, 1.001 * nominal, xtol=1e-13 * nominal)
