@@ -135,10 +135,14 @@ class Mix:
             wanted, others = beams[:, group], np.delete(beams, group, axis=1)
             wanted, others = (common[:, None], beams) if of_common else (wanted, others)
             heard = wanted, others.reshape(self.antennas, -1), noise
-            if "covariances" in self.features:
+            if self.radius is not None:  # it goes only with users who have a single direction
+                _, lengths, directions = np.linalg.svd(rows[k].reshape(-1, self.antennas))
+                assert lengths[1:].sum() < 1e-6 * lengths[0]
+                values.append(
+                    oracles.worst_sinr(lengths[0] * directions[0], *heard, self.radius[k])
+                )
+            elif "covariances" in self.features:
                 values.append(oracles.mean_sinr(self.covariances[k], *heard))
-            elif self.radius is not None:
-                values.append(oracles.worst_sinr(rows[k, 0, 0], *heard, self.radius[k]))
             else:
                 values.append(oracles.combined_sinr(rows[k], *heard))
         return np.array(values)

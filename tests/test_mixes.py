@@ -20,7 +20,7 @@ WORDS = {
     "gaussian": "GaussianError",
     "bounded": "BoundedError",
     "two_beams": "beams_per_group",
-    "links": "Channels",
+    "links": "receive antennas or subcarriers",
     "covariances": "Covariances",
     "array": "PhaseShifters",
     "surface": "Surface",

@@ -15,7 +15,7 @@ from faircast.model.axes import Axes, declared, mapped, taken
 from faircast.model.callers import option
 from faircast.model.declarations import MODELS, resolve
 from faircast.model.definition import Definition, models_in, refuse_unsupported
-from faircast.model.errors import InputError
+from faircast.model.errors import ConflictError, InputError
 from faircast.model.normalised import Normalised
 from faircast.model.problem import Downlink, normalised_form
 
@@ -180,6 +180,8 @@ class Description:
         for item in range(min(self.count, _TRIED)):
             try:
                 return self._split(self.at(item), self.groups)
+            except ConflictError:
+                raise
             except InputError:
                 continue
         arguments = self._mapped(self.arguments, self._made_up)

@@ -10,7 +10,7 @@ from faircast.model.arrays import ComplexArray, FloatArray, ReadOnly
 from faircast.model.axes import amplified, declared
 from faircast.model.callers import for_matlab, has_shape, option, term
 from faircast.model.declarations import MODELS, resolve
-from faircast.model.errors import InputError, listing, unknown
+from faircast.model.errors import ConflictError, InputError, listing, unknown
 
 if TYPE_CHECKING:
     from faircast.model.normalised import Normalised
@@ -126,7 +126,7 @@ def refuse_conflicts(names: Collection[str]) -> None:
     for name in names:
         for other, reason in MODELS[name].conflicts.items():
             if other in names:
-                raise InputError(f"{phrase(name)} cannot go with {phrase(other)}: {reason}.")
+                raise ConflictError(f"{phrase(name)} cannot go with {phrase(other)}: {reason}.")
 
 
 def refuse_unsupported(

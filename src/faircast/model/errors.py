@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Bad input. The message names the argument, the place and the remedy."""
 
 
+class ConflictError(InputError):
+    """Two models that cannot go together. In a batch, that is no fault of one item."""
+
+
 class MissingExtraError(InputError, ImportError):
     """An optional dependency is absent. The message gives the install command."""
 
