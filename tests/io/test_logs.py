@@ -314,6 +314,7 @@ STORED = {
     "complex": (lambda: H, None),
     "pairs": (lambda: PAIRS, "real-imag"),
     "strings": (lambda: H.astype("S"), None),
+    "lists": (lambda: np.array([str(row.tolist()) for row in H], "S"), None),
     "records": (lambda: np.rec.fromarrays(H.T), None),
     "objects": (lambda: H.astype(object), None),
 }

@@ -123,3 +123,17 @@ def test_complex_values_with_a_user_that_was_never_written(here):
         file.createVariable("H", "c16", ("antenna", "user"))[:, :3] = H[:3].T
     found = load_channels("h.nc", conjugate=False).channels
     assert (found[:3] == H[:3]).all() and not np.nan_to_num(found[3]).any()
+
+
+@pytest.mark.parametrize("format", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_the_library_is_never_handed_a_path(tmp_path, monkeypatch, format):
+    """On Windows it cannot open one with other than ASCII letters."""
+    values, opened = np.arange(6.0).reshape(2, 3), netCDF4.Dataset
+    with opened(tmp_path / "h.nc", "w", format=format) as file:
+        file.createDimension("user", 2)
+        file.createDimension("antenna", 3)
+        file.createVariable("H", "f8", ("user", "antenna"))[:] = values
+    path, names = (tmp_path / "h.nc").rename(tmp_path / "Kanäle 信道.nc"), []
+    monkeypatch.setattr(netCDF4, "Dataset", lambda n, **k: names.append(str(n)) or opened(n, **k))
+    np.testing.assert_array_equal(load_channels(path).channels, values)
+    assert names and all(name.isascii() for name in names)

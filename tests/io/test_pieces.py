@@ -152,3 +152,12 @@ def test_the_pattern_is_offered_and_positions_are_not_solved():
     (command,) = (line for line in printed.splitlines() if "faircast solve" in line)
     solved = json.loads(run(command.replace("faircast", "") + " --method rzf --json").stdout)
     assert (solved["users"], solved["antennas"]) == H.shape
+
+
+def test_cells_that_are_named_as_deepmimos_are_pieces_too():
+    scipy.io.savemat("h.mat", {"user": cells(*({"channel": h.reshape(2, 2)} for h in H))})
+    assert_read("h.mat", variable="user{:}.channel", axes="antennas,antennas")
+
+
+def test_inspect_names_many_files_by_a_pattern():
+    assert "solve 'u*.npy' --groups" in run(f"inspect {' '.join(files('u{}.npy', H))}").stdout

@@ -2,12 +2,15 @@
 
 import json
 import re
+import shutil
+import subprocess
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
-from helpers import cells, gaussian
+from helpers import ROOT, cells, gaussian
 
 from faircast import InputError, load_channels
 
@@ -160,3 +163,25 @@ def test_deepmimo_in_the_time_domain(tmp_path):
     path = save(tmp_path / "h.mat", dataset=cells(station(paths)))
     found = as_advised(path, "deepmimo", "impulse")
     np.testing.assert_allclose(found, [user.sum(axis=-1) for user in paths])
+
+
+def recipe(simulator):
+    page = (ROOT / "docs" / "files.md").read_text("utf-8")
+    return re.search(rf"\| {simulator} \| `(.*?)`", page)[1]
+
+
+def test_the_recipe_for_several_base_stations_restores_the_gains(here):
+    stations = [PATHS[:, None] / 512**0.5, 2 * PATHS[:, None] / 512**0.5]
+    dataset = SimpleNamespace(compute_channels=lambda: stations)
+    exec(recipe("DeepMIMO, several base stations"), {"np": np, "dataset": dataset})
+    expected = np.moveaxis(np.hstack([PATHS, 2 * PATHS]), -1, 0)
+    np.testing.assert_allclose(load_channels("h.npy", axes="deepmimo").channels, expected)
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+def test_the_recipe_for_matlab_restores_the_gains(here):
+    save(here / "made.mat", dataset=cells(station(PATHS / 512**0.5)))
+    code = f"load made.mat; {recipe('DeepMIMO in MATLAB')}"
+    subprocess.run(["octave", "-q", "--eval", code], check=True)
+    found = load_channels("h.mat", axes="deepmimo").channels
+    np.testing.assert_allclose(found, np.moveaxis(PATHS, -1, 0))

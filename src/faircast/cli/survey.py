@@ -1,5 +1,6 @@
 """What `inspect` prints: a file's arrays, and a command for each reading that it can stand by."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,12 @@ from faircast.io.escaping import clipped
 from faircast.io.formats.variables import Variable
 from faircast.io.meaning.arrays import candidates, has_channel_name, is_labels, series_pattern
 from faircast.io.meaning.axes import EitherWay
-from faircast.io.meaning.contents import Contents, Selection, name_of, open_contents
+from faircast.io.meaning.contents import Contents, Selection, name_of, open_contents, paths_of
 from faircast.model.arrays import row_power
 from faircast.model.callers import shell_word
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.units import to_db
 
-_NUMBERS = ("real", "complex")
 _MOST_ROWS = 12
 _MOST_ARRAYS = 3
 _MOST_SUGGESTED_USERS = 200
@@ -36,21 +36,15 @@ class _Finding(NamedTuple):
 def show_survey(files: list[str], selection: Selection) -> None:
     with open_contents(files, selection) as contents:
         likely = candidates(contents.variables)
-        if selection.variable is None and len(likely) > 1 and likely[0].kind in _NUMBERS:
-            pattern = (
-                series_pattern(likely) if likely[0].long_axes < 2 or likely[0].folder else None
-            )
-            selection = selection._replace(variable=pattern)
+        if selection.variable is None and likely and likely[0].long_axes == 1 and likely[0].fetch:
+            selection = selection._replace(variable=series_pattern(likely))
         if selection.variable is not None or len(likely) < 2:
             likely = [contents.channels(selection.variable)]
         chosen = [each for each in likely if has_channel_name(each) or each.obstacle]
         chosen = (chosen if any(map(has_channel_name, chosen)) else likely)[:_MOST_ARRAYS]
-        findings = [
-            _examine(
-                contents, each, selection._replace(variable=each.name) if likely[1:] else selection
-            )
-            for each in chosen
-        ]
+        names = [each.name if likely[1:] else selection.variable for each in chosen]
+        asked = zip(chosen, names, strict=True)
+        findings = [_examine(contents, v, selection._replace(variable=name)) for v, name in asked]
         if all(isinstance(each.reason, InputError) for each in findings):
             raise InputError(str(findings[0].reason))
 
@@ -137,26 +131,23 @@ def _show_reading(files: list[str], data: ChannelData, reading: Selection, remar
 
     if data.groups is None and users > _MOST_SUGGESTED_USERS:
         users, reading = 30, reading._replace(users=",".join(_first_users(data, 30)))
-    words = [
-        "faircast",
-        "solve",
-        *(f"./{each}" if each.startswith("-") else each for each in files),
-    ]
+    words = ["faircast", "solve", *(f"./{s}" if s.startswith("-") else s for s in _brief(files))]
     for name, value in reading._asdict().items():
         flag = f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
-        words += (
-            []
-            if value == Selection._field_defaults[name]
-            else [flag]
-            if isinstance(value, bool)
-            else [flag, str(value)]
-        )
+        if value != Selection._field_defaults[name]:
+            words += [flag] if isinstance(value, bool) else [flag, str(value)]
     if data.groups is None:
         words += ["--groups", str(next(n for n in (3, 2, 5, 7, 1) if users % n == 0))]
     physical = gains_db.size and np.median(gains_db) < _PHYSICAL_GAIN_DB
     words += ("--power 40W --noise -94dBm" if physical else "--power 10dB --noise 1").split()
     say("  Start from this, with your own groups, power and noise:")
     say(f"    {' '.join(map(shell_word, words + ['--drop-unusable'] * bool(description)))}")
+
+
+def _brief(files: list[str]) -> list[str]:
+    """Many files as the pattern that matches just those."""
+    pattern = re.sub(r"\d+(?=\D*$)", "*", files[0])
+    return [pattern] if files[3:] and sorted(files) == paths_of(pattern) else files
 
 
 def _first_users(data: ChannelData, count: int) -> list[str]:

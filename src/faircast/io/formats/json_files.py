@@ -121,7 +121,7 @@ def _lists(name: str, value: Any) -> Iterator[Variable]:
             else:  # the search ends within `count` records, so many odd keys cost no more
                 odd = next(at for at, each in enumerate(entries) if key not in each)
                 fault = f"{_record(odd, shape)} has no key {key[:_LONGEST_KEY]!r}."
-                blocked = Variable.blocked(_below(name, key), fault, 2 * count >= len(entries))
+                blocked = Variable.blocked(_below(name, key), fault, 2 * count > len(entries))
                 yield blocked if key in nesting else replace(blocked, kind="text")
     elif not any(map(_nests, entries)):
         yield _array(name or "array", shape, entries)
@@ -168,7 +168,7 @@ def _array(name: str, shape: tuple[int, ...], entries: list[Any]) -> Variable:
     numbers = [_number(each) for each in entries]
     if None not in numbers:
         return Variable.of(name, np.array(numbers).reshape(shape))
-    if kinds - {type(None)} <= {str, bool} and not any(numbers):
+    if kinds - {type(None)} <= {str, bool} and not any(n and n == n for n in numbers):
 
         def strings(window: tuple[slice, ...]) -> AnyArray:
             return text_array(list(map(cell_text, entries))).reshape(shape)[window]
@@ -195,10 +195,8 @@ def _frame(value: Any) -> list[list[str]] | None:
         return _frame(value["data"])
     elif (names := _usual_keys(value)) and not _are_parts(names):
         rows = [[each.get(key, ABSENT) for key in names] for each in value]
-        single = [
-            k for k, c in zip(names, rows[0], strict=True) if re.match(r"[^\[{]", f"{_entry(c)} ")
-        ]
-        numbered = len({re.sub(r"\d", "", key) for key in single}) < len(single)
+        single = [key for key in names if not _nests(_entry(value[0].get(key)))]
+        numbered = len(set(map(_stem, single))) < len(single)
         if not numbered and any(_nests(cell) for row in rows for cell in row):
             return None  # each of its keys is an array
     elif isinstance(value, dict) and _are_records(inner := list(value.values())):
@@ -230,11 +228,15 @@ def _usual_keys(value: Any) -> list[str]:
         return []
     counts = collections.Counter(key for each in value for key in each)
     usual = dict.fromkeys(key for key in counts if 2 * counts[key] >= len(value))
-    stems = {re.sub(r"\d", "", key) for key in usual}
+    stems = set(map(_stem, usual))
     odd = [
-        k for k in counts if k not in usual and (re.sub(r"\d", "", k) in stems or is_label_name(k))
+        key for key in counts if key not in usual and (_stem(key) in stems or is_label_name(key))
     ]
     return [*usual, *odd[:4]]  # any one of these is an error
+
+
+def _stem(key: str) -> str:
+    return re.sub(r"\d", "", key)
 
 
 def _are_labelled_columns(value: Any) -> bool:
@@ -255,14 +257,9 @@ def _has_named_rows(value: Any) -> bool:
     return not any(_nests(cell) for each in inner for cell in each.values())
 
 
-def _are_records(value: Any) -> bool:
-    return (
-        isinstance(value, list)
-        and bool(value)
-        and all(
-            isinstance(each, dict) and each and each.keys() == value[0].keys() for each in value
-        )
-    )
+def _are_records(values: list[Any]) -> bool:
+    alike = (isinstance(each, dict) and each and each.keys() == values[0].keys() for each in values)
+    return bool(values) and all(alike)
 
 
 def _are_parts(record: Iterable[str]) -> bool:

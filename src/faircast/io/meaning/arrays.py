@@ -7,6 +7,7 @@ and settings are. Nothing is chosen while something else could be the channels, 
 import collections
 import re
 
+from faircast.io.formats.text.lists import is_list
 from faircast.io.formats.variables import FUNCTION, TIMES, UNREADABLE_MATRIX, Variable
 from faircast.io.meaning.pairs import named_pairing
 from faircast.io.names import CHANNEL_NAME, is_label_name
@@ -32,7 +33,8 @@ def candidates(variables: list[Variable]) -> list[Variable]:
     likely = _likely(arrays)
     named = any(map(has_channel_name, likely))
     certainty = max((has_channel_name(v) + 2 * (v.kind == "complex") for v in likely), default=0)
-    rivals = [v for v in others if v.kind not in _NUMBERS and _claim(v, named) > certainty]
+    unread = [v for v in others if v.kind not in _NUMBERS and (v.kind != "text" or certainty < 3)]
+    rivals = [each for each in unread if _claim(each, named) > certainty]
     blocked = [each for each in others if each.obstacle]
     vectors = [each for each in arrays if each.long_axes]
     found = likely + rivals if likely else vectors + rivals or blocked or arrays
@@ -45,7 +47,9 @@ def _claim(unread: Variable, named: bool) -> int:
         return 0
     if unread.kind == "text":  # which can spell numbers
         plainly = bool(CHANNEL_NAME.fullmatch(unread.leaf))
-        return 3 if unread.long_axes + plainly > 1 else int(plainly)
+        first = unread.read((slice(1),) * len(unread.shape)).flat[0] if unread.fetch else ""
+        listed = is_list(first.decode("latin-1") if isinstance(first, bytes) else first)
+        return 3 if unread.long_axes + plainly + listed > 1 else int(plainly or listed)
     if has_channel_name(unread) and (unread.obstacle or not named):
         return 4
     return 3 if unread.kind == UNREADABLE_MATRIX or unread.size > 1 else 1

@@ -10,6 +10,7 @@ from faircast.io.meaning.contents import Contents, Selection
 from faircast.io.meaning.deepmimo import stack_struct_array
 from faircast.io.meaning.groups import Grouping, labels_of
 from faircast.io.meaning.pairs import apply_to_complex, pairing_for, pairing_of
+from faircast.io.meaning.pieces import matching
 from faircast.io.meaning.reading import Layout
 from faircast.io.meaning.remarks import remark_on
 from faircast.io.meaning.simulators import preset_reading
@@ -17,7 +18,7 @@ from faircast.io.meaning.users import select_users
 from faircast.io.names import has_unknown_names, named_roles
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted, listing
-from faircast.model.roles import PRESETS, Roles, narrowband, preset_of, roles_of
+from faircast.model.roles import PRESETS, Roles, narrowband, preset_of, role_words, roles_of
 
 _BY_ROWS, _BY_COLUMNS = "users,antennas", "antennas,users"
 
@@ -32,6 +33,13 @@ def choose_layout(
     """The layout, and the grouping: the given one, or else the file's."""
     if preset_of(selection.axes) == "deepmimo":
         variable = stack_struct_array(variable)
+    elif selection.axes and "{:}" in variable.name and not variable.cells:  # as DeepMIMO's are
+        each = not {"users", *PRESETS} & set(role_words(selection.axes))
+        variable = (
+            matching([v for v in contents.hidden if "{:}" not in v.name], variable.name)
+            if each
+            else variable
+        )
     own = None
     if variable.cells:
         layout, own = _joined_cells(contents, variable, selection, grouping)

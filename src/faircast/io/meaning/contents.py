@@ -71,9 +71,8 @@ class Contents:
             return found[0]
         if name.count(",") == 1:
             real, imaginary = (self.find(part.strip()) for part in name.split(","))
-            paired = real.kind == "complex" and (real.cells or [real]) == (
-                imaginary.cells or [imaginary]
-            )
+            whole = [each.cells or each for each in (real, imaginary)]
+            paired = real.kind == "complex" and whole[0] == whole[1]  # and named in another way
             return real if paired else joined(name, real, imaginary)
         if is_pattern(name):
             return matching(listed + [each for each in self.hidden if not each.owner], full)
@@ -130,11 +129,8 @@ def open_contents(
 def paths_of(files: Files) -> list[Any]:
     """A `*` is expanded here too, since Python and some shells do not."""
     if isinstance(files, str | os.PathLike) and "*" in (name := os.path.expanduser(files)):
-        return (
-            [files]
-            if os.path.exists(name)
-            else sorted(glob.glob(glob.escape(name).replace("[*]", "*"))) or [files]
-        )
+        found = [] if os.path.exists(name) else glob.glob(glob.escape(name).replace("[*]", "*"))
+        return sorted(found) or [files]
     if not isinstance(files, list | tuple) or not files:
         return [files]  # `reading` says what is wrong with it
     paths = [path for each in files for path in paths_of(each)]
@@ -152,25 +148,20 @@ def _understood(listed: Listing, file: Path, selection: Selection) -> Contents:
     pairing_of(selection.pairs)  # checks it
     if selection.header is not None and not any(v.tabulate or v.obstacle for v in listed.variables):
         raise InputError(f"{option('header')} is for tables, and this is {listed.format}.")
-    every = [
-        found
-        for each in listed.variables
-        for found in (_table(each, selection) if each.tabulate else [each])
-    ]
+    every = [found for each in listed.variables for found in _tabulated(each, selection)]
     if listed.format == "text" and every[0].obstacle and selection.variable is None:
         raise InputError(every[0].obstacle)
-    named = [
-        each if each.name else replace(each, name="array") for each in every if not each.hidden
-    ]
+    named = [v if v.name else replace(v, name="array") for v in every if not v.hidden]
     shown = with_part_labels(with_parts_joined(with_entries_spread(named)))
     every = [v for v in every if v.hidden] + (gather_users(shown) if listed.from_matlab else shown)
     visible, hidden = ([v for v in every if v.hidden == wanted] for wanted in (False, True))
     return Contents(listed.format, visible, hidden, listed.from_matlab, file)
 
 
-def _table(sheet: Variable, selection: Selection, labels: bool = False) -> list[Variable]:
-    """If it cannot be read, that matters only once it is chosen."""
-    assert sheet.tabulate is not None
+def _tabulated(sheet: Variable, selection: Selection, labels: bool = False) -> list[Variable]:
+    """A table's arrays. If it cannot be read, that matters only once it is chosen."""
+    if sheet.tabulate is None:
+        return [sheet]
     try:
         if sheet.fetch and (labels or is_label_name(sheet.name)):
             return [Variable.of(sheet.name, sheet.read())]
@@ -184,12 +175,8 @@ def _table(sheet: Variable, selection: Selection, labels: bool = False) -> list[
 def read_labels(source: str) -> AnyArray:
     """The labels in a file of their own."""
     with reading(source) as file, contextlib.ExitStack() as stack:
-        listed = [
-            found
-            for each in list_file(file, stack).variables
-            for found in (_table(each, Selection(), labels=True) if each.tabulate else [each])
-            if not found.hidden
-        ]
+        tables = (_tabulated(v, Selection(), labels=True) for v in list_file(file, stack).variables)
+        listed = [each for found in tables for each in found if not each.hidden]
         named = labels_beside(listed, None)
         lists = [each for each in listed if each.long_axes == 1 or each.obstacle]
         if len(found := [named] if named else lists) != 1:

@@ -27,6 +27,8 @@ def matching(variables: list[Variable], pattern: str) -> Variable:
             break
     else:
         raise InputError(f"{pattern!r} matches none of {listing([v.name for v in variables])}.")
+    if len(found) == 1 and not numbers_in(found[0].name):  # its reader has joined them already
+        return found[0]
     # A user whose group or cell lacks the array must not vanish.
     holder = re.compile(start + _expression(re.sub(r"[./][^*:]*$", "", pattern)) + r"(?![^./])")
     having = {m[0] for each in found if (m := holder.match(each.name))}
