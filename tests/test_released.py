@@ -50,7 +50,7 @@ def members(name, kind):
     for key in sorted(names):
         if not key.startswith("_") or key in ("__len__", "__getitem__"):
             facts[f"{name}.{key}"] = "present"
-            if inspect.isroutine(method := getattr(kind, key, None)):
+            if inspect.isroutine(method := getattr(kind, key, None)) and callable(method):
                 facts |= arguments(f"{name}.{key}", method)
     return facts
 

@@ -14,39 +14,48 @@ from faircast.model.limits import equal_sites
 from faircast.model.validation import positive_number, whole_number
 
 
-def _gaussian(rng: Generator, *shape: int) -> ComplexArray:
+def gaussian(rng: Generator, *shape: int) -> ComplexArray:
     parts = rng.standard_normal((*shape, 2))
     parts *= math.sqrt(0.5)
     return parts.view(np.complex128)[..., 0]
 
 
+def sighted_share(k_factor_db: float) -> float:
+    """K / (K + 1)."""
+    return 0.5 + 0.5 * math.tanh(k_factor_db * math.log(10) / 20)
+
+
 @dataclass(frozen=True, kw_only=True)
-class _Model:
+class Settings:
+    """Checks a model's fields by their types and names."""
+
     def __post_init__(self) -> None:
         for each in fields(self):
             name, value = each.name, getattr(self, each.name)
             if each.type is int:
                 whole_number(value, name, 0 if each.default == 0 else 1)
             elif each.type is float and name.endswith(("_db", "_deg")):
-                signed = name in ("k_factor_db", "loss_at_1m_db")
+                signed = name in ("k_factor_db", "loss_at_1m_db", "element_gain_db")
                 real = isinstance(value, numbers.Real) and not isinstance(value, bool)
                 if not real or not math.isfinite(value) or not (signed or value >= 0):
                     wanted = "a number" if signed else "a number, 0 or more"
                     raise InputError(f"{name} must be {wanted}, but is {value!r}.")
             elif each.type is float:
                 positive_number(value, name)
+            elif each.type is bool and not isinstance(value, bool):
+                raise InputError(f"{name} must be true or false, but is {value!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rayleigh(_Model):
+class Rayleigh(Settings):
     """Independent entries of unit variance."""
 
     def draw(self, rng: Generator, users: int, antennas: int) -> ComplexArray:
-        return _gaussian(rng, users, antennas)
+        return gaussian(rng, users, antennas)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cell(_Model):
+class Cell(Settings):
     """Rayleigh fading under path loss and log-normal shadowing, for users uniform in a disc.
 
     One site stands at the centre. Several are uniform in the disc, and share the antennas equally.
@@ -67,7 +76,7 @@ class Cell(_Model):
         loss_db = self.loss_at_1m_db + 10 * self.exponent * np.log10(metres)
         loss_db += self.shadowing_db * rng.standard_normal(metres.shape)
         amplitudes = (10 ** (-loss_db / 20))[:, site_of_each_antenna]
-        return amplitudes * _gaussian(rng, users, antennas)
+        return amplitudes * gaussian(rng, users, antennas)
 
     def _distances(self, rng: Generator, users: int) -> FloatArray:
         """(users, sites), in metres."""
@@ -79,7 +88,7 @@ class Cell(_Model):
 
 
 @dataclass(frozen=True, kw_only=True)
-class LineOfSight(_Model):
+class LineOfSight(Settings):
     """One path of unit gain and random phase, from a direction uniform in a sector."""
 
     array: str = "linear"
@@ -109,9 +118,9 @@ class Rician(LineOfSight):
     k_factor_db: float = 10.0
 
     def draw(self, rng: Generator, users: int, antennas: int) -> ComplexArray:
-        direct = 0.5 + 0.5 * math.tanh(self.k_factor_db * math.log(10) / 20)  # K / (K + 1)
+        direct = sighted_share(self.k_factor_db)
         sight = super().draw(rng, users, antennas)
-        return math.sqrt(direct) * sight + math.sqrt(1 - direct) * _gaussian(rng, users, antennas)
+        return math.sqrt(direct) * sight + math.sqrt(1 - direct) * gaussian(rng, users, antennas)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,5 +133,5 @@ class LocalScattering(LineOfSight):
     def draw(self, rng: Generator, users: int, antennas: int) -> ComplexArray:
         centres = self._directions(rng, users)
         angles = centres + self.spread_deg * rng.standard_normal((2, users, self.paths))
-        gains = _gaussian(rng, users, self.paths) / math.sqrt(self.paths)
+        gains = gaussian(rng, users, self.paths) / math.sqrt(self.paths)
         return self._sum_paths(gains, angles, antennas)

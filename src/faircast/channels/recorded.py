@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from faircast.api.description import plain_channels
+from faircast.channels.bands import as_drawn
 from faircast.io.atomic import FilePath
 from faircast.io.channels import Grouping, Selection, read_channels
-from faircast.model.arrays import ComplexArray
 from faircast.model.callers import addressing
 from faircast.model.errors import InputError
-from faircast.model.validation import unusable_users
+from faircast.model.links import Channels
+from faircast.model.validation import unusable_users, whole_number
 
 
 class Recorded:
     """A draw takes one batch item, distinct usable users of it, and their first antennas.
 
-    `pool` selects the users to draw from. The other settings are those of `load_channels`.
+    `pool` selects the users to draw from. `receive_antennas` and `subcarriers` keep only the first
+    so many, and the latter implies `wideband`. The other settings are those of `load_channels`.
     """
 
     def __init__(
@@ -32,32 +35,54 @@ class Recorded:
         receive_antenna: int | None = None,
         pairs: str | None = None,
         header: bool | None = None,
+        wideband: bool = False,
+        covariances: bool = False,
+        receive_antennas: int | None = None,
+        subcarriers: int | None = None,
     ) -> None:
-        selection = Selection(variable, axes, conjugate, pool, receive_antenna, pairs, header)
+        reading = pairs, header, wideband or subcarriers is not None, covariances
+        selection = Selection(variable, axes, conjugate, pool, receive_antenna, *reading)
         # One group fits either axis, so a MATLAB matrix needs `axes`.
-        with addressing(users="pool"):
+        with addressing(users="pool", wideband="wideband" if wideband else "subcarriers"):
             data, self.doubts = read_channels(path, selection, Grouping(equal=1))
-        self._name, self.site_of_each_antenna = str(path), data.sites
-        self._channels = data.channels.reshape(-1, *data.channels.shape[-2:])
+        self._name, self.site_of_each_antenna, self._covariances = (
+            str(path),
+            data.sites,
+            covariances,
+        )
+        array, own = plain_channels(data.channels)
+        self._digest = hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()[:16]
+        array = array.reshape(-1, *array.shape[-len(own.names) :])
+        if not isinstance(data.channels, Channels):
+            array = array[:, :, None] if covariances else array[:, :, None, None]
+        kept = {"subcarriers": subcarriers, "receive_antennas": receive_antennas}
+        for axis, (name, count) in enumerate(kept.items(), 2):
+            if count is not None:
+                self._require(
+                    whole_number(count, name), 1 if covariances else array.shape[axis], name
+                )
+                array = array if covariances else array.take(range(count), axis)
+        self._links = array  # (items, users, subcarriers, receive, antennas)
+        self.antennas, self.depth = array.shape[-1], array.shape[2] * array.shape[3]
         self._usable: dict[int, Any] = {}  # by the number of antennas
 
-    @property
-    def antennas(self) -> int:
-        return self._channels.shape[-1]
-
     def digest(self) -> str:
-        return hashlib.sha256(self._channels.data).hexdigest()[:16]
+        return self._digest
 
-    def draw(self, rng: Generator, users: int, antennas: int) -> ComplexArray:
-        if antennas > self.antennas:
-            raise InputError(f"{self._name} has {self.antennas} antennas, fewer than {antennas}.")
-        channels = self._channels[..., :antennas]
+    def _require(self, wanted: int, held: int, what: str) -> None:
+        if wanted > held:
+            what = what.replace("_", " ")
+            raise InputError(f"{self._name} has {held} {what}, fewer than {wanted}.")
+
+    def draw(self, rng: Generator, users: int, antennas: int) -> Any:
+        self._require(antennas, self.antennas, "antennas")
+        links = self._links[..., : antennas if self._covariances else None, :antennas]
         if antennas not in self._usable:
-            broken, silent = unusable_users(channels)
+            broken, silent = unusable_users(links.reshape(*links.shape[:2], -1))
             self._usable[antennas] = ~(broken | silent)
         usable = self._usable[antennas]
         counts = usable.sum(axis=-1)
-        if counts.max() < users:
-            raise InputError(f"{self._name} has {counts.max()} usable users, fewer than {users}.")
+        self._require(users, counts.max(), "usable users")
         item = rng.choice(np.flatnonzero(counts >= users))
-        return channels[item, rng.choice(np.flatnonzero(usable[item]), users, replace=False)]
+        drawn = links[item, rng.choice(np.flatnonzero(usable[item]), users, replace=False)]
+        return {"covariances": drawn[:, 0]} if self._covariances else as_drawn(drawn)

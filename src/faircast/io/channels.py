@@ -26,7 +26,7 @@ from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
 from faircast.model.axes import mapped
 from faircast.model.callers import option
 from faircast.model.errors import InputError
-from faircast.model.links import Channels, Covariances
+from faircast.model.links import Channels, Covariances, mean_rows
 from faircast.model.validation import whole_number
 
 __all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "not_channels", "read_channels"]
@@ -76,15 +76,7 @@ class ChannelData:
     @functools.cached_property
     def rows(self) -> ComplexArray:
         """(..., users, antennas): the channels, or real ones with the same mean power gains."""
-        with np.errstate(all="ignore"):  # NaN and infinity mark their users as unusable
-            if isinstance(self.channels, Covariances):
-                matrices = np.asarray(self.channels.matrices)
-                powers = np.abs(matrices.diagonal(0, -2, -1) + 0 * matrices.sum(axis=-1))
-            elif isinstance(self.channels, Channels):
-                powers = np.mean(np.abs(self.channels.array) ** 2, axis=(-3, -2))
-            else:
-                return self.channels
-        return np.sqrt(powers).astype(np.complex128)
+        return mean_rows(self.channels)
 
 
 def load_channels(

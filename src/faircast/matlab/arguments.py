@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from faircast.api.description import argument_axes, parameters, problem_keywords
+from faircast.api.description import argument_axes, parameters, plain_channels, problem_keywords
+from faircast.api.jobs import JOBS
 from faircast.matlab.layout import Layout, channel_rows, joined_groups
 from faircast.matlab.values import describe, is_cell, is_empty, labels, numbers, plain
 from faircast.model.arrays import AnyArray
-from faircast.model.axes import Axes, declared, element_type
-from faircast.model.declarations import MODELS
+from faircast.model.axes import Axes, declared, element_type, mapped
+from faircast.model.batches import batch_class
+from faircast.model.declarations import MODELS, resolve
 from faircast.model.errors import InputError, listing, unknown
-from faircast.model.solution import PowerSolution, Status
+from faircast.model.links import Channels
+from faircast.model.roles import role_words
+from faircast.model.solution import layout as result_layout
 from faircast.model.validation import user_groups
 
 _ELSEWHERE = {
@@ -28,35 +32,62 @@ _REQUIRED = inspect.Parameter.empty
 
 def call_defaults(job: str, function: Any) -> dict[str, Any]:
     """The options of a MATLAB function: those of the job's problem, and of the Python function."""
-    own = {key: each.default for key, each in parameters(function, 1).items() if key != "progress"}
+    own = {key: each.default for key, each in parameters(function, 1).items()}
+    own = {key: default for key, default in own.items() if key not in ("groups", "progress")}
     return problem_keywords(job) | own | {"workers": None}
 
 
 def read_call(
     name: str, given: list[Any], job: str, function: Any
-) -> tuple[AnyArray, Any, dict[str, Any]]:
-    """(..., users, antennas) channels, each user's label, and the options by their Python names."""
-    first = next(iter(parameters(function, 1).values()))
-    positional = [first.name] * (
-        first.kind is first.POSITIONAL_OR_KEYWORD and first.name != "method"
-    )
+) -> tuple[Any, Any, dict[str, Any], bool]:
+    """The channels, the groups, the options by their Python names, and whether H was conjugated."""
+    positional = [
+        key
+        for key, each in parameters(function, 1).items()
+        if each.kind is each.POSITIONAL_OR_KEYWORD and key not in ("groups", "method")
+    ]
     H, groups, rest = _downlink(name, given, len(positional))
-    layout = Layout(H.shape[0], H.shape[1], H.shape[2:])
+    channels, conjugated = _many_rows(H) if isinstance(H, dict) else (channel_rows(H), True)
+    array, axes = plain_channels(channels)
+    *batch, users = array.shape[: array.ndim - len(axes.names) + 1]
+    layout = Layout(array.shape[-1], users, tuple(batch[::-1]))
     options = _named(name, rest, positional, call_defaults(job, function))
+    rank = np.ravel(options.get("beams_per_group", 1))[:1].tolist() == [2] and 2
     for key, value in options.items():
-        if key == "start":
-            options[key] = _start(value, layout, groups)
+        if key in ("start", "beamformers"):
+            options[key] = _earlier(key, value, layout, groups, rank, resolve(JOBS[job].result))
         elif key in ("power", "limits") and is_cell(value):
             options[key] = [_model(each, key, layout) for each in value.ravel("F")]
         elif isinstance(value, dict) or key in ("power", "limits"):
             options[key] = _model(value, key, layout)
         else:
-            axes, is_flag = argument_axes(job).get(key), element_type(function, key) is bool
-            options[key] = _argument(key, value, axes, is_flag, layout)
-    return channel_rows(H), groups, options
+            is_flag = element_type(function, key) is bool
+            options[key] = _argument(key, value, argument_axes(job).get(key), is_flag, layout)
+    return channels, groups, options, conjugated
 
 
-def _downlink(function: str, given: list[Any], positional: int) -> tuple[AnyArray, Any, list[Any]]:
+def _many_rows(value: dict[str, Any]) -> tuple[Any, bool]:
+    """`Channels` are conjugated if their antennas come first, as a plain H's do."""
+    kind, fields = _made(value, "H", "channels")
+    if kind is not Channels:
+        matrices = np.atleast_3d(numbers(fields["matrices"], "Covariances' matrices"))
+        if matrices.shape[0] != matrices.shape[1]:
+            raise InputError(
+                f"Covariances takes antennas x antennas x users, not {describe(matrices)}."
+            )
+        return kind(channel_rows(matrices)), True
+    array, axes = numbers(fields["array"], "Channels' array"), plain(fields["axes"], "axes")
+    if conjugated := role_words(axes)[:1] == ("antennas",):
+        array = array.conj()
+
+    def reversed_batch(kept: AnyArray, own: Axes, _: str) -> AnyArray:
+        count = kept.ndim - len(own.names)
+        return kept.transpose(*reversed(range(count)), *range(count, kept.ndim))
+
+    return mapped(Channels(array, axes), reversed_batch), conjugated
+
+
+def _downlink(function: str, given: list[Any], positional: int) -> tuple[Any, Any, list[Any]]:
     if given and is_cell(given[0]):
         rest = given[2:] if given[1:] and is_empty(given[1]) else given[1:]
         unnamed = list(itertools.takewhile(lambda each: not isinstance(each, str), rest))
@@ -68,8 +99,8 @@ def _downlink(function: str, given: list[Any], positional: int) -> tuple[AnyArra
             f"{function} needs H and then groups, with a label for each user. "
             "Or give H as a cell array with a matrix for each group."
         )
-    H = numbers(given[0], "H")
-    if 0 in H.shape[:2]:
+    H = given[0] if isinstance(given[0], dict) else numbers(given[0], "H")
+    if not isinstance(H, dict) and 0 in H.shape[:2]:
         raise InputError(f"H must be antennas x users, but is {describe(H)}.")
     return H, labels(given[1], "groups"), given[2:]
 
@@ -128,7 +159,15 @@ def _model(value: Any, name: str, layout: Layout) -> Any:
     """A model, from the struct that the MATLAB function of its name returns; or a total power."""
     if not isinstance(value, dict):
         return plain(numbers(value, name), name)
-    keyword = "power" if name == "limits" else name
+    kind, fields = _made(value, name, "power" if name == "limits" else name)
+    for key, each in fields.items():
+        axes, is_flag = declared(kind).get(key), element_type(kind, key) is bool
+        fields[key] = _argument(f"{kind.__name__}'s {key}", each, axes, is_flag, layout)
+    return kind(**fields)
+
+
+def _made(value: dict[str, Any], name: str, keyword: str) -> tuple[Any, dict[str, Any]]:
+    """The class that a struct stands for, and its arguments as MATLAB gave them."""
     kinds = {each.class_name: each.kind for each in MODELS.values() if each.keyword == keyword}
     kinds = {key: kind for key, kind in kinds.items() if dataclasses.is_dataclass(kind)}
     if not kinds:
@@ -144,25 +183,31 @@ def _model(value: Any, name: str, layout: Layout) -> Any:
         raise InputError(
             f"{called} takes {listing(list(defaults))}, but was given {len(inputs)} arguments."
         )
-    fields = _named(called, inputs, list(defaults), defaults)
-    for key, each in fields.items():
-        axes, is_flag = declared(kind).get(key), element_type(kind, key) is bool
-        fields[key] = _argument(f"{called}'s {key}", each, axes, is_flag, layout)
-    return kind(**fields)
+    return kind, _named(called, inputs, list(defaults), defaults)
 
 
-def _start(value: Any, layout: Layout, groups: Any) -> Any:
-    """Beamformers, or an earlier result with the multipliers that make a warm start quick."""
+def _earlier(name: str, value: Any, layout: Layout, groups: Any, rank: object, kind: Any) -> Any:
+    """Beamformers; or a result, with the multipliers and phases that go with them."""
     count = len(user_groups(groups, layout.users, layout.antennas)[0])
     if not isinstance(value, dict):
-        return layout.beams(numbers(value, "start"), count)
+        return layout.beams(numbers(value, name), name, count, rank)
     if "beamformers" not in value or is_empty(value["beamformers"]):
-        raise InputError("start has no beamformers. Give a result that has some, or leave it out.")
-    beams = layout.beams(numbers(value["beamformers"], "start"), count)
-    multipliers: dict[str, Any] = {
-        name: layout.multipliers(numbers(value[name], f"start's {name}"))
-        for name in value.keys() & {"multipliers", "limit_multipliers"}
-    }
-    unused: dict[str, Any] = dict.fromkeys(("method", "seed", "iterations", "seconds", "groups"))
-    unused |= {"group_labels": None, "status": Status.CONVERGED}
-    return PowerSolution(beamformers=beams, **(multipliers | unused))
+        raise InputError(
+            f"{name} has no beamformers. Give a result that has some, or leave it out."
+        )
+    leading, arrays = layout.batch[::-1], result_layout(kind, tuple(value))
+    fields: dict[str, Any] = {each.name: None for each in dataclasses.fields(kind)}
+    for key, axes in arrays.items():
+        if (
+            key in value
+            and axes.names
+            and not axes.shared
+            and key not in ("beamformers", "history")
+        ):
+            fields[key] = layout.earlier(numbers(value[key], f"{name}'s {key}"), axes)
+    fields["beamformers"] = layout.beams(numbers(value["beamformers"], name), name, count, rank)
+    extras = {key: fields.pop(key) for key in fields.keys() - result_layout(kind) - {"extras"}}
+    fields["extras"] = {key: each for key, each in extras.items() if each is not None} or None
+    fields |= {"status": np.full(leading, "converged"), "sinr": np.ones((*leading, layout.users))}
+    fields.pop("history", None)
+    return (batch_class(kind) if leading else kind)(**fields)

@@ -16,6 +16,8 @@ from faircast.model import callers
 from faircast.model.declarations import resolve
 from faircast.model.errors import InputError
 
+_BESIDE_JOBS = ("upper_bound", "grade")  # these design nothing, and take the problem of solve
+
 
 def answer(stream: io.BufferedReader, is_written: Callable[[], bool], reply_path: str) -> None:
     callers.address_always(callers.MATLAB)
@@ -37,22 +39,23 @@ def answer(stream: io.BufferedReader, is_written: Callable[[], bool], reply_path
 
 
 def _call(name: str, given: list[Any]) -> dict[str, Any]:
-    function: Any
-    if name == "upper_bound":  # it gives no beams, and so is no job
-        function, job = faircast.upper_bound, "solve"
+    if name in _BESIDE_JOBS:
+        function, job = getattr(faircast, name), "solve"
     else:
         job = find_job(name, [each.lower() for each in given if isinstance(each, str)])
         function = resolve(JOBS[job].function)
-    channels, groups, options = arguments.read_call(name, given, job, function)
-    workers = options.pop("workers", None)
+    channels, groups, options, conjugated = arguments.read_call(name, given, job, function)
+    return results.fields_of(_run(job, function, channels, groups, options), conjugated)
+
+
+def _run(job: str, function: Any, channels: Any, groups: Any, options: dict[str, Any]) -> Any:
+    if function is faircast.grade:
+        return function(channels, groups, **options)
+    workers = worker_count(options.pop("workers", None))  # a batch of one looks like a matrix
     own = {key: options.pop(key) for key in options.keys() & parameters(function, 1).keys()}
-    if (asked := Description(job, channels, groups, options)).leading:
-        if name == "upper_bound":
-            raise InputError("upper_bound takes no batch. Call solve with 'certify', true.")
-        return results.fields_of(
-            run_items(Description(job, channels, groups, options | own), workers)
-        )
-    if "workers" in parameters(function, 1):
-        own["workers"] = workers
-    worker_count(workers)  # MATLAB cannot tell a batch of one from a matrix
-    return results.fields_of(function(asked.call()[0], **own))
+    if not (asked := Description(job, channels, groups, options)).leading:
+        own |= {"workers": workers} if "workers" in parameters(function, 1) else {}
+        return function(asked.call()[0], **own)
+    if function is faircast.upper_bound:
+        raise InputError("upper_bound takes no batch. Call solve with 'certify', true.")
+    return run_items(Description(job, channels, groups, options | own), workers)

@@ -55,11 +55,9 @@ class Layout(NamedTuple):
             return self.receivers(array, name)
         if axes.like_channels:
             return channel_rows(array)
-        array, own = (
-            self.each_antenna(array) if axes.names[0] == "antennas" else array,
-            len(axes.names),
-        )
-        return array.transpose(*reversed(range(own, array.ndim)), *range(own))
+        if axes.names[0] == "antennas":
+            array = self.each_antenna(array)
+        return _batch_first(array, len(axes.names))
 
     def each_user(self, array: AnyArray, name: str) -> Any:
         """One number, a vector for the users, or an array that expands to users × batch."""
@@ -109,22 +107,35 @@ class Layout(NamedTuple):
             )
         return channel_rows(columns)
 
-    def beams(self, array: AnyArray, groups: int) -> AnyArray:
+    def beams(self, array: AnyArray, name: str, groups: int, rank: object) -> AnyArray:
         """Antennas × groups, then 2 for two beams a group, and then the batch."""
         array, matrix = self.each_antenna(array), (self.antennas, groups)
-        if array.shape not in ((*matrix, *self.batch), (*matrix, 2, *self.batch)):
+        own = 3 if array.shape[2:3] == (2,) and array.shape[2:] != self.batch and rank == 2 else 2
+        any_batch = name == "beamformers" and (array.ndim == own or not self.batch)  # for grade
+        if array.shape[:2] != matrix or not (any_batch or array.shape[own:] == self.batch):
             raise InputError(
-                f"start is {size(array.shape)}, and must be {size((*matrix, *self.batch))}: "
+                f"{name} is {size(array.shape)}, and must be {size((*matrix, *self.batch))}: "
                 f"antennas x groups{' x batch' if self.batch else ''}."
             )
-        own = array.ndim - len(self.batch)
-        return array.transpose(*reversed(range(own, array.ndim)), *range(own))
+        return _batch_first(array, own)
 
-    def multipliers(self, array: AnyArray) -> AnyArray | None:
-        """An earlier result's, or None if they cannot serve."""
-        if array.dtype != np.float64 or not array.size or np.isinf(array).any():
+    def earlier(self, array: AnyArray, axes: Axes) -> AnyArray | None:
+        """A further array of an earlier result, or None if it cannot serve."""
+        own = len(axes.names)
+        if array.shape[own:] not in (self.batch, (1,) * (2 - own)) or np.isinf(array).any():
             return None
-        return array.T if self.batch else array.ravel()
+        array = _batch_first(
+            array.reshape(array.shape[:own] + array.shape[own:][: len(self.batch)]), own
+        )
+        return (
+            array
+            if array.size and (array.dtype.kind == "f" or axes.names[0] not in ("users", "limits"))
+            else None
+        )
+
+
+def _batch_first(array: AnyArray, own: int) -> AnyArray:
+    return array.transpose(*reversed(range(own, array.ndim)), *range(own))
 
 
 def _expanded(array: AnyArray, shape: tuple[int, ...]) -> AnyArray | None:

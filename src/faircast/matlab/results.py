@@ -7,11 +7,14 @@ import numpy as np
 from faircast.model.axes import Axes
 from faircast.model.batches import Batch, batch_layout, reasons_of
 
-_SIGNAL_MODEL = "received = H' * beamformers; a column of H per user"
+_SIGNAL_MODELS = {
+    True: "received = H' * beamformers; a column of H per user",
+    False: "received = H * beamformers; H is not conjugated",
+}
 _LAST = ("slots", "scenarios")
 
 
-def fields_of(result: Any) -> dict[str, Any]:
+def fields_of(result: Any, conjugated: bool) -> dict[str, Any]:
     batch = result.status.ndim if isinstance(result, Batch) else 0
     fields = {
         name: _turned(getattr(result, name), axes, batch)
@@ -21,7 +24,7 @@ def fields_of(result: Any) -> dict[str, Any]:
     if batch:
         fields["errors"] = _turned(reasons_of(result), Axes(), batch)
     if "signal_model" in fields:
-        fields["signal_model"] = _SIGNAL_MODEL
+        fields["signal_model"] = _SIGNAL_MODELS[conjugated]
     return fields
 
 

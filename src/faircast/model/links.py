@@ -131,6 +131,19 @@ class Covariances(ManyRows):
         return problem.part(Paths) is not None
 
 
+@np.errstate(all="ignore")  # NaN and infinity mark their users as unusable
+def mean_rows(channels: Any) -> ComplexArray:
+    """(..., users, antennas): plain channels, or real ones with the same mean power gains."""
+    if isinstance(channels, Covariances):
+        matrices = np.asarray(channels.matrices)
+        powers = np.abs(matrices.diagonal(0, -2, -1) + 0 * matrices.sum(axis=-1))
+    elif isinstance(channels, Channels):
+        powers = np.mean(np.abs(channels.array) ** 2, axis=(-3, -2))
+    else:
+        return np.asarray(channels)
+    return np.sqrt(powers).astype(np.complex128)
+
+
 def _refuse(users: Any, fault: str) -> None:
     if users.any():
         raise InputError(f"Covariances: {users_have(np.flatnonzero(users).tolist())} {fault}.")

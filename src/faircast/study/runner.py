@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from faircast.api.threads import usable_cores
+from faircast.channels.models import entries
 from faircast.io.atomic import FilePath
 from faircast.io.progress import progress_bar
 from faircast.model.callers import SPEC, addressing, option
@@ -154,7 +155,7 @@ class _Dispatcher:
         self._record(task, report.grades)
         point = self._study.points[task.point]
         timely = int(_TASK_SECONDS * len(task.trials) / max(report.seconds, 1e-6))
-        fitting = _TASK_ENTRIES // (point.rows * point.antennas)
+        fitting = _TASK_ENTRIES // entries(point.model, point.rows, point.antennas)
         self._sizes[task.point] = max(1, min(timely, fitting, 4 * len(task.trials)))
         return True
 

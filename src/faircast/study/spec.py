@@ -18,7 +18,7 @@ from faircast.api.batch import rehearse
 from faircast.api.description import checked, job_options
 from faircast.api.jobs import JOBS, QOS_PROBLEM, Headline, find_job
 from faircast.api.solver import Solver
-from faircast.channels.models import Model, build_model
+from faircast.channels.models import MODELS, Model, build_model, settings_of
 from faircast.io.atomic import FilePath
 from faircast.io.formats import reading
 from faircast.io.formats.text.decoding import read_lines
@@ -26,6 +26,7 @@ from faircast.methods.fast.running import code_needed
 from faircast.model.callers import addressing
 from faircast.model.definition import models_in
 from faircast.model.errors import InputError, MissingExtraError, listing, unknown
+from faircast.model.links import mean_rows
 from faircast.model.plausibility import median_snr_db
 from faircast.model.texts import entries
 from faircast.model.validation import whole_number
@@ -39,7 +40,7 @@ from faircast.study.system import RECEIVERS, Point
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
 _TOP = (*_DEFAULTS, "focus", "job", "decision")  # the last two are synonyms
 _KEYS = (*_TOP, "channel", "system")
-_FROM_SYSTEM = {"sites": ("cell", "multi-cell"), RECEIVERS: ("multi-cell",)}  # the models that ask
+_FROM_SYSTEM = ("sites", RECEIVERS, *system.OF_MODELS)  # given to the channel models that ask
 
 
 class Sweep(NamedTuple):
@@ -303,26 +304,34 @@ class _Grid:
 
     def _model(self, channel: dict[str, Any], settings: Mapping[str, Any]) -> Model:
         options = {key: value for key, value in channel.items() if key != "model"}
-        for key, models in _FROM_SYSTEM.items():
-            if key in options:
+        name = channel["model"]
+        if isinstance(name, str) and ":" in name:
+            name = import_function(name, self._folders, "channel model")
+        if callable(name) and (
+            taken := options.keys() & {*_system_keys(), *system.RESULTS} - {*system.OF_MODELS}
+        ):
+            raise InputError(f"a study has a column {taken.pop()}. Rename that setting.")
+        for key in _FROM_SYSTEM:
+            if key in options and (key in settings or key not in system.OF_MODELS):
                 raise InputError(f"{key} belongs in [system].")
-            if channel["model"] in models and key in settings:
+            if key in settings and key in settings_of(name):
                 options[key] = settings[key]
+            elif key in settings and key in system.OF_MODELS:
+                able = [repr(each) for each in MODELS if key in settings_of(each)]
+                raise InputError(
+                    f"{key} needs the channel model {listing(able, conjunction='or')}."
+                )
         if channel["model"] == "file" and isinstance(options.get("path"), str | os.PathLike):
             options["path"] = self._folders[0] / os.path.expanduser(options["path"])
         key = repr((channel["model"], options))
         if key not in self._models:
-            self._models[key] = self._build(channel["model"], options)
+            self._models[key] = self._build(name, options)
         return self._models[key]
 
     def _build(self, name: Any, options: dict[str, Any]) -> Model:
-        if isinstance(name, str) and ":" in name:
-            name = import_function(name, self._folders, "channel model")
         model: Any = build_model(name, options)
         self.digests[id(model)] = model.digest() if name == "file" else None
         if callable(name):
-            if taken := options.keys() & {*_system_keys(), *system.RESULTS}:
-                raise InputError(f"a study has a column {taken.pop()}. Rename that setting.")
             self.digests[id(model)] = code_digest(name) + state_digest(name)
         return model
 
@@ -334,7 +343,7 @@ class _Grid:
                 rehearse(asked)
         kind = *code_needed(shape), *models_in(shape), program.is_affordable(shape)
         self.kinds.setdefault(kind, point)
-        snr_db = median_snr_db(problem.channels, shape.limits.total, problem.noise)
+        snr_db = median_snr_db(mean_rows(problem.channels), shape.limits.total, problem.noise)
         if doubt := texts.doubt_about_units(point.job, point.given, snr_db):
             self.doubts.append(doubt)
 

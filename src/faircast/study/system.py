@@ -11,18 +11,22 @@ import numpy as np
 from faircast.api import texts
 from faircast.api.description import Description, argument_axes
 from faircast.api.jobs import JOBS, texts_of
-from faircast.channels.models import Model, draw_trials
-from faircast.model.arrays import ComplexArray, IntArray
+from faircast.channels.models import Model, channels_in, draw_trials
+from faircast.channels.surfaces import Reflected
+from faircast.model.arrays import AnyArray, ComplexArray, IntArray
+from faircast.model.axes import Axes
 from faircast.model.declarations import Text
 from faircast.model.errors import InputError
 from faircast.model.limits import equal_sites
+from faircast.model.links import Channels, mean_rows
 from faircast.model.problem import require_solver_memory
 from faircast.model.texts import WITH_UNITS, Source, are_shares, quantities
 from faircast.model.units import to_db
 from faircast.model.validation import whole_number
 
 RECEIVERS, CAP = "protected_receivers", "interference_limit"
-COUNTS = ("antennas", "groups", "users_per_group", "sites", RECEIVERS)
+OF_MODELS = ("receive_antennas", "subcarriers", "elements")  # only some channel models take these
+COUNTS = ("antennas", "groups", "users_per_group", "sites", RECEIVERS, *OF_MODELS)
 SIZES = (*COUNTS, "group_sizes")  # the keys that describe the draws. All others are texts.
 RESULTS = ("trial", "method", "point", "objective", "seconds", "status", "iterations", "reason")
 _SHARES = {"VARIANCE": 1, "RADIUS": 2}  # the power of each that is a power
@@ -34,7 +38,9 @@ def system_texts(job: str) -> dict[str, str]:
     keys = {
         text.argument if key in JOBS[job].texts else key: key for key, text in texts_of(job).items()
     }
-    return {key: flag for key, flag in keys.items() if key not in ("method", "start")}
+    return {
+        key: flag for key, flag in keys.items() if key not in ("method", "start", *Reflected.arrays)
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,28 +56,37 @@ class Point:
     def rows(self) -> int:
         return len(self.groups) + self.cells.get(RECEIVERS, 0)
 
-    def draw(self, seed: int, trials: Sequence[int]) -> ComplexArray:
-        """(trials, rows, antennas): the users, and then the protected receivers."""
+    def draw(self, seed: int, trials: Sequence[int]) -> AnyArray:
+        """As `draw_trials`. The rows are the users', and then the protected receivers'."""
         return draw_trials(self.model, self.rows, self.antennas, seed, trials)
 
-    def describe(self, draw: ComplexArray, **further: Any) -> Description:
+    def describe(self, draw: AnyArray, **further: Any) -> Description:
         """The job on one draw, or on a batch of them."""
         source = _Draw(self, draw)
         arguments = texts.read_arguments(self.job, source, texts.read_models(source))
-        return Description(self.job, source.channels, self.groups, arguments | further)
+        return Description(self.job, source.solved, self.groups, arguments | further)
 
 
 class _Draw(Source):
-    def __init__(self, point: Point, draw: ComplexArray) -> None:
-        users = len(point.groups)
-        super().__init__(point.given, texts_of(point.job), draw[..., :users, :], point.groups)
-        self._point, self._others = point, draw[..., users:, :]
+    def __init__(self, point: Point, draw: AnyArray) -> None:
+        self._point, self._draw, self._users = point, draw, len(point.groups)
+        self.solved = channels_in(draw, slice(self._users))
+        super().__init__(point.given, texts_of(point.job), mean_rows(self.solved), point.groups)
 
     def names_variable(self, key: str) -> bool:
-        return False
+        return key in (self._draw.dtype.names or ())
+
+    def variable(self, key: str, axes: Axes) -> AnyArray:
+        return self._draw[key][: self._users if axes.names[0] == "users" else None]
 
     def receivers(self) -> ComplexArray:
-        return self._others
+        """A cap holds at each of a receiver's antennas, on each subcarrier."""
+        others = channels_in(self._draw, slice(self._users, None))
+        if isinstance(others, Channels):
+            return others.array.reshape(-1, self._point.antennas)
+        if self._draw.dtype.names:
+            raise InputError(f"{RECEIVERS} cannot go with covariances or a surface.")
+        return np.asarray(others)
 
     def sites(self, key: str) -> IntArray:
         point = self._point
@@ -120,6 +135,7 @@ def build_point(
             f"{RECEIVERS} says how many there are, and {CAP} what each may get. Give both."
         )
     given = texts.stated({flags[k]: v for k, v in system.items() if k in flags}, declared)
+    given |= {name: name for name in getattr(model, "arrays", ())}
     texts.check_texts(job, given)
     if not cells.get(RECEIVERS):
         given.pop(CAP, None)

@@ -12,7 +12,7 @@ from faircast.api.batch import run_items
 from faircast.api.jobs import JOBS
 from faircast.api.solver import Solver
 from faircast.api.threads import one_blas_thread
-from faircast.model.arrays import ComplexArray
+from faircast.model.arrays import AnyArray
 from faircast.model.callers import SPEC, addressing
 from faircast.model.declarations import resolve
 from faircast.model.errors import InputError
@@ -71,29 +71,28 @@ class Grader:
         return Report(grades, time.perf_counter() - began)
 
     def _grade_all(
-        self, entrant: Entrant, point: Point, draws: ComplexArray, trials: list[int]
+        self, entrant: Entrant, point: Point, draws: AnyArray, trials: list[int]
     ) -> list[Grade]:
         # A first call may compile, and a user's function may do so again for each shape.
-        key = entrant.label, callable(entrant.method) and draws.shape[1:]
+        key = entrant.label, callable(entrant.method) and (draws.shape[1:], draws.dtype)
         if key not in self._warm:
             self._grade(entrant, point, draws[0], trials[0])
             self._warm.add(key)
-        plain = point.job == "solve" and not point.given.keys() & _PER_DRAW
+        plain = (
+            point.job == "solve" and not point.given.keys() & _PER_DRAW and not draws.dtype.names
+        )
         if plain and entrant.is_plain_fast:
-            with (
-                contextlib.suppress(Exception),
-                addressing(SPEC),
-            ):  # or one by one, to find the fault
+            with contextlib.suppress(Exception), addressing(SPEC):  # or one by one, for the fault
                 return self._grade_batch(point, draws)
         return [self._grade(entrant, point, *pair) for pair in zip(draws, trials, strict=True)]
 
-    def _grade_batch(self, point: Point, draws: ComplexArray) -> list[Grade]:
+    def _grade_batch(self, point: Point, draws: AnyArray) -> list[Grade]:
         batch = run_items(point.describe(draws, seed=self._study.seed), workers=1)
         columns = [getattr(batch, name).tolist() for name in Grade._fields[:-2]]
         reasons = [batch.errors.get((at,), "") for at in range(len(draws))]
         return list(map(Grade, *columns, reasons))
 
-    def _grade(self, entrant: Entrant, point: Point, draw: ComplexArray, trial: int) -> Grade:
+    def _grade(self, entrant: Entrant, point: Point, draw: AnyArray, trial: int) -> Grade:
         try:
             with addressing(SPEC):
                 problem, options = point.describe(draw).call()
