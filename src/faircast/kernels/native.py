@@ -70,11 +70,12 @@ def _host_lanes() -> int:
     return 4 if features.get("avx512f") else 2 if features.get("avx") else 1
 
 
-def _block(width: int, accumulate: bool = False) -> Any:
+def _block(width: int, accumulate: bool = False, rows: int = 1) -> Any:
     """`out[:width] = Σⱼ x[j] * b[j, :width]` for complex numbers, summed in registers; or `+=`.
 
     The arguments are addresses and strides in bytes. `sign` is -1 to conjugate x. LLVM's own
-    vectoriser does poorly on rows this short: it keeps the sums in memory.
+    vectoriser does poorly on rows this short: it keeps the sums in memory. Any further `rows`
+    of x follow one another, and those of out lie as far apart as b's.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -90,24 +91,33 @@ def _block(width: int, accumulate: bool = False) -> Any:
             first = builder.insert_element(vector(None), scalar, _INT32(0))
             return builder.shuffle_vector(first, first, lanes(None))
 
-        sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(2)]
+        def further(base: Any, stride: Any, row: int) -> Any:
+            return builder.add(base, builder.mul(stride, stride.type(row)))
+
+        sums = [
+            [cgutils.alloca_once_value(builder, vector(None)) for _ in "ri"] for _ in range(rows)
+        ]
         with cgutils.for_range(builder, depth) as loop:
-            row = builder.load(at(b, builder.mul(loop.index, b_stride), vector), align=8)
-            factor = at(x, builder.mul(loop.index, x_stride), _DOUBLE)
-            for part, total in enumerate(sums):  # x's real part, then its imaginary part
-                scalar = builder.load(builder.gep(factor, [_INT32(part)]))
-                term = builder.fmul(spread(scalar), row, flags=fast)
-                builder.store(builder.fadd(builder.load(total), term, flags=fast), total)
-        by_real, by_imaginary = (builder.load(total) for total in sums)
-        swap = lanes([lane ^ 1 for lane in range(2 * width)])
-        times_i = builder.fmul(
-            builder.shuffle_vector(by_imaginary, by_imaginary, swap),
-            builder.fmul(spread(sign), vector([-1.0, 1.0] * width)),
-        )
-        result, target = builder.fadd(by_real, times_i), at(out, out.type(0), vector)
-        if accumulate:
-            result = builder.fadd(result, builder.load(target, align=8))
-        builder.store(result, target, align=8)
+            entries = builder.load(at(b, builder.mul(loop.index, b_stride), vector), align=8)
+            for row, parts in enumerate(sums):
+                start = further(x, builder.mul(depth, x_stride), row)
+                factor = at(start, builder.mul(loop.index, x_stride), _DOUBLE)
+                for part, total in enumerate(parts):  # x's real part, then its imaginary part
+                    scalar = builder.load(builder.gep(factor, [_INT32(part)]))
+                    term = builder.fmul(spread(scalar), entries, flags=fast)
+                    builder.store(builder.fadd(builder.load(total), term, flags=fast), total)
+        for row, parts in enumerate(sums):
+            by_real, by_imaginary = (builder.load(total) for total in parts)
+            swap = lanes([lane ^ 1 for lane in range(2 * width)])
+            times_i = builder.fmul(
+                builder.shuffle_vector(by_imaginary, by_imaginary, swap),
+                builder.fmul(spread(sign), vector([-1.0, 1.0] * width)),
+            )
+            result = builder.fadd(by_real, times_i)
+            target = at(further(out, b_stride, row), out.type(0), vector)
+            if accumulate:
+                result = builder.fadd(result, builder.load(target, align=8))
+            builder.store(result, target, align=8)
         return context.get_dummy_value()
 
     def declare(
@@ -123,6 +133,8 @@ NARROW = _host_lanes()
 WIDE = 4 * NARROW  # eight registers of sums hide the latency of a multiply-add
 single_block = _block(1)
 narrow_block, double_block, triple_block, wide_block = (_block(n * NARROW) for n in (1, 2, 3, 4))
+TALL = 4
+tall_block = _block(NARROW, rows=TALL)
 wide_update = _block(WIDE, accumulate=True)
 
 

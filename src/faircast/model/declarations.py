@@ -93,7 +93,7 @@ MODELS = {
         "channels",
         "covariances",
         conflicts=_ONE_ROW,
-        term="links",
+        term="covariances",
         sinr="Ratio of mean powers",
     ),
     "two_beams": Model(

@@ -106,7 +106,7 @@ def search_once(
     shape = Shape(
         items, listeners, antennas, len(limits.budgets), problems.groups.tobytes(), serving,
         rank if single else rank + spares, rank, reduced, noise is not None, textbook,
-        0 if hardware is None else hardware.count(problems),
+        0 if hardware is None else hardware.count(problems), depth,
     )  # fmt: skip
     stack, _ = workspace = pool.take(shape, problems)
     if not textbook:
@@ -114,8 +114,7 @@ def search_once(
     _pose(stack, problems, run, course, noise)
     solve_items(stack)
     found = _results(stack, noise is not None)
-    if depth == 1:  # any other holds on to its rows, and has its own preconditioner
-        pool.give_back(shape, workspace)
+    pool.give_back(shape, workspace)
     if reduced and state.DEPENDENT in found.ending.tolist():
         which = np.flatnonzero(found.ending == state.DEPENDENT)
         again = run._replace(start=run.start and run.start.select(which))
@@ -127,6 +126,7 @@ def search_once(
 def _pose_models(stack: state.Stack, problems: Normalised, run: Run) -> None:
     search, limits = stack.search, problems.limits
     stack.budgets[:], stack.even_prices[:] = limits.budgets, limits.even_prices
+    search.is_stale = False
     search.totals, search.merger = limits.totals, run.goal.merger(problems, search)
     observers = (run.observer(search),) if run.observer else ()
     search.terms = (*terms_for(problems, search), *observers)

@@ -48,6 +48,7 @@ class Shape(NamedTuple):
     graded: bool  # whether the channels come in the caller's units
     textbook: bool  # whether it is max-min under a total limit, with no term
     phases: int  # that are free beside the beams
+    depth: int  # rows a user
 
 
 class Workspace(NamedTuple):
@@ -91,6 +92,7 @@ def _entries(shape: Shape, groups: int) -> int:
         * (rows + groups * shape.final_rank)
         * shape.antennas
     )
+    search += 4 * (shape.depth - 1) * rows * size  # its terms hold on to those rows
     return search + stack + 12 * shape.phases + shape.items * MOST_ROUNDS + _OVERHEAD
 
 

@@ -1,8 +1,8 @@
-"""Users with several rows: receive antennas and subcarriers, or the paths of a covariance.
+"""Receive antennas and subcarriers.
 
-On a subcarrier, with a from the user's own beam and O from the others, the best combiner is
-u = (noise · I + OOᴴ)⁻¹a, and the SINR is aᴴu. It is optimal, so it drops out of the gradient. The
-search's one row for each user serves only for the start.
+On a link, with a from the user's own beam and O from the others, the best combiner is
+u = (noise · I + OOᴴ)⁻¹a, and the SINR is aᴴu. It is optimal, so it drops out of the gradient. These
+matrices are tiny, so each of their entries is a vector over all the links, on which loops vectorise.
 """
 
 import math
@@ -10,311 +10,235 @@ import math
 import numpy as np
 
 from faircast.kernels.compiler import kernel
-from faircast.kernels.dense import multiply
-from faircast.kernels.native import NARROW, never_inline, part, reals, view
+from faircast.kernels.native import never_inline, part, reals, view
 from faircast.kernels.structs import Complexes, Floats, Matrices, Matrix, room
-from faircast.kernels.vectors import add, assign, clipped, fill, power, scale, scaled
-from faircast.methods.fast.inverses import new_inverse
+from faircast.kernels.vectors import add, assign, clipped, fill, power, scaled
 from faircast.methods.fast.objective import TINY
-from faircast.methods.fast.state import Cluster, Hearing, Inverse, Search, Term, beams_of
-from faircast.model.hearing import Links, Paths, by_user
+from faircast.methods.fast.state import Search, Term
+from faircast.methods.fast.terms import rows
+from faircast.methods.fast.terms.rows import (
+    Rows,
+    beam_count,
+    counted,
+    receive_rows,
+    send_back_rows,
+    width_for,
+)
+from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 
 _SAMPLES = 32  # subcarriers of each user, at most, in the preconditioner
 _LEAST_LEAKAGE = 0.01  # of a leak's curvature, where the receiver nulls it
 _MOVED = 0.02  # nepers gained in a round, after which the combiners are worth a new B_g
+_AS_IS, _CONJUGATED = 1.0, -1.0
 
 
-class Rows(Hearing):
-    title = "receive antennas, bands and covariances"
-
-    rows: Matrices  # (users, depth, antennas), in the caller's order
-    receive: int  # consecutive rows that a user combines; 0 if their powers add
+class Combining(Rows):
     crosstalk: bool
-    noises: Floats  # (users,), at the latest beams
-    columns: Complexes  # room for the beams as (antennas, width); the last columns are padding
-    width: int
-    slopes: Complexes  # room for (users, beams, depth): ∂ log SINR / ∂ amplitude, over `factors`
-    factors: Floats  # (users,)
-    pulled: Complexes  # room for the conjugated gradient, (beams, antennas), and for a user's part
-
-    # The user at hand, and then the subcarrier.
-    received: Complexes  # room for (depth, width)
-    first: int  # its own beams are first:end
-    end: int
-    triangle: (
-        Matrix  # (receive, receive): Cholesky's factor of noise · I + OOᴴ, its diagonal inverted
-    )
-    combiner: Complexes  # (receive,)
+    # The last axis of these is all users' links, in the search's order.
+    heard: Matrices  # (beams, receive, links): the user's own beams first
+    triangle: Matrices  # (receive, receive, links): Cholesky's factor of noise · I + OOᴴ
+    pivots: Matrix  # (receive, links): the reciprocals of its diagonal, in both parts
+    noises: Floats
+    sinr: Floats
+    norms: Floats  # ‖u‖²: how fast the SINR falls with the noise
+    weights: Floats  # how fast the logarithm of its user's SINR rises with its own
+    scratch: Matrix  # (receive + 1, links)
 
     def hear(self, search: Search, beams: Floats) -> None:
-        point, (users, depth, antennas) = search.point, self.rows.shape
-        count = search.rank * (len(search.edges) - 1)
-        self.width = (count + NARROW - 1) & -NARROW
-        columns = view(self.columns, 0, antennas, self.width)
-        fill(reals(columns), 0.0)
-        for cluster in search.clusters:
-            own = beams_of(search, cluster.first_group, cluster.end_group, beams, search.rank)
-            for c in range(len(own)):
-                for n in range(own.shape[1]):
-                    columns[cluster.antennas[n], search.rank * cluster.first_group + c] = own[c, n]
-        for k in range(users):
-            self.noises[k] = point.disturbance[k]
-            slopes = view(self.slopes, k * count * depth, count, depth)
-            received = view(self.received, 0, depth, self.width)
-            multiply(received, self.rows[search.order[k]], columns)
-            self.first = search.rank * search.group_of[k]
-            self.end = self.first + search.rank
-            if self.receive > 1:
-                _hear_combined(self, search, k, received, slopes)
-            else:
-                _hear_single(self, search, k, received, slopes)
-            for c in range(count):
-                point.received[c, k] = 0
+        (count, antennas), width = self.rows.shape, width_for(search)
+        received = view(self.received, 0, count, width)
+        receive_rows(self.rows, view(self.columns, 0, antennas, width), received, search, beams)
+        for k in range(len(search.weights)):
+            for link in range(k * self.links, (k + 1) * self.links):
+                self.noises[link] = search.point.disturbance[k]
+        _gather(self, search, received)
+        _factor(self, search)
+        fill(self.sinr, TINY)
+        fill(self.norms, TINY)
+        for c in range(search.rank):
+            _whiten(self, self.combiners[c], self.heard[c])
+            _add_powers(self.sinr, counted(search, c), self.combiners[c])
+            _finish_combiner(self, self.combiners[c])
+            _add_powers(self.norms, counted(search, c), self.combiners[c])
+        for link in range(len(self.sinr)):
+            self.weights[link] = 1 / (1 + self.sinr[link])
+        for k in range(len(search.weights)):
+            _average(self, search, k)
 
     def pull(self, search: Search, beams: Floats, gradient: Floats) -> None:
-        (users, depth, antennas), count = self.rows.shape, search.rank * (len(search.edges) - 1)
-        pulled = view(self.pulled, 0, count, antennas)
-        one = view(self.pulled, count * antennas, count, antennas)
-        fill(reals(pulled), 0.0)
-        for k in range(users):
-            slopes = view(self.slopes, k * count * depth, count, depth)
-            multiply(one, slopes, self.rows[search.order[k]])
-            add(reals(pulled), -2 * search.point.users.share[k] * self.factors[k], reals(one))
-        for cluster in search.clusters:
-            own = beams_of(search, cluster.first_group, cluster.end_group, gradient, search.rank)
-            for c in range(len(own)):
-                row = pulled[search.rank * cluster.first_group + c]
-                for n in range(own.shape[1]):
-                    own[c, n] += row[cluster.antennas[n]].conjugate()
+        (size, antennas), count, receive = self.rows.shape, beam_count(search), self.receive
+        slopes, each, leak = view(self.slopes, 0, count, size), self.scratch, self.scratch[receive]
+        for place in range(count):
+            fill(reals(each), 0.0)
+            if place < search.rank:
+                add(
+                    reals(part(each, 0, receive)),
+                    counted(search, place),
+                    reals(self.combiners[place]),
+                )
+            for c in range(search.rank if search.rank <= place < _heard_count(self, search) else 0):
+                fill(reals(leak), 0.0)
+                for r in range(receive):
+                    _add_product(leak, 1.0, self.heard[place, r], self.combiners[c, r], _CONJUGATED)
+                for r in range(receive):
+                    _add_product(each[r], -counted(search, c), self.combiners[c, r], leak, _AS_IS)
+            _scatter(self, search, slopes, place)
+        send_back_rows(self.rows, slopes, view(self.pulled, 0, count, antennas), search, gradient)
 
     def review(self, search: Search, beams: Floats) -> None:
-        search.is_stale = self.receive > 0 and search.progress.gain > _MOVED
+        """It costs little to leak more where a receiver nulls the interference already."""
+        leaks, whitened = self.leaks, part(self.scratch, 0, self.receive)
+        fill(leaks, 1.0 if self.crosstalk else 0.0)
+        for j in range(search.rank, _heard_count(self, search) if self.receive > 1 else 0):
+            _whiten(self, whitened, self.heard[j])
+            fill(self.noises, 1.0)
+            _add_powers(self.noises, -1.0, whitened)
+            for link in range(len(leaks)):
+                leaks[link] = clipped(self.noises[link], _LEAST_LEAKAGE, leaks[link])
+        for link in range(len(leaks)):
+            leaks[link] *= (
+                self.weights[link] * self.norms[link] * search.point.disturbance[link // self.links]
+            )
+        search.is_stale = search.progress.gain > _MOVED
 
 
 @kernel
-def _counted(term: Rows, search: Search, column: int) -> float:
-    return 1.0 if column < term.first + search.final_rank else search.spare_weight
+def _heard_count(term: Combining, search: Search) -> int:
+    return beam_count(search) if term.crosstalk else search.rank
 
 
 @kernel
-def _hear_single(term: Rows, search: Search, k: int, received: Matrix, slopes: Matrix) -> None:
-    """One antenna: each row is a subcarrier, or all of them are the paths of one."""
-    (count, depth), leak = slopes.shape, 1.0 if term.crosstalk else 0.0
-    step, excess, nepers, noise_slope = 1 if term.receive else depth, 0.0, 0.0, 0.0
-    for start in range(0, depth, step):
-        signal, disturbance = TINY, term.noises[k]
-        for row in range(start, start + step):
-            for c in range(count):
-                own, heard = term.first <= c < term.end, power(received[row, c])
-                signal += _counted(term, search, c) * heard if own else 0.0
-                disturbance += 0.0 if own else leak * heard
-        sinr, reward = signal / disturbance, 1 / (signal + disturbance)
-        for row in range(start, start + step):
-            for c in range(count):
-                weight = _counted(term, search, c) if term.first <= c < term.end else -leak * sinr
-                slopes[c, row] = scaled(received[row, c].conjugate(), weight * reward)
-        noise_slope += sinr * reward
-        excess, nepers = _compounded(excess, nepers, sinr)
-    _conclude(term, search, k, nepers + math.log1p(excess), noise_slope, depth // step)
+def _column(search: Search, k: int, place: int) -> int:
+    """The beam at a place in `heard`: the user's own group trades places with the first."""
+    own = search.rank * search.group_of[k]
+    return (
+        place + own
+        if place < search.rank
+        else place - own
+        if 0 <= place - own < search.rank
+        else place
+    )
 
 
 @kernel
-def _hear_combined(term: Rows, search: Search, k: int, received: Matrix, slopes: Matrix) -> None:
-    (count, depth), receive, combiner = slopes.shape, term.receive, term.combiner
-    excess, nepers, noise_slope = 0.0, 0.0, 0.0
-    fill(reals(slopes), 0.0)
-    for start in range(0, depth, receive):
-        block, sinr, size = part(received, start, start + receive), TINY, 0.0
-        _factor(term, block, count, term.noises[k])
-        for c in range(term.first, term.end):
-            counted = _counted(term, search, c)
-            sinr += counted * _whiten(term, block, c)
-            size += counted * _finish_combiner(term)
-            for j in range(count):
-                weight = complex(counted, 0.0) if j == c else 0j
-                if term.crosstalk and not term.first <= j < term.end:
-                    for r in range(receive):
-                        weight -= scaled(combiner[r] * block[r, j].conjugate(), counted)
-                for r in range(receive):
-                    slopes[j, start + r] += weight * combiner[r].conjugate()
-        reward = 1 / (1 + sinr)
-        for j in range(count):
-            for r in range(start, start + receive):
-                slopes[j, r] = scaled(slopes[j, r], reward)
-        noise_slope += size * reward
-        excess, nepers = _compounded(excess, nepers, sinr)
-    _conclude(term, search, k, nepers + math.log1p(excess), noise_slope, depth // receive)
-
-
-@kernel
-def _compounded(excess: float, nepers: float, sinr: float) -> tuple[float, float]:
-    """Adds log(1 + sinr) to log(1 + excess) + nepers, with few logarithms and no lost digits."""
-    excess += sinr + excess * sinr
-    return (0.0, nepers + math.log1p(excess)) if excess > 1e100 else (excess, nepers)
-
-
-@kernel
-def _conclude(term: Rows, search: Search, k: int, nepers: float, slope: float, count: int) -> None:
-    """From the sums over `count` subcarriers of the rate, and of its slope in the noise."""
-    sinr = math.expm1(nepers / count)
-    term.factors[k] = (1 + sinr) / (sinr * count)
-    search.point.disturbance[k] = 1 / (term.factors[k] * slope) if slope > 0 else term.noises[k]
-    search.point.signal[k] = sinr * search.point.disturbance[k]
-
-
-@kernel
-def _factor(term: Rows, block: Matrix, count: int, noise: float) -> None:
-    triangle = term.triangle
-    for a in range(len(block)):
-        for b in range(a + 1):
-            entry = 0j
-            for c in range(count if term.crosstalk else 0):
-                if not term.first <= c < term.end:
-                    entry += block[a, c] * block[b, c].conjugate()
-            for c in range(b):
-                entry -= triangle[a, c] * triangle[b, c].conjugate()
-            if a > b:
-                triangle[a, b] = scaled(entry, triangle[b, b].real)
-            else:  # only rounding makes what is left of the interference negative
-                triangle[a, a] = 1 / math.sqrt(noise + clipped(entry.real, 0.0, math.inf))
-
-
-@kernel
-def _whiten(term: Rows, block: Matrix, column: int) -> float:
-    """The first half of finding a beam's combiner. Returns the SINR that it gives."""
-    triangle, out, sinr = term.triangle, term.combiner, 0.0
-    for a in range(len(block)):
-        entry = block[a, column]
-        for b in range(a):
-            entry -= triangle[a, b] * out[b]
-        out[a] = scaled(entry, triangle[a, a].real)
-        sinr += power(out[a])
-    return sinr
-
-
-@kernel
-def _finish_combiner(term: Rows) -> float:
-    """The second half. Returns its squared norm."""
-    triangle, out, size = term.triangle, term.combiner, 0.0
-    for a in range(len(out) - 1, -1, -1):
-        entry = out[a]
-        for b in range(a + 1, len(out)):
-            entry -= triangle[b, a].conjugate() * out[b]
-        out[a] = scaled(entry, triangle[a, a].real)
-        size += power(out[a])
-    return size
-
-
-class Combined(Inverse):
-    """B_g⁻¹ from what users hear through their latest combiners, on some of the subcarriers."""
-
-    title = Rows.title
-
-    term: Rows
-    search: Search
-    inner: Inverse  # on `samples` rows for each user, and then the protected receivers'
-    samples: int
-    prices: Floats  # (its rows,)
-    row: Matrix  # (1, antennas), scratch
-
-    def factor(self, prices: Floats) -> None:
-        rows, users, samples = self.inner.cluster.rows, len(self.term.rows), self.samples
-        for k in range(users):
-            own, whole = part(self.prices, k * samples, (k + 1) * samples), 1e-280
-            for sample in range(samples):
-                weight, leakage = _combine_rows(self, k, sample)
-                own[sample], whole = weight * leakage, whole + weight
-                for n in range(rows.shape[1]):
-                    rows[k * samples + sample, n] = self.row[
-                        0, self.cluster.antennas[n]
-                    ].conjugate()
-            scale(own, prices[k] / whole if self.term.receive else prices[k])
-        for k in range(users, len(prices)):
-            at = users * (samples - 1) + k
-            assign(reals(rows[at]), 1.0, reals(self.cluster.rows[k]))
-            self.prices[at] = prices[k]
-        assign(self.inner.diagonal, 1.0, self.diagonal)
-        self.inner.factor(self.prices)
-
-    def apply(self, first_group: int, end_group: int, out: Matrix, rows: Matrix) -> None:
-        self.inner.apply(first_group, end_group, out, rows)
-
-
-@kernel
-def _combine_rows(form: Combined, k: int, sample: int) -> tuple[float, float]:
-    """Put uᴴH in `form.row`, for a unit u. Returns its weight, and the share of leaks that hurt."""
-    never_inline()
-    term, search = form.term, form.search
-    rows, receive = term.rows[search.order[k]], term.receive if term.receive else 1
-    start = receive * (sample * (len(rows) // receive) // form.samples)
-    rows, combiner = part(rows, start, start + receive), term.combiner
-    weight, leakage = 1.0, 1.0 if term.crosstalk else 0.0
-    if search.progress.rounds and term.receive:
-        block, count = (
-            view(term.received, 0, receive, term.width),
-            search.rank * (len(search.edges) - 1),
-        )
-        multiply(block, rows, view(term.columns, 0, rows.shape[1], term.width))
-        term.first = search.rank * search.group_of[k]
-        term.end = term.first + search.rank
-        _factor(term, block, count, term.noises[k])
-        for c in range(count if receive > 1 else 0):
-            if (
-                not term.first <= c < term.end
-            ):  # it costs little to leak where one is nulled already
-                leakage = clipped(1 - _whiten(term, block, c), _LEAST_LEAKAGE, leakage)
-        sinr = _whiten(term, block, term.first)
-        weight = _finish_combiner(term) / (1 + sinr)
-    else:  # before there are beams, each user listens in its strongest direction
+def _gather(term: Combining, search: Search, received: Matrix) -> None:
+    links, receive = term.links, term.receive
+    for place in range(_heard_count(term, search)):
         for r in range(receive):
-            combiner[r] = 1e-100
-            for n in range(len(form.cluster.antennas)):
-                combiner[r] += rows[r, form.cluster.antennas[n]] * form.cluster.rows[k, n]
-    size = 1e-280
+            out = term.heard[place, r]
+            for k in range(len(search.weights)):
+                first, column = search.order[k] * links * receive + r, _column(search, k, place)
+                for link in range(links):
+                    out[k * links + link] = received[first + link * receive, column]
+
+
+@kernel
+def _scatter(term: Combining, search: Search, slopes: Matrix, place: int) -> None:
+    """From the slopes of the links' SINRs in one beam, in `scratch`, to the objective's."""
+    links, receive = term.links, term.receive
     for r in range(receive):
-        size += power(combiner[r])
-    for r in range(receive):
-        combiner[r] = scaled(combiner[r].conjugate(), 1 / math.sqrt(size))
-    multiply(form.row, view(combiner, 0, 1, receive), rows)
-    return weight, leakage if term.crosstalk else 0.0
+        each = term.scratch[r]
+        for k in range(len(search.weights)):
+            out, first = slopes[_column(search, k, place)], search.order[k] * links * receive + r
+            share = -2 * search.point.users.share[k]
+            for link in range(links):
+                at = k * links + link
+                out[first + link * receive] = scaled(each[at].conjugate(), share * term.weights[at])
+
+
+@kernel
+def _add_product(out: Complexes, sign: float, a: Complexes, b: Complexes, turn: float) -> None:
+    """out += sign · a · b, entry by entry, with b `_AS_IS` or `_CONJUGATED`."""
+    never_inline()
+    for i in range(len(out)):
+        out[i] += a[i] * complex(sign * b[i].real, sign * turn * b[i].imag)
+
+
+@kernel
+def _add_powers(out: Floats, factor: float, entries: Matrix) -> None:
+    never_inline()
+    for r in range(len(entries)):
+        for i in range(len(out)):
+            out[i] += factor * power(entries[r, i])
+
+
+@kernel
+def _divide(out: Complexes, pivots: Complexes) -> None:
+    never_inline()
+    parts, factors = reals(out), reals(pivots)
+    for i in range(len(parts)):
+        parts[i] *= factors[i]
+
+
+@kernel
+def _factor(term: Combining, search: Search) -> None:
+    triangle, heard = term.triangle, term.heard
+    for a in range(term.receive):
+        for b in range(a + 1):
+            entry = triangle[a, b]
+            fill(reals(entry), 0.0)
+            for j in range(search.rank, _heard_count(term, search)):
+                _add_product(entry, 1.0, heard[j, a], heard[j, b], _CONJUGATED)
+            for c in range(b):
+                _add_product(entry, -1.0, triangle[a, c], triangle[b, c], _CONJUGATED)
+            if a > b:
+                _divide(entry, term.pivots[b])
+        left, pivots = triangle[a, a], term.pivots[a]
+        for i in range(len(left)):  # only rounding makes what is left of the interference negative
+            pivot = 1 / math.sqrt(term.noises[i] + abs(left[i].real))
+            pivots[i] = complex(pivot, pivot)
+
+
+@kernel
+def _whiten(term: Combining, out: Matrix, amplitudes: Matrix) -> None:
+    """The first half of finding a beam's combiner. Its squared norm is the SINR that it gives."""
+    assign(reals(out), 1.0, reals(amplitudes))
+    for a in range(len(out)):
+        for b in range(a):
+            _add_product(out[a], -1.0, out[b], term.triangle[a, b], _AS_IS)
+        _divide(out[a], term.pivots[a])
+
+
+@kernel
+def _finish_combiner(term: Combining, out: Matrix) -> None:
+    for a in range(len(out) - 1, -1, -1):
+        for b in range(a + 1, len(out)):
+            _add_product(out[a], -1.0, out[b], term.triangle[b, a], _CONJUGATED)
+        _divide(out[a], term.pivots[a])
+
+
+@kernel
+def _average(term: Combining, search: Search, k: int) -> None:
+    """The SINR of a user's mean rate. A product spares most logarithms, and loses no digits."""
+    first, end = k * term.links, (k + 1) * term.links
+    excess = nepers = slope = 0.0
+    for link in range(first, end):
+        if excess > 1e100:
+            excess, nepers = 0.0, nepers + math.log1p(excess)
+        excess += term.sinr[link] * (1 + excess)
+        slope += term.weights[link] * term.norms[link]
+    sinr = excess if term.links == 1 else math.expm1((nepers + math.log1p(excess)) / term.links)
+    factor = (1 + sinr) / (sinr * term.links)
+    for link in range(first, end):
+        term.weights[link] *= factor
+    search.point.disturbance[k] = 1 / (factor * slope)
+    search.point.signal[k] = sinr / (factor * slope)
 
 
 def build(problem: Normalised, search: Search) -> Term:
-    hearing = problem.hearing
-    assert isinstance(hearing, Links | Paths)
-    rows, count = by_user(hearing), problem.group_count * search.most_rank
-    users, depth, antennas = rows.shape
-    receive = hearing.rows.shape[2] if isinstance(hearing, Links) else 0
-    term = Rows(
-        rows=np.ascontiguousarray(rows),
-        receive=receive,
-        crosstalk=isinstance(hearing, Paths) or hearing.crosstalk,
-        **{name: np.empty(users) for name in ("noises", "factors")},
-        columns=room(antennas * (count + NARROW)),
-        slopes=room(users * count * depth),
-        pulled=room(2 * count * antennas),
-        received=room(depth * (count + NARROW)),
-        triangle=room(receive, receive),
-        combiner=room(receive or 1),
+    links = problem.part(Links)
+    assert links is not None
+    users, subcarriers, receive, _ = links.rows.shape
+    size = users * subcarriers
+    term = Combining(
+        **rows.common_fields(links.rows, search),
+        crosstalk=links.crosstalk,
+        heard=room(len(search.point.received), receive, size),
+        triangle=room(receive, receive, size),
+        pivots=room(receive, size),
+        **{name: np.empty(size) for name in ("noises", "sinr", "norms", "weights")},
+        scratch=room(receive + 1, size),
     )
-    samples = min(depth // receive, _SAMPLES) if receive else depth
-    search.inverses = tuple(_combined(term, search, each, samples) for each in search.clusters)
+    rows.precondition_by(term, search, min(subcarriers, _SAMPLES))
     return term
-
-
-def _combined(term: Rows, search: Search, cluster: Cluster, samples: int) -> Inverse:
-    (listeners, size), (users, _, antennas) = cluster.rows.shape, term.rows.shape
-    rows = room(listeners + users * (samples - 1), size)
-    groups = {"first_group": cluster.first_group, "end_group": cluster.end_group}
-    most_rows = max(len(search.point.received), int(np.diff(search.edges).max()))
-    return Combined(
-        cluster=cluster,
-        diagonal=np.empty(size),
-        term=term,
-        search=search,
-        inner=new_inverse(Cluster(rows=rows, **groups), samples * search.edges, most_rows),
-        samples=samples,
-        prices=np.empty(len(rows)),
-        row=room(1, antennas),
-    )

@@ -1,0 +1,57 @@
+"""Covariances: a user's rows are the paths of a factor, and their powers add."""
+
+from faircast.kernels.native import view
+from faircast.kernels.structs import Floats
+from faircast.kernels.vectors import power, scaled
+from faircast.methods.fast.objective import TINY
+from faircast.methods.fast.state import Search, Term
+from faircast.methods.fast.terms import rows
+from faircast.methods.fast.terms.rows import (
+    Rows,
+    beam_count,
+    counted,
+    receive_rows,
+    send_back_rows,
+    width_for,
+)
+from faircast.model.normalised import Normalised
+
+
+class Summed(Rows):
+    def hear(self, search: Search, beams: Floats) -> None:
+        (total, antennas), point, width = self.rows.shape, search.point, width_for(search)
+        received = view(self.received, 0, total, width)
+        receive_rows(self.rows, view(self.columns, 0, antennas, width), received, search, beams)
+        for k in range(len(point.signal)):
+            point.signal[k], first = TINY, search.order[k] * self.links
+            for c in range(beam_count(search)):
+                heard = 0.0
+                for row in range(first, first + self.links):
+                    heard += power(received[row, c])
+                if c // search.rank != search.group_of[k]:
+                    point.disturbance[k] += heard
+                else:
+                    point.signal[k] += heard * counted(search, c % search.rank)
+
+    def pull(self, search: Search, beams: Floats, gradient: Floats) -> None:
+        (total, antennas), count = self.rows.shape, beam_count(search)
+        received, slopes = (
+            view(self.received, 0, total, width_for(search)),
+            view(self.slopes, 0, count, total),
+        )
+        for k in range(len(search.weights)):
+            first = search.order[k] * self.links
+            for c in range(count):
+                reward = search.rewards[k] * counted(search, c % search.rank)
+                slope = (
+                    reward if c // search.rank == search.group_of[k] else search.slopes.listeners[k]
+                )
+                for row in range(first, first + self.links):
+                    slopes[c, row] = scaled(received[row, c].conjugate(), slope)
+        send_back_rows(self.rows, slopes, view(self.pulled, 0, count, antennas), search, gradient)
+
+
+def build(problem: Normalised, search: Search) -> Term:
+    term = Summed(**rows.common_fields(problem.all_rows[..., None, :], search))
+    rows.precondition_by(term, search, term.links)
+    return term
