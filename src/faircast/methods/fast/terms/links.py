@@ -2,7 +2,7 @@
 
 On a link, with a from the user's own beam and O from the others, the best combiner is
 u = (noise · I + OOᴴ)⁻¹a, and the SINR is aᴴu. It is optimal, so it drops out of the gradient. These
-matrices are tiny, so each of their entries is a vector over all the links, on which loops vectorise.
+matrices are tiny, so each of their entries is a vector over all the links, and loops vectorise.
 """
 
 import math
