@@ -26,7 +26,6 @@ from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
 from faircast.model.axes import mapped
 from faircast.model.callers import option
 from faircast.model.errors import InputError
-from faircast.model.links import Channels, Covariances, mean_rows
 from faircast.model.validation import whole_number
 
 __all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "not_channels", "read_channels"]
@@ -69,13 +68,15 @@ class ChannelData:
     @property
     def signal_model(self) -> str:
         """The signal model in terms of the file's own values."""
-        if isinstance(self.channels, Covariances):
+        if hasattr(self.channels, "matrices"):
             return "a user whose matrix in the file is R receives the mean power w^H R w"
         return _SIGNAL_MODELS[self.conjugate]
 
     @functools.cached_property
     def rows(self) -> ComplexArray:
         """(..., users, antennas): the channels, or real ones with the same mean power gains."""
+        from faircast.model.links import mean_rows
+
         return mean_rows(self.channels)
 
 
@@ -176,11 +177,8 @@ def select_channels(
     channels: Any = layout.read(runs)
     if selection.conjugate:
         np.conjugate(channels, out=channels)
-    if layout.covariances:  # as an item of a batch, so that unusable users can still be dropped
-        channels = _changed(Covariances(channels[None]), lambda array, _: array[0])
-    elif inner := layout.inner:
-        batch = ["batch"] * (channels.ndim - len(inner) - 2)
-        channels = Channels(channels, [*batch, "users", *inner, "antennas"])
+    if layout.inner:
+        channels = _with_several_rows(channels, [*layout.inner])
 
     indices = np.concatenate([np.arange(run.start, run.stop, run.step) for run in runs])
     conjugate, sites = selection.conjugate, layout.length("sites")
@@ -197,6 +195,16 @@ def select_channels(
         notes=(*contents.notes, *doubts),
     )
     return data, doubts
+
+
+def _with_several_rows(array: AnyArray, inner: list[str]) -> Any:
+    from faircast.model.links import Channels, Covariances
+
+    if inner == ["antennas"]:  # as an item of a batch, so that unusable users can still be dropped
+        return _changed(Covariances(array[None]), lambda matrices, _: matrices[0])
+    return Channels(
+        array, [*["batch"] * (array.ndim - len(inner) - 2), "users", *inner, "antennas"]
+    )
 
 
 def _changed(channels: Any, change: Callable[[AnyArray, int], AnyArray]) -> Any:

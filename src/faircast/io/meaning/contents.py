@@ -17,7 +17,6 @@ from faircast.io.meaning.groups import labels_beside, labels_of
 from faircast.io.meaning.pairs import joined, pairing_of, with_part_labels, with_parts_joined
 from faircast.io.meaning.pieces import in_memory, is_pattern, join_pieces, matching
 from faircast.io.meaning.rows import with_entries_spread
-from faircast.io.meaning.tables import table_variables
 from faircast.io.names import is_label_name, leaf_of
 from faircast.io.progress import progress_bar
 from faircast.model.arrays import AnyArray
@@ -162,6 +161,8 @@ def _tabulated(sheet: Variable, selection: Selection, labels: bool = False) -> l
     """A table's arrays. If it cannot be read, that matters only once it is chosen."""
     if sheet.tabulate is None:
         return [sheet]
+    from faircast.io.meaning.tables import table_variables
+
     try:
         if sheet.fetch and (labels or is_label_name(sheet.name)):
             return [Variable.of(sheet.name, sheet.read())]
