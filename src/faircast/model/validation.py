@@ -92,14 +92,14 @@ def by_group(value: Any, name: str, groups: AnyArray) -> Any:
     if type(value) in _NUMBERS:
         return value
     array, count = numeric_array(value, name, "iuf"), groups.max() + 1
-    return array[..., groups] if 1 < count < len(groups) and array.shape[-1:] == (count,) else array
+    return array[..., groups] if count < len(groups) and array.shape[-1:] == (count,) else array
 
 
 def user_or_group_values(value: Any, name: str, groups: AnyArray) -> FloatArray:
     """As `positive_each` for the users, where one value for each group serves too."""
     if type(value) not in _NUMBERS:
         array, users, count = numeric_array(value, name, "iuf"), len(groups), groups.max() + 1
-        if 1 < count < users and array.size == count:
+        if count < users and array.size == count:
             return frozen(positive_each(array, name, count, "group")[groups])
         if array.size not in (1, users):
             raise InputError(
