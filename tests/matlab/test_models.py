@@ -76,3 +76,19 @@ def test_every_job_takes_a_batch(octave, job, typed, options):
     assert_allclose(octave.get("s.sinr"), expected.sinr.T.squeeze(), 1e-6)
     if "count" in options:
         assert (octave.get("s.selected") == expected.selected.T + 1).all()
+
+
+def test_rates_with_a_common_stream_and_a_warm_start(octave):
+    octave.put(H=gaussian(5, 2, 4, 3))
+    octave.check(
+        f"call = @(H, varargin) faircast.maximize_rate(H, {G}, 'min', 'power', 100, "
+        "'weights', [1 2], 'rate_splitting', true, varargin{:}); s = call(H);"
+        "assert(size(s.common_beamformer), [2 3]);"
+        "assert(s.objective, min(s.rates ./ [1; 2]), 1e-9);"
+        "p = abs(H(:, :, 2)' * [s.beamformers(:, :, 2), s.common_beamformer(:, 2)]) .^ 2;"
+        "common = min(log2(1 + p(:, 3) ./ (1 + p(:, 1) + p(:, 2))));"
+        "assert(sum(s.common_rates(:, 2)), common, 1e-9); assert(common > 0);"
+        "t = call(H, 'start', s); assert(all(t.objective >= s.objective - 1e-9));"
+        "one = call(H(:, :, 2)); again = call(H(:, :, 2), 'start', one);"
+        "assert(again.objective >= one.objective - 1e-9);"
+    )

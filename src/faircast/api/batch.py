@@ -19,6 +19,7 @@ from faircast.model.declarations import resolve
 from faircast.model.definition import Definition
 from faircast.model.errors import InputError
 from faircast.model.limits import Power
+from faircast.model.solution import restricted
 from faircast.model.uncertainty import ChannelError
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
@@ -145,11 +146,14 @@ class _Items:
         places, index = self.given.places(item), tuple(map(int, self.given.index(item)))
         try:
             problem, options = self.given.call(item)
-            if (start := self._start(item)) is not None and places:
+            start: Any = self._start(item)
+            if start is not None and isinstance(self.earlier, Batch):
+                start = self.earlier[index]
+                for axis, kept in places.items():
+                    start = restricted(start, axis, kept, self.given.sizes[axis])
+            elif start is not None and places:
                 beams = start.beams.reshape(len(start.beams), self.shape.group_count, -1)
                 start = Start(beams[:, places["groups"]].reshape(len(beams), -1))
-            elif start is not None and getattr(self.earlier, "extras", None):
-                start = self.earlier[index]
             options |= {"start": start} if "start" in options else {}
             self.stack.put(item, self._run(problem, options), places)
         except InputError as fault:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from faircast.api.solve import solve
-from faircast.cli.report import rate_text
+from faircast.cli.report import is_loose, rate_text
 from faircast.cli.scene import Scene
 from faircast.cli.terminal import say
 from faircast.model.declarations import MODELS
@@ -22,15 +22,13 @@ def mention_second_beam(scene: Scene, result: Any, time_limit: float | None) -> 
         return
     if any("two_beams" in (name, *MODELS[name].conflicts) for name in scene.models):
         return
-    if scene.given.data.rows is not scene.given.data.channels:  # which needs one row a user
+    if is_loose(scene, result):  # its gap says nothing of what there is to gain
         return
     asked, gaps, where = scene.describe(beams_per_group=2), np.ravel(result.gap_db), ""
     at = int(gaps.argsort()[np.count_nonzero(~np.isnan(gaps)) // 2])
     if index := asked.index(at):
-        result, where = (
-            result[index],
-            f" in item {','.join(map(str, index))}, whose gap is the median",
-        )
+        result = result[index]
+        where = f" in item {','.join(map(str, index))}, whose gap is the median"
     if gaps[at] < 2 * _LEAST_GAIN_DB or result.status == Status.TIME_LIMIT:
         return
     if time_limit is not None and (time_limit := time_limit - result.seconds) <= 0:

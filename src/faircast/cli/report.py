@@ -53,7 +53,7 @@ def show_solution(scene: Scene, solution: Solution) -> None:
         say(f"Objective:   {to_db(solution.objective):.3f} dB, the smallest SINR / weight")
     if solution.upper_bound is not None:
         ceiling = f"{'an objective of ' if weighted else ''}{to_db(solution.upper_bound):.3f} dB"
-        say(f"Proven gap:  {solution.gap_db:.3f} dB; no beamformers exceed {ceiling}")
+        say(f"{_gap(scene, solution)}no beamformers exceed {ceiling}")
     explain_silence(scene, solution.objective == 0)
     show_ending(scene, solution)
 
@@ -81,13 +81,15 @@ def show_power_solution(scene: Scene, solution: PowerSolution) -> None:
         say(f"Power:       {level(solution.power)}; every target is met")
         if solution.lower_bound is not None:
             floor = level(solution.lower_bound)
-            say(f"Proven gap:  {solution.gap_db:.3f} dB; at least {floor} is needed")
+            say(f"{_gap(scene, solution)}at least {floor} is needed")
     show_ending(scene, solution)
 
 
 def show_batch(scene: Scene, batch: Batch) -> None:
     figures = {}
     for name, title in JOBS[scene.job].figures.items():
+        if name == "gap_db" and is_loose(scene, batch):
+            continue
         if (values := item_figures(batch, name)) is not None and not np.isnan(values).all():
             figures[title] = values = values[~np.isnan(values)]
             rates = np.log2(1 + from_db(values)) if name == "min_sinr_db" else values
@@ -101,7 +103,7 @@ def show_batch(scene: Scene, batch: Batch) -> None:
     counts = collections.Counter(batch.status.ravel().tolist()).most_common()
     say()
     explain_silence(scene, bool(np.any(getattr(batch, "objective", 1) == 0)))
-    _show_tightness(batch)
+    _show_tightness(scene, batch)
     _show_interference(scene, batch)
     say(f"Status:      {', '.join(f'{count} {status}' for status, count in counts)}")
     say(f"Time:        {duration(scene.seconds)} in all, by {batch.method}")
@@ -116,12 +118,29 @@ def explain_silence(scene: Scene, silent: bool) -> None:
         )
 
 
-def _show_tightness(result: Any) -> None:
+def _tight_items(result: Any) -> AnyArray:
+    """For each item that has a bound."""
     if getattr(result, "bound_is_tight", None) is None:
-        return
+        return np.ones(0, bool)
     tight = np.ravel(result.bound_is_tight | (result.status == Status.OPTIMAL))
-    tight = tight[~np.isnan(np.ravel(np.array(result.gap_db, float)))]
-    if tight.all():
+    return tight[~np.isnan(np.ravel(np.array(result.gap_db, float)))]
+
+
+def is_loose(scene: Scene, result: Any) -> bool:
+    """Whether most of a gap may be the bound's own, so that it would mislead."""
+    return any(MODELS[name].kind.loose for name in scene.models) and not _tight_items(result).all()
+
+
+def _gap(scene: Scene, result: Any) -> str:
+    return "Proven:      " if is_loose(scene, result) else f"Proven gap:  {result.gap_db:.3f} dB; "
+
+
+def _show_tightness(scene: Scene, result: Any) -> None:
+    if not len(tight := _tight_items(result)):
+        return
+    if is_loose(scene, result):
+        say("Bound:       valid, but loose for this model; its distance is no measure of a loss")
+    elif tight.all():
         say("Bound:       tight; it is the relaxation's value, to about 0.01 dB")
     else:
         where = f" in {(~tight).sum()} of {len(tight)} items" if len(tight) > 1 else ""
@@ -193,7 +212,7 @@ def show_ending(scene: Scene, result: Any) -> None:
     work = counted(result.iterations, "candidate")
     if "method" in JOBS[scene.job].texts:
         work = result.method + " and the bound" * (getattr(result, "gap_db", None) is not None)
-    _show_tightness(result)
+    _show_tightness(scene, result)
     _show_interference(scene, result)
     say(f"Status:      {result.status}")
     say(f"Time:        {duration(result.seconds)} for {work}")

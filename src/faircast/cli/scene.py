@@ -16,6 +16,7 @@ from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray, 
 from faircast.model.axes import Axes
 from faircast.model.callers import addressing, option
 from faircast.model.declarations import POWERS, Text
+from faircast.model.definition import Definition, name_of
 from faircast.model.errors import InputError, counted
 from faircast.model.limits import equal_sites, resolve_limits
 from faircast.model.plausibility import median_snr_db
@@ -61,6 +62,8 @@ class Scene:
             self.models = texts.read_models(source)
             self.arguments = texts.read_arguments(job, source, self.models)
         self.arguments.pop("start", None)
+        if isinstance(channels := given.data.channels, Definition):
+            self.models = {name_of(type(channels)): channels} | self.models
         self.limits = self.arguments.get("power") or self.arguments.get("limits")
         found = texts.stated_quantities(job, stated)
         keys = POWERS if "power" in self.arguments else (*POWERS, "noise")
@@ -90,6 +93,8 @@ class Scene:
         beams, rows = result.beamformers, limit.channels
         if "two_beams" in self.models:
             beams = beams.reshape(*beams.shape[:-2], -1)
+        if (common := getattr(result, "common_beamformer", None)) is not None:
+            beams = np.concatenate([beams, common[..., None]], axis=-1)
         slots = (1,) * (beams.ndim - 2 - np.ndim(result.status))
         return row_power(rows.reshape(rows.shape[:-2] + slots + rows.shape[-2:]) @ beams)
 
@@ -160,9 +165,8 @@ class _File(Source):
             rows = self._of_item(rows)
             if len(broken := np.argwhere(~np.isfinite(rows))):
                 item = f" in item {','.join(map(str, broken[0, :-2]))}" if rows.ndim > 2 else ""
-                raise InputError(
-                    f"receiver {names[broken[0, -2]]} has NaN or infinite channel entries{item}."
-                )
+                name = names[broken[0, -2] * len(names) // rows.shape[-2]]
+                raise InputError(f"receiver {name} has NaN or infinite channel entries{item}.")
             return rows
 
     def variable(self, key: str, axes: Axes) -> AnyArray:

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Charge(NamedTuple):
 
 class Definition(ReadOnly):
     """The base of a model's class: a frozen dataclass whose arrays declare their `Axes`."""
+
+    loose: ClassVar[bool] = False  # a bound under it that is not tight can be far from the optimum
 
     @classmethod
     def read(cls, source: "Source") -> Any:

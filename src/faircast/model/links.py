@@ -60,6 +60,8 @@ class Channels(ManyRows):
         axes: A role for each axis, such as "users,subcarriers,receive,antennas", or "sionna".
     """
 
+    loose = True
+
     array: Annotated[ComplexArray, Axes(*_AXES, gain=0.5)]
 
     def __init__(self, array: ArrayLike, axes: str | Sequence[str]) -> None:
@@ -79,6 +81,14 @@ class Channels(ManyRows):
         self._refuse_batch(array := self.array, len(_AXES))
         is_flat = all((user == user[:1]).all() for user in array)
         return Links(np.ascontiguousarray(array[:, :1] if is_flat else array))
+
+    @classmethod
+    def describe(cls, value: Any) -> str:
+        subcarriers, receive = value.array.shape[-3:-1]
+        parts = ["each user combines its antennas"] * (receive > 1)
+        return "; ".join(
+            parts + ["a SINR is the one that gives the band's mean rate"] * (subcarriers > 1)
+        )
 
     @classmethod
     def is_in(cls, problem: "Normalised") -> bool:
@@ -125,6 +135,10 @@ class Covariances(ManyRows):
         depth = max(1, np.count_nonzero(values, axis=1).max())
         rows = np.sqrt(values[:, -depth:, None]) * vectors[..., -depth:].conj().mT
         return Paths(np.ascontiguousarray(rows))
+
+    @classmethod
+    def describe(cls, value: Any) -> str:
+        return "SINRs are ratios of mean powers, so rates are only estimates"
 
     @classmethod
     def is_in(cls, problem: "Normalised") -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 import numpy as np
 
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, IntArray
-from faircast.model.axes import Axes, cached, declared, take
+from faircast.model.axes import Axes, cached, declared, take, taken
 from faircast.model.declarations import MODELS
 
 OPTIMAL_GAP_DB = 0.01
@@ -130,6 +130,18 @@ def layout(kind: type, extras: tuple[str, ...] = ()) -> dict[str, Axes]:
     return found
 
 
+def restricted(result: Any, axis: str, positions: IntArray, length: int) -> Any:
+    """With only these positions of an axis, in its extras too."""
+    part, chosen, axes = (
+        take(result, axis, positions, length),
+        taken(axis, positions, length),
+        layout_of(result),
+    )
+    extras = {name: chosen(each, axes[name], name) for name, each in (part.extras or {}).items()}
+    vars(part)["extras"] = extras or None
+    return part
+
+
 def layout_of(result: Any) -> dict[str, Axes]:
     """For one result, or for each item of a batch."""
     extras = tuple(getattr(result, "extras", None) or ())
@@ -229,10 +241,7 @@ class Schedule(Result):
     one_slot_objective: float
 
     def _unpadded(self) -> Self:
-        used = np.flatnonzero(self.shares)
-        plan = take(self, "slots", used, len(self.shares))
-        vars(plan)["extras"] = self.extras and {k: v[used] for k, v in self.extras.items()}
-        return plan
+        return restricted(self, "slots", np.flatnonzero(self.shares), len(self.shares))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

@@ -12,10 +12,18 @@ from faircast.api.jobs import Job
 from faircast.io.atomic import FilePath
 from faircast.model.batches import Batch, item_figures
 from faircast.model.declarations import resolve
+from faircast.model.links import Channels
 from faircast.model.solution import Admission, RateSolution, Schedule
 from faircast.model.units import to_db
 from faircast.plots import decisions, style
-from faircast.plots.solution import draw_pattern, mark_zeros, plot_convergence, plot_sinr
+from faircast.plots.solution import (
+    bound_name,
+    draw_band,
+    draw_pattern,
+    mark_zeros,
+    plot_convergence,
+    plot_sinr,
+)
 
 _MOST_PATTERNS = 7  # of a schedule's slots
 Panels = list[Callable[[Axes], object]]
@@ -36,6 +44,8 @@ def save_overview(
     panels: Panels = [partial(_plot_items, job, result)]
     if not isinstance(result, Batch):
         panels = resolve(job.figure)(problem, result)
+        if _has_band(problem, result):
+            panels.insert(1, partial(draw_band, problem, result))
     if antennas is not None:
         pattern = partial(draw_pattern, labels=result.group_labels, **antennas._asdict())
         if isinstance(result, Schedule):
@@ -47,6 +57,14 @@ def save_overview(
     for draw, ax in zip(panels, axes, strict=True):
         draw(ax)
     style.save_figure(figure, path)
+
+
+def _has_band(problem: Any, result: Any) -> bool:
+    """Whether its SINRs are those that one set of beams gives on several subcarriers."""
+    if not isinstance(problem.channels, Channels) or problem.channels.array.shape[1] == 1:
+        return False
+    one_set = result.beamformers.ndim == 2
+    return one_set and np.allclose(problem.sinr(result.beamformers), result.sinr, 1e-6, 0)
 
 
 def solution_panels(problem: Any, result: Any) -> Panels:
@@ -78,17 +96,15 @@ def _plot_slot(pattern: Callable[..., Axes], plan: Schedule, slot: int, ax: Axes
 
 def _plot_items(job: Job, batch: Batch, ax: Axes) -> None:
     name, title = next(iter(job.figures.items()))
-    values, look = (
-        item_figures(batch, name),
-        style.series_style(0, linestyle="none", markersize=3.5),
-    )
+    values = item_figures(batch, name)
+    look = style.series_style(0, linestyle="none", markersize=3.5)
     if bounded := getattr(batch, "upper_bound", None) is not None:
         values, title = to_db(np.ravel(batch.objective)), "Smallest SINR / weight (dB)"
     entries: list[tuple[Any, object]] = [(ax.plot(values, **look)[0], batch.method)]
     entries += mark_zeros(ax, np.arange(len(values)), values)
     if bounded:
         ceilings = to_db(np.ravel(batch.upper_bound))
-        entries.append((ax.plot(ceilings, "k_", markersize=4)[0], "bound"))
+        entries.append((ax.plot(ceilings, "k_", markersize=4)[0], bound_name(batch)))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     style.label_axes(ax, "Item", title)
     style.add_legend(ax, entries, handle_length=1.4)

@@ -15,7 +15,7 @@ from faircast.model.definition import models_in
 from faircast.model.errors import InputError
 from faircast.model.problem import Problem, QosProblem, normalised_form
 from faircast.model.reception import received_powers
-from faircast.model.solution import PowerSolution, Result, Schedule, Solution
+from faircast.model.solution import PowerSolution, Result, Schedule, Solution, Status
 from faircast.model.units import to_db
 from faircast.model.validation import positive_number
 from faircast.plots.style import BOUND_STYLE, add_legend, axes_or_new, label_axes, series_style
@@ -43,11 +43,34 @@ def plot_sinr(
         level = problem.targets
     elif isinstance(solution, Solution) and solution.upper_bound is not None:
         level = solution.upper_bound * problem.weights
-        name = "bound" if np.ptp(level) == 0 else "bound × weight"
+        name = bound_name(solution) + " × weight" * bool(np.ptp(level))
     if level is not None:
         entries.append((draw_level(ax, users, level), name))
     finish_sinr(ax, problem, entries)
     return ax
+
+
+def bound_name(result: Any) -> str:
+    tight = np.asarray(result.bound_is_tight, bool) | (result.status == Status.OPTIMAL)
+    return "bound" if (tight | np.isnan(result.upper_bound)).all() else "bound (may be loose)"
+
+
+def draw_band(problem: Any, result: Any, ax: Axes) -> None:
+    """Each group's worst SINR on each subcarrier, among the users who are served."""
+    beams, columns = result.beamformers, result.group_labels.searchsorted(result.groups)
+    wanted = np.einsum("kfrn,nk->kfr", problem.channels.array, beams[:, columns])
+    sinr = np.vecdot(wanted, problem.combiners(beams)).real.clip(0)
+    served, entries = getattr(result, "admitted", True) & (result.sinr > 0), []
+    for index, label in enumerate(result.group_labels):
+        if (members := served & (columns == index)).any():
+            style = series_style(index, markevery=max(1, sinr.shape[1] // 12))
+            entries.append(
+                (ax.plot(to_db(sinr[members].min(axis=0)), **style)[0], f"group {label}")
+            )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    label_axes(ax, "Subcarrier", "Worst SINR (dB)")
+    if 0 < len(entries) <= _MOST_NAMED:
+        add_legend(ax, entries)
 
 
 def user_numbers(result: Any, count: int) -> IntArray:
@@ -151,7 +174,9 @@ def plot_convergence(solution: Solution, ax: Axes | None = None) -> Axes:
     line = ax.plot(np.arange(len(history)) + by_round, to_db(history), **style)[0]
     entries = [(line, solution.method)]
     if solution.upper_bound is not None:
-        entries.append((ax.axhline(to_db(solution.upper_bound), **BOUND_STYLE), "bound"))
+        entries.append(
+            (ax.axhline(to_db(solution.upper_bound), **BOUND_STYLE), bound_name(solution))
+        )
     _widen(ax)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     label_axes(ax, "Round" if by_round else "Iteration", "Smallest SINR / weight (dB)")

@@ -135,9 +135,12 @@ class Companions:
             )
         return Layout(Variable.of(variable.name, variable.read().reshape(long)), ways.pop())
 
-    def _read(self, layout: Layout, runs: list[range]) -> ComplexArray:
+    def _read(self, layout: Layout, runs: list[range], rows: bool = False) -> ComplexArray:
         pick = self._selection.receive_antenna if layout.length("receive") > 1 else None
         layout = layout._replace(receive_antenna=pick)
+        if layout.inner and rows and not layout.covariances:  # each is a receiver of its own
+            values = layout.read(runs)
+            return values.reshape(*values.shape[: -len(layout.inner) - 2], -1, values.shape[-1])
         if layout.inner:
             raise InputError(
                 f"{layout.variable} has {listing([*layout.inner])} for each user or receiver, "
@@ -146,7 +149,7 @@ class Companions:
         return layout.read(runs)
 
     def _as_channels(self, layout: Layout, runs: list[range]) -> ComplexArray:
-        rows = self._read(layout, runs)
+        rows = self._read(layout, runs, rows=True)
         return rows.conj() if self._selection.conjugate else rows
 
 
