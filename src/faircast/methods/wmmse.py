@@ -13,7 +13,7 @@ from faircast.kernels.native import reals
 from faircast.kernels.structs import Floats, Ints, Matrix, Struct, entry_point
 from faircast.kernels.vectors import assign, dot, power, scaled
 from faircast.methods import rzf
-from faircast.methods.base import Outcome, Request
+from faircast.methods.base import Outcome, Request, turned
 from faircast.model.arrays import FloatArray
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Status
@@ -90,5 +90,5 @@ def maximise_sum(problem: Normalised, weights: FloatArray, request: Request) -> 
     )
     _iterate(turns)
     status = Status.CONVERGED if turns.iterations < _MOST_ITERATIONS else Status.ITERATION_LIMIT
-    beams = turns.beams if basis is None else basis @ turns.beams
+    beams = turned(problem, turns.beams if basis is None else basis @ turns.beams)
     return Outcome(beams, Status.TIME_LIMIT if turns.stop[0] else status, turns.iterations)

@@ -32,7 +32,12 @@ _KICK = Schedule(
     sweeps=4,
     tolerance=_TOLERANCE,
 )
-_FADE = Schedule(plans.FADE.rounds, spares=2, sweeps=2, tolerance=_TOLERANCE)
+# The common stream's users are a crowd, which needs the spare beams to fade slowly.
+_FADING = [
+    rounds(16, rho=4, spare_weight=weight, least_gain=0.02)[0]
+    for weight in (1, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.12, 0.06, 0.03, 0)
+]
+_FADE = Schedule((_KICK.rounds[0], *_FADING, *_FINISH), spares=2, sweeps=2, tolerance=_TOLERANCE)
 _POLISH = Schedule(rounds(30, 30, rho=8, least_gain=0.01) + _FINISH[2:], tolerance=1e-6)
 
 _HUSH = 1e-3  # of an amplitude: a silenced beam, which can still grow back
@@ -100,12 +105,15 @@ class Ascent:
                 return
         if warm:
             return
-        if not self.is_split:
+        small = size.work < 2**11  # a search takes under a millisecond, and its optima differ most
+        if single or (small and not self.is_split):
             self.run(self.fair)
-        for _ in range(0 if single else 1 + self.is_split + 2 * (size.work < 2**11)):
+        for _ in range(0 if single else 1 + small * (1 + 2 * self.is_split)):
             self.run(None, _FADE)
         if is_sum:
-            self._send(np.eye(size.groups, dtype=bool))
+            width = size.antennas if problem.serving is None else problem.serving.sum(0).min()
+            if width <= size.groups:  # few can send at once, so begin from each alone
+                self._send(np.eye(size.groups, dtype=bool))
             while self._toggle():
                 pass
 
@@ -124,7 +132,9 @@ class Ascent:
     def _select(self, count: int) -> None:
         problem, weights = self.problem, self.utility.weights
         powers, sums = served_sets(problem.channels, weights, count, self.watch.stop)
-        powers = powers[sums >= 0.98 * sums[0]]  # the model is that accurate
+        powers = powers[sums >= 0.98 * sums[0]]  # the model is that accurate,
+        if sums[0] < 2 * powers[0].sum():  # but under 2 nats a user, where some send faintly
+            powers = np.vstack([powers, weights])
         beams = np.zeros((len(powers), self.size.antennas, self.size.groups), np.complex128)
         # Without beams, the search draws those that the multipliers imply.
         self.run(Start(beams, (powers / weights.max() + 1e-5)[:, problem.groups]))

@@ -23,7 +23,7 @@ from faircast.model.rates import UTILITIES, Utility
 
 SUM, PROPORTIONAL, MIN = range(len(UTILITIES))
 _BITS = 1 / math.log(2)
-_FAINT = 1e-9  # of the largest weight: it stands for zero
+_FAINT = 1e-9  # of all the weights: in a sum it stands for zero, so that every floor has a knee
 _SHARPER = 1  # doublings of ρ among rates, which differ less than SINRs do
 _HOPE = 3.0  # times a round's gain, which is about what the later rounds add at most
 
@@ -47,8 +47,9 @@ class Rates(Merger):
     widths: Floats  # the utility's own slope is this for a sum, or else this over the rate
     prices: Floats  # of the floors, at the floors
     steepness: float  # of those prices, in the log rate; 0 leaves them out
-    level: float  # for the minimum: the utility that is expected, and so
-    ratio: Floats  # each rate over its due, whose soft minimum has
+    level: float  # for the minimum: the utility that is expected
+    dues: Floats  # the rates that this and the floors ask for
+    ratio: Floats  # totals over dues. It and the next two are as in a `Mean`.
     priority: Floats
     share: Floats
     worth: float  # the log utility of the smooth rates
@@ -169,19 +170,14 @@ def _add_common(merger: Rates) -> None:
 @kernel
 def _merge_least(merger: Rates, doublings: int) -> float:
     """Each group is due its weight times the level, or its floor if that is more."""
-    dues, floored = merger.prices, 0.0
-    merger.steepness = 0.0
+    dues, floored, root = merger.dues, 0.0, 1 / (1 + (1 << doublings))
     for g in range(len(dues)):
-        dues[g] = clipped(
-            merger.level * merger.weights[g], merger.headroom * merger.floors[g], math.inf
-        )
-        if len(merger.rates) > len(dues):
-            merger.widths[g] = dues[g] * (merger.priority[g] / dues[g]) ** (
-                1 / (1 + (1 << doublings))
-            )
+        aim = merger.headroom * merger.floors[g]
+        dues[g] = clipped(merger.level * merger.weights[g], aim, math.inf)
+        merger.widths[g] = dues[g] ** (1 - root) * merger.priority[g] ** root
     _add_common(merger)
     for g in range(len(dues)):
-        merger.ratio[g] = merger.totals[g] / dues[g]
+        merger.ratio[g] = merger.totals[g] / dues[g]  # infinite if nothing is due
     value = soft_minimum(merger.ratio, merger.priority, merger.share, doublings)
     for g in range(len(dues)):
         merger.slopes[g] = merger.share[g] / merger.totals[g]
@@ -257,11 +253,10 @@ def _true_merit(merger: Rates, search: Search) -> float:
 
 
 class MostRate(Goal):
-    """With a `common` stream, the problem is that of `with_common_stream`."""
+    """The utility, with weights that sum to 1. A group beyond those is the common stream."""
 
     def __init__(self, utility: Utility, headroom: float = 1.0, rival: float = 0.0) -> None:
         self.utility, self._headroom, self._rival = utility, headroom, rival
-        self.unit = float(utility.weights.sum())
 
     def merger(self, problem: Normalised, search: Search) -> Merger:
         name, weights, floors = self.utility
@@ -269,17 +264,17 @@ class MostRate(Goal):
         order: Any = slice(None)
         if problem.serving is not None:
             order = np.concatenate([groups for groups, _ in problem.clusters()])[:count]
-        each, of_streams = np.ones((8, count)), np.ones((2, streams))
-        names = ("totals", "exact", "slopes", "widths", "prices", "ratio", "priority", "share")
+        names: tuple[str, ...] = ("totals", "exact", "slopes", "widths", "priority", "share")
+        names += ("dues", "ratio") if name == "min" else ("prices",)
         return Rates(
             merges=True,
             utility=UTILITIES.index(name),
-            weights=np.maximum(weights[order] / self.unit, _FAINT),
+            weights=np.maximum(weights[order] / weights.sum(), 0.0 if name == "min" else _FAINT),
             floors=floors[order] * (1 + 1e-9),
             headroom=self._headroom,
             rival=self._rival,
             level=self._rival or 1.0,
-            rates=of_streams[0],
-            reach=of_streams[1],
-            **dict(zip(names, each, strict=True)),
+            rates=np.empty(streams),
+            reach=np.empty(streams),
+            **dict(zip(names, np.ones((len(names), count)), strict=True)),
         )

@@ -15,7 +15,7 @@ from faircast.kernels.vectors import assign, clipped, power, scaled
 from faircast.model.arrays import ComplexArray, FloatArray
 
 _TABU = 3  # moves, for which one is not undone
-_MOVES = 6  # for each user who could be served at once
+_STIR = 16  # one move in this many is the stalest, whatever it costs, which breaks cycles
 
 
 class Choice(Struct):
@@ -62,12 +62,19 @@ def _sweep(swept: Matrix, j: int) -> None:
 @entry_point("rates")
 def _choose(choice: Choice) -> None:
     sums, users = choice.sums, len(choice.weights)
-    for move in range(_TABU + 1, _TABU + 1 + choice.moves):
+    for move in range(_STIR + 1, _STIR + 1 + choice.moves):
         highest, chosen, worst, known = 0.0, -1, 0, False
         for j in range(users):
             if move - choice.moved_at[j] > (_TABU if users > 2 * _TABU else 1):
+                if (
+                    move % _STIR == 0
+                    and chosen >= 0
+                    and choice.moved_at[j] >= choice.moved_at[chosen]
+                ):
+                    continue
                 value = _sum_after(choice, j)
-                highest, chosen = (value, j) if value > highest else (highest, chosen)
+                if value > (highest if move % _STIR else 0.0):
+                    highest, chosen = value, j
         if chosen < 0 or choice.stop[0]:
             return
         _sweep(choice.swept, chosen)
@@ -94,7 +101,7 @@ def served_sets(
         weights=weights,
         served=np.zeros(users),
         moved_at=np.zeros(users, np.int64),
-        moves=min(_MOVES * side, side + 200),
+        moves=side + 30 + min(3 * users, 200),
         stop=stop,
         sums=np.zeros(count),
         best=np.zeros((count, users)),
