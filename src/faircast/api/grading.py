@@ -45,6 +45,13 @@ def figures(
     return fields
 
 
+def extras(problem: Normalised, beams: ComplexArray, phases: FloatArray | None) -> dict[str, Any]:
+    """The field that holds what the hardware needs, if there is any."""
+    return (
+        {} if phases is None else {"extras": problem.hardware.results(beams, phases, problem.rank)}
+    )
+
+
 def verdict(high: float, low: float, tight: bool | None, status: Status) -> dict[str, Any]:
     """The fields that follow from a proven interval around the optimum."""
     gap_db = max(to_db(high) - to_db(low), 0.0)

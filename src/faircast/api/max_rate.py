@@ -91,13 +91,16 @@ def maximize_rate(
             functools.partial(candidates, plain, split, goal, request, thorough, settled),
             brief=not thorough and bounds.is_brief(split or plain, None),
         )
-        found += [given] if given else []
+        found += [given] if given and plain.hardware is None else []
         if level is not None:
             steps, status = steps + level.iterations, status if split else level.status
     answers = [_answer(plain, split, goal, each) for each in found]
-    best = max(answers, key=lambda each: each.objective)
-    fields = _fields(plain, split is not None, best) if best.objective >= 0 else {}
-    if not fields:
+    best, source = max(zip(answers, found, strict=True), key=lambda pair: pair[0].objective)
+    if best.objective >= 0:
+        fields = _fields(plain, split is not None, best)
+        fields |= grading.extras(plain, best.beams, source.phases)
+    else:
+        fields = {}
         proven = watch.run(lambda: _is_beyond_reach(plain, goal, bool(split), watch), brief=False)
         status = Status.INFEASIBLE if proven else Status.UNDECIDED
     return RateSolution(
@@ -203,7 +206,8 @@ def _by_other(
             sent = solver._call_function(problem, split).beams
             return solver.name, [_AsSent(sent)], 0, Status.CONVERGED
     found = solver.solve(problem, start, watch)
-    return found.method, [_AsSent(found.beamformers)], found.iterations, found.status
+    phases = plain.hardware and plain.hardware.phases_in(found, plain, exact=False)
+    return found.method, [_AsSent(found.beamformers, phases=phases)], found.iterations, found.status
 
 
 class _AsSent(Start):
@@ -232,9 +236,9 @@ def _graded(problem: Normalised, goal: Utility, beams: ComplexArray) -> _Answer:
 def _answer(plain: Normalised, split: Normalised | None, goal: Utility, found: Start) -> _Answer:
     """Graded at the limits, once the streams that have faded away are silent."""
     problem = split if split and found.beams.shape != _shape(plain) else plain
+    problem = problem.at(found.phases)
     if isinstance(found, _AsSent):
         return _graded(problem, goal, found.beams)
-    problem = problem.at(found.phases)
     answer = _graded(problem, goal, grading.in_watts(problem, found.beams))
     for share in _FAINT:
         kept = answer.streams > share * answer.streams.max()

@@ -1,6 +1,6 @@
 """Checks on the options that the solvers share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -41,6 +41,25 @@ def is_thorough(effort: object, method: str) -> bool:
     return effort == "thorough"
 
 
+def own_beamformers(answer: Any) -> Any:
+    """Of a result, of a mapping with a result's arrays, or of what is itself the array."""
+    if not isinstance(answer, Mapping):
+        return answer.beamformers if isinstance(answer, Result | Batch) else answer
+    if "beamformers" in answer:
+        return answer["beamformers"]
+    try:
+        return np.asarray(answer["analog"]) @ np.asarray(answer["digital"])
+    except (KeyError, ValueError, TypeError):
+        raise InputError(
+            "an answer needs beamformers, or else analog, (antennas, chains), and digital, "
+            "(chains, groups)."
+        ) from None
+
+
+def _phases_in(start: Any, problem: Normalised) -> Any:
+    return problem.hardware and problem.hardware.phases_in(start, problem, exact=False)
+
+
 def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -> Start | None:
     """An earlier result or beamformers, scaled to entries of about 1."""
     if start is None or isinstance(start, Start):
@@ -72,4 +91,5 @@ def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -
         beams / (peak + 1e-300),
         fitting("multipliers", users),
         None if prices is None else prices + 1e-12,
+        None if leading or not problem.parts else _phases_in(start, problem),
     )

@@ -6,16 +6,16 @@ from collections.abc import Callable
 from typing import Any
 
 from faircast.api import grading
-from faircast.api.options import Certify, check_certify, is_thorough, read_start
+from faircast.api.options import Certify, check_certify, is_thorough, own_beamformers, read_start
 from faircast.methods import registry
-from faircast.methods.base import Outcome, Request
+from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast.running import compile_for
 from faircast.methods.fast.thorough import search_further, touch_up
 from faircast.model.arrays import ComplexArray, FloatArray, total_power
 from faircast.model.errors import InputError
 from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem, QosProblem, beam_columns, graded_sinr, normalised_form
-from faircast.model.solution import PowerSolution, Result, Solution, Status
+from faircast.model.solution import PowerSolution, Solution, Status
 from faircast.model.units import to_db
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
@@ -88,7 +88,7 @@ class Solver:
         outcome = watch.run(lambda: self._maximise(normalised, request, given), brief=self.brief)
         seconds = watch.seconds
         beams = grading.in_watts(normalised, outcome.beams) if given is None else given.beams
-        fields = self._graded(problem, beams, problem.weights)
+        fields = self._graded(problem, beams, problem.weights, outcome.phases)
         fields["status"] = outcome.status
         if (bound := outcome.bound) is not None:
             fields |= grading.verdict(bound.value, fields["objective"], bound.tight, outcome.status)
@@ -113,8 +113,13 @@ class Solver:
         if answer is None or (self.way is not None and answer.beams is not None):
             answer = watch.run(lambda: search.run(self.way, self.thorough), brief=self.brief)
             if own is not None:  # the search was only for its floor
-                answer = answer._replace(beams=own.beams, status=own.status, shortfall_db=None)
-        fields = {**self._graded(problem, answer.beams, None), "status": answer.status}
+                answer = answer._replace(
+                    beams=own.beams, phases=own.phases, status=own.status, shortfall_db=None
+                )
+        fields = {
+            **self._graded(problem, answer.beams, None, answer.phases),
+            "status": answer.status,
+        }
         if answer.floor is not None:
             fields |= grading.verdict(fields["power"], answer.floor, answer.tight, answer.status)
         return PowerSolution(
@@ -136,51 +141,69 @@ class Solver:
         return Request(watch, self.seed, read_start(start, normalised), self.settings, scale)
 
     def _graded(
-        self, problem: Problem | QosProblem, beams: ComplexArray | None, weights: FloatArray | None
+        self,
+        problem: Problem | QosProblem,
+        beams: ComplexArray | None,
+        weights: FloatArray | None,
+        phases: FloatArray | None,
     ) -> dict[str, Any]:
         fields = {"method": self.name, "seed": self.seed}
         fields |= {"groups": problem.groups, "group_labels": problem.group_labels}
         if beams is None:
             return fields
-        return fields | grading.figures(
-            beams, problem.beams_per_group, graded_sinr(problem, beams), weights
-        )
+        sinr = graded_sinr(problem, beams, phases)
+        fields |= grading.extras(problem._normalised, beams, phases)
+        return fields | grading.figures(beams, problem.beams_per_group, sinr, weights)
 
-    def _own_beams(self, problem: Problem | QosProblem, normalised: Normalised) -> ComplexArray:
+    def _own_beams(self, problem: Problem | QosProblem, normalised: Normalised) -> Start:
+        """A function returns beams, a result, or a mapping with a result's arrays."""
         assert self.function is not None
-        result = self.function(problem)
-        given = result.beamformers if isinstance(result, Result) else result
+        result, hardware, name = self.function(problem), normalised.hardware, self.name
+        given = own_beamformers(result)
         given = beam_columns(given, self.answer or f"the result of {self.name}", normalised)
         beams = normalised.confined(given)
         if total_power(given - beams) > 1e-12 * total_power(given):
             self.warn(
                 f"{self.name} sent outside the serving mask or into a null; that was removed."
             )
-        return beams
+        phases = hardware and hardware.phases_in(result, normalised, exact=True)
+        if phases is None and hardware is not None:
+            self.warn(f"{name} gave no analog, so its beams were not held to the phase shifters.")
+        elif phases is not None:
+            beams, given = hardware.nearest(beams, phases), beams
+            if total_power(given - beams) > 1e-9 * total_power(given):
+                self.warn(f"{name} sent what its analog cannot; that was removed.")
+        return Start(beams, phases=phases)
 
     def _call_function(self, problem: Problem, normalised: Normalised) -> Outcome:
-        beams = self._own_beams(problem, normalised)
+        beams, *_, phases = self._own_beams(problem, normalised)
         load = normalised.limits.load(beams) / normalised.limits.total
         if load > 1 + 1e-6:
             self.warn(f"{self.name} used {load:.4g} times the power allowed, and was scaled down.")
-        return Outcome(grading.within_limits(normalised, beams), Status.CONVERGED, 0)
+        return Outcome(grading.within_limits(normalised, beams), Status.CONVERGED, 0, phases=phases)
 
     def _own_answer(self, problem: QosProblem, search: LeastPower) -> Answer:
         """A function's beams as they are, or else at the least powers that meet the targets."""
         normalised = normalised_form(problem, QosProblem)
-        beams: ComplexArray | None = (given := self._own_beams(problem, normalised))
-        limits, reach = normalised.limits, (graded_sinr(problem, given) / problem.targets).min()
+        given, *_, phases = self._own_beams(problem, normalised)
+        beams: ComplexArray | None = given
+        limits, reach = (
+            normalised.limits,
+            (graded_sinr(problem, given, phases) / problem.targets).min(),
+        )
         load = (limits.used(given) / limits.budgets)[1:].max(initial=0.0) / limits.total
         if reach < 1 or load > 1:
-            beams = search.deliverable(given)
+            beams = search.deliverable(Start(given, phases=phases))
         if reach < 1 - 1e-6 or load > 1 + 1e-6:
             fault = "missed the targets" if reach < 1 - 1e-6 else "exceeded a limit"
             remedy = "no powers mend that" if beams is None else "its beams' powers were reset"
             self.warn(f"{self.name} {fault}, and {remedy}.")
         if beams is None:
-            reach = (graded_sinr(problem, given / max(load, 1) ** 0.5) / problem.targets).min()
+            reach = (
+                graded_sinr(problem, given / max(load, 1) ** 0.5, phases) / problem.targets
+            ).min()
             return Answer(None, Status.UNDECIDED, 0, shortfall_db=max(-to_db(reach), 0.0))
-        return Answer(beams, Status.CONVERGED, 0)
+        return Answer(beams, Status.CONVERGED, 0, phases=phases)
 
     def _maximise(self, problem: Normalised, request: Request, given: Outcome | None) -> Outcome:
         outcome = given or registry.run(self.name, problem, request)
@@ -188,7 +211,7 @@ class Solver:
             return outcome
         bound = bounds.find_bound(problem, self.way, request.watch, outcome)
         if self.thorough:
-            merit = float(problem.objective(outcome.beams))
+            merit = float(problem.at(outcome.phases).objective(outcome.beams))
             outcome = search_further(problem, outcome, merit, bound.value, request)
         elif self.way is Way.SEARCH and not given:
             outcome = touch_up(problem, outcome, bound.value, request)

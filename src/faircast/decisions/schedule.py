@@ -73,12 +73,16 @@ def schedule(
     antennas, rank = len(together.trial.beams), normalised.rank
     beams = np.zeros((len(order), antennas, count * rank), np.complex128)
     sinr, rates = np.zeros((len(order), len(normalised.groups))), np.zeros(count)
+    settings = []
     for place, at in enumerate(order):  # a silent group adds nothing to a slot, and is left out
         groups, worst = chosen[at].groups, np.full(len(chosen[at].groups), math.inf)
         part, users = solved.among(groups)
         sent = grading.in_watts(part, chosen[at].trial.beams)
         beams[place][:, columns_of(groups, rank)] = sent
-        sinr[place, users] = part.ratios(sent / math.sqrt(part.limits.total))
+        sinr[place, users] = part.at(phases := chosen[at].trial.phases).ratios(
+            sent / math.sqrt(part.limits.total)
+        )
+        settings.append(grading.extras(normalised, beams[place], phases).get("extras", {}))
         np.minimum.at(worst, part.groups, sinr[place, users])
         rates[groups] += shares[at] * np.log1p(worst) / math.log(2)
     return Schedule(
@@ -90,6 +94,7 @@ def schedule(
         demands=demands,
         objective=float((rates / demands).min()),
         one_slot_objective=together.value / (math.log(2) * float(demands.max())),
+        extras={name: np.stack([each[name] for each in settings]) for name in settings[0]} or None,
         **searcher.fields(problem),
     )
 

@@ -31,10 +31,11 @@ class Trial(NamedTuple):
     ratios: FloatArray  # (users,): SINR over weight
     multipliers: FloatArray
     prices: FloatArray | None
+    phases: FloatArray | None = None
 
     def shares(self, problem: Normalised) -> FloatArray:
         """How much of the objective each user's weight accounts for. They sum to 1."""
-        signal = problem.signal(self.beams)
+        signal = problem.at(self.phases).signal(self.beams)
         shares = self.multipliers * signal / problem.weights + 1e-300
         return shares / shares.sum()
 
@@ -83,7 +84,11 @@ class Searcher:
         found = registry.run("fast", searched, Request(self.watch, self.seed, start), least_power)
         assert found.multipliers is not None
         return graded(
-            problem, found.beams, found.multipliers, None if least_power else found.prices
+            problem,
+            found.beams,
+            found.multipliers,
+            None if least_power else found.prices,
+            found.phases,
         )
 
     def fields(self, problem: Any, proven: bool = False) -> dict[str, Any]:
@@ -101,11 +106,15 @@ class Searcher:
 
 
 def graded(
-    problem: Normalised, beams: ComplexArray, multipliers: FloatArray, prices: FloatArray | None
+    problem: Normalised,
+    beams: ComplexArray,
+    multipliers: FloatArray,
+    prices: FloatArray | None,
+    phases: FloatArray | None = None,
 ) -> Trial:
     beams = problem.at_full_power(problem.confined(beams))
-    ratios = problem.ratios(beams)
-    return Trial(float(ratios.min()), beams, ratios, multipliers, prices)
+    ratios = problem.at(phases).ratios(beams)
+    return Trial(float(ratios.min()), beams, ratios, multipliers, prices, phases)
 
 
 def strengths(problem: Normalised) -> FloatArray:

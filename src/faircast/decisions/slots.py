@@ -78,13 +78,15 @@ class Slots:
         """The slot in which the groups' SINRs are in these proportions."""
         part, _ = self.among(groups)
         part = part._replace(weights=weights[part.groups])
-        start = near and Start(near.trial.beams, near.trial.multipliers, near.trial.prices)
+        start = near and Start(
+            near.trial.beams, near.trial.multipliers, near.trial.prices, near.trial.phases
+        )
         return self._slot(groups, part, weights, self.searcher.solve(part, start))
 
     def _borrowed(self, groups: list[int]) -> Slot:
         whole, (part, users) = self.together.trial, self.among(groups)
         beams = whole.beams[:, columns_of(groups, part.rank)]
-        trial = graded(part, beams, whole.multipliers[users], whole.prices)
+        trial = graded(part, beams, whole.multipliers[users], whole.prices, whole.phases)
         return self._slot(groups, part, np.ones(len(groups)), trial)
 
     def _slot(self, groups: list[int], part: Normalised, weights: FloatArray, trial: Trial) -> Slot:

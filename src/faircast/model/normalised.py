@@ -62,8 +62,13 @@ class Normalised(NamedTuple):
 
     @property
     def hardware(self) -> Any:
-        """The part whose phases are free, a `model.hardware.Hardware`; or None."""
+        """The part whose phases are free, `PhaseShifters` or a surface's `Cascade`; or None."""
         return next((each for each in self.parts if hasattr(each, "phases_in")), None)
+
+    @property
+    def relaxed(self) -> "Normalised":
+        """A problem without hardware, whose bounds hold for this one."""
+        return self if self.hardware is None else self.hardware.relaxed(self)
 
     def at(self, phases: FloatArray | None) -> "Normalised":
         """The problem with its hardware set to these phases. Beams are graded on that."""

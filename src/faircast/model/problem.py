@@ -69,21 +69,31 @@ class Downlink(ReadOnly):
     beams_per_group: int = 1
     _rows: ComplexArray  # the channels, or with several rows a user their `summary_rows`
     _hearing: Links | Paths | None = None  # those rows, in the caller's units
+    _cascade: Any = None  # with a surface, all paths in those units. The rows are their ceilings.
     _error: Error = None  # for each user, in the caller's units
     _noise: FloatArray | float  # one number, where it can be, scales channels sooner
     _unscaled: Normalised | None = None  # what `unscaled` gives
 
-    def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike) -> AnyArray:
+    def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike, surface: Any) -> AnyArray:
         if many := isinstance(channels, ManyRows):
             hearing = channels.hearing()
             vars(self)["_hearing"] = hearing if by_user(hearing).shape[1] > 1 else None
         matrix = summary_rows(hearing) if many else validation.channel_matrix(channels)
         users, antennas = matrix.shape
+        direct = matrix
+        if surface is not None and not isinstance(channels, Covariances):
+            [surface] = given_models({"surface": surface})
+            paths = channels.array if many else matrix.astype(np.complex128)[:, None, None]
+            ceilings = Links((cascade := surface.joined(paths)).ceilings())
+            vars(self).update(
+                _cascade=cascade, _hearing=ceilings if paths.size > matrix.size else None
+            )
+            matrix = summary_rows(ceilings)
         labels, indices = validation.user_groups(groups, users, antennas)
         require_solver_memory(users, antennas, len(labels))
         rows = frozen(matrix.astype(np.complex128, order="C"))
         vars(self).update(
-            channels=channels if many else rows,
+            channels=channels if many else rows if direct is matrix else frozen(paths[:, 0, 0]),
             _rows=rows,
             groups=frozen(labels[indices]),
             group_labels=labels,
@@ -153,11 +163,23 @@ class Downlink(ReadOnly):
         turned = {name: mapped(value, as_rows) for name, value in options.items()}
         return cls(columns.conj().T, groups, **turned)  # type: ignore[call-arg]
 
-    def sinr(self, beamformers: ArrayLike) -> FloatArray:
-        """Each user's linear SINR in this problem's model, under any beamformers, as they are."""
-        return graded_sinr(self, beam_columns(beamformers, "beamformers", self._normalised))
+    def _through(self, reflection: ArrayLike | None) -> FloatArray | None:
+        if self._cascade is None and reflection is not None:
+            raise InputError(f"reflection is for a problem with {option('a Surface')}.")
+        given = {"reflection": reflection}
+        return self._cascade and self._cascade.phases_in(given, self._normalised, True)
 
-    def combiners(self, beamformers: ArrayLike) -> ComplexArray:
+    def sinr(self, beamformers: ArrayLike, reflection: ArrayLike | None = None) -> FloatArray:
+        """Each user's linear SINR in this problem's model, under any beamformers, as they are.
+
+        A problem with a surface needs its `reflection` too, here and in the other methods.
+        """
+        beams = beam_columns(beamformers, "beamformers", self._normalised)
+        return graded_sinr(self, beams, self._through(reflection))
+
+    def combiners(
+        self, beamformers: ArrayLike, reflection: ArrayLike | None = None
+    ) -> ComplexArray:
         """(users, subcarriers, receive): each user's best combiner u, to be applied as uᴴy.
 
         It is the inverse covariance of noise and interference, times what the user's antennas get
@@ -171,6 +193,8 @@ class Downlink(ReadOnly):
         if isinstance(self._error, Spread):
             noise = noise + self._error.added_noise(row_power(beams))
         links = Links(channels.array if isinstance(channels, Channels) else channels[:, None, None])
+        if (phases := self._through(reflection)) is not None:
+            links = self._cascade.through(phases)
         return links.combine(normalised.groups, noise, beams)[1][..., 0]
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -228,7 +252,7 @@ class Problem(Downlink):
         beams_per_group: int = 1,
         **models: Definition | None,
     ) -> None:
-        indices = self._read(channels, groups, noise)
+        indices = self._read(channels, groups, noise, models.get("surface"))
         power, limits = resolve_limits(power, self._rows.shape[1])
         weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
@@ -242,9 +266,9 @@ class Problem(Downlink):
         self._normalise(indices, weights, limits)
         self._add_models(error, serving, beams_per_group, models)
 
-    def objective(self, beamformers: ArrayLike) -> float:
+    def objective(self, beamformers: ArrayLike, reflection: ArrayLike | None = None) -> float:
         """The smallest SINR / weight under any beamformers. Their power is not checked."""
-        return float((self.sinr(beamformers) / self.weights).min())
+        return float((self.sinr(beamformers, reflection) / self.weights).min())
 
 
 class QosProblem(Downlink):
@@ -270,7 +294,7 @@ class QosProblem(Downlink):
         beams_per_group: int = 1,
         **models: Definition | None,
     ) -> None:
-        indices = self._read(channels, groups, noise)
+        indices = self._read(channels, groups, noise, models.get("surface"))
         targets = validation.user_or_group_values(targets, "targets", indices)
         antennas = self._rows.shape[1]
         if limits is not None:
@@ -308,15 +332,21 @@ def at_its_limits(problem: QosProblem) -> Normalised:
     return normalised.louder(limits.total / normalised.limits.total)._replace(limits=limits)
 
 
-def graded_sinr(problem: Downlink, beams: ComplexArray) -> FloatArray:
+def graded_sinr(
+    problem: Downlink, beams: ComplexArray, phases: FloatArray | None = None
+) -> FloatArray:
     """The SINRs on the caller's own channels, of (antennas, groups · rank) beams in √W."""
     groups, rank = problem._normalised.groups, problem.beams_per_group
-    if problem._error is not None or problem._hearing is not None:
-        hearing = problem._error if isinstance(problem._error, Ball) else problem._hearing
-        return hear(problem._rows, groups, problem.noise, beams, rank, problem._error, hearing).sinr
+    rows, hearing = problem._rows, problem._hearing
+    if problem._cascade is not None:
+        links = problem._cascade.through(phases)
+        rows, hearing = np.ascontiguousarray(links.rows[:, 0, 0]), hearing and links
+    if problem._error is not None or hearing is not None:
+        way = problem._error if isinstance(problem._error, Ball) else hearing
+        return hear(rows, groups, problem.noise, beams, rank, problem._error, way).sinr
     from faircast.kernels.grading import exact_sinr  # which imports Numba
 
-    return exact_sinr(problem._rows, groups, problem.noise, beams, rank)
+    return exact_sinr(rows, groups, problem.noise, beams, rank)
 
 
 def reachable_users(problem: Normalised) -> BoolArray:

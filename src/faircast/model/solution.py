@@ -125,8 +125,8 @@ def layout(kind: type, extras: tuple[str, ...] = ()) -> dict[str, Axes]:
     found = {name: known.get(name, _SCALAR) for name in names if name != "extras"}
     for model in MODELS.values():
         for name in [name for name in model.results if name in extras]:
-            before = found["beamformers"].names[:-2]
-            found[name] = Axes(*before, *model.results[name].names)
+            before, own = found["beamformers"].names[:-2], model.results[name]
+            found[name] = Axes(*before, *own.names, optional=own.optional)
     return found
 
 

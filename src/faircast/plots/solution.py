@@ -29,7 +29,7 @@ def plot_sinr(
     """Each user's SINR by group, against the bound times its weight, or against its target."""
     if not isinstance(problem, Problem | QosProblem):
         raise InputError("plot_sinr takes the problem first, and then its solution.")
-    sinr_db = to_db(problem.sinr(_beamformers(solution)))
+    sinr_db = to_db(problem.sinr(_beamformers(solution), getattr(solution, "reflection", None)))
     ax, users = axes_or_new(ax), user_numbers(solution, len(sinr_db))
     entries: list[tuple[Any, object]] = []
     for index, label in enumerate(problem.group_labels):

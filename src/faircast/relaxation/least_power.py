@@ -35,6 +35,7 @@ class Answer(NamedTuple):
     floor: float | None = None
     tight: bool | None = None
     shortfall_db: float | None = None
+    phases: FloatArray | None = None
 
 
 def searched_form(problem: Normalised) -> Normalised:
@@ -53,10 +54,11 @@ class LeastPower:
 
     def run(self, way: Way | None, thorough: bool) -> Answer:
         outcome = registry.run(self._method, self._problem, self._request, least_power=True)
-        beams, failure = self.deliverable(outcome.beams), Answer(None, Status.UNDECIDED, 0)
+        beams, failure = self.deliverable(outcome), Answer(None, Status.UNDECIDED, 0)
         if beams is None:
             outcome, beams, failure = self._with_all_power(outcome)
         floor = tight = None
+        phases = outcome.phases
         if way is not None and (beams is not None or (thorough and failure.multipliers is None)):
             found = self._power(beams)
             floor, tight = find_floor(self._problem, outcome, found, way, self._request.watch)
@@ -65,25 +67,35 @@ class LeastPower:
                 outcome = search_further(
                     self._problem, outcome, *merits, self._request, LEAST_POWER
                 )
-                beams = min(beams, self.deliverable(outcome.beams), key=self._power)
+                if self._power(further := self.deliverable(outcome)) < found:
+                    beams, phases = further, outcome.phases
         if beams is None:
             return failure
         if floor is None:
-            return Answer(beams, outcome.status, outcome.iterations, outcome.multipliers)
+            return Answer(
+                beams, outcome.status, outcome.iterations, outcome.multipliers, phases=phases
+            )
         prices = np.zeros(len(self._whole.limits.budgets) - 1)
         prices[: len(floor.prices)] = self._unit * floor.prices
         proof = self._unit * floor.multipliers, prices if len(prices) else None
         return Answer(
-            beams, outcome.status, outcome.iterations, *proof, self._unit * floor.power, tight
+            beams,
+            outcome.status,
+            outcome.iterations,
+            *proof,
+            self._unit * floor.power,
+            tight,
+            None,
+            phases,
         )
 
     def _power(self, beams: ComplexArray | None) -> float:
         return math.inf if beams is None else float(total_power(beams)) / self._unit
 
-    def deliverable(self, directions: ComplexArray) -> ComplexArray | None:
-        """Beamformers along `directions` that meet the targets on the caller's own channels."""
-        problem, limits = self._problem, self._whole.limits
-        directions = problem.confined(directions)
+    def deliverable(self, found: Outcome | Start) -> ComplexArray | None:
+        """Beamformers along those found that meet the targets on the caller's own channels."""
+        problem, limits = self._problem.at(found.phases), self._whole.limits
+        directions = problem.confined(found.beams)
         for margin in (1e-11, 1e-8, 1e-5):  # for rounding, which grows with the SINR
             beams = meet_targets(problem, directions, 1 + margin)
             if beams is None:
@@ -94,7 +106,7 @@ class LeastPower:
             ):
                 break
             beams *= math.sqrt(self._unit)
-            if (graded_sinr(self._given, beams) >= self._given.targets).all():
+            if (graded_sinr(self._given, beams, found.phases) >= self._given.targets).all():
                 return beams
         return None
 
@@ -103,13 +115,15 @@ class LeastPower:
         request, limited = self._request._replace(start=None), self._given.limits is not None
         loud = at_its_limits(self._given) if limited else self._problem.louder(UNLIMITED)
         best = fast.maximise(loud, request._replace(settings=None))
-        reach, outcome, beams = float(loud.objective(best.beams)), first, None
+        reach, outcome, beams = float(loud.at(best.phases).objective(best.beams)), first, None
         proof = (None, None) if reach > 1 else self._disprove(loud, best, limited)
         if self._method == "fast" and reach > 1:
             scale = math.sqrt(loud.limits.total / self._unit if limited else UNLIMITED)
             full = best._replace(beams=loud.at_full_power(best.beams) * scale, prices=None)
-            quieter = fast.minimise(self._problem, request._replace(start=Start(best.beams)))
-            options = [(each, self.deliverable(each.beams)) for each in (full, quieter)]
+            quieter = fast.minimise(
+                self._problem, request._replace(start=Start(best.beams, phases=best.phases))
+            )
+            options = [(each, self.deliverable(each)) for each in (full, quieter)]
             outcome, beams = min(options, key=lambda pair: self._power(pair[1]))
         elif self._method != "fast" and proof[0] is None:  # the shortfall is this method's own
             reach = float(loud.objective(registry.run(self._method, loud, request).beams))
@@ -122,11 +136,12 @@ class LeastPower:
     ) -> tuple[FloatArray | None, FloatArray | None]:
         """μ and ν that prove the targets out of reach, if any are found."""
         watch = self._request.watch
-        if (
-            not limited and loud.many_rows is None
-        ):  # errors and masks only hurt, so a proof without them stands
+        if loud.hardware is not None and not limited:
+            best = fast.maximise(loud := loud.relaxed, Request(watch))
+        # Errors and masks only hurt, so a proof without them stands.
+        if not limited and loud.many_rows is None:
             assert best.multipliers is not None
-            proof = prove_infeasible(self._problem, best.multipliers, watch)
+            proof = prove_infeasible(self._problem.relaxed, best.multipliers, watch)
             if proof is not None or not loud.is_network:
                 return proof, None
         for way in (Way.CHEAP, Way.SEARCH, Way.BEST):

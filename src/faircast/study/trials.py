@@ -123,7 +123,7 @@ def _max_min(entrant: Entrant, known: Problem, problem: Problem, seed: int) -> G
     found = solver.solve(known, None, Watch(entrant.time_limit))
     figures, status = (found.objective, found.min_sinr_db), found.status
     if known.error is not problem.error:
-        delivered = problem.sinr(found.beamformers)
+        delivered = problem.sinr(found.beamformers, getattr(found, "reflection", None))
         figures = float((delivered / problem.weights).min()), to_db(float(delivered.min()))
         status = Status.CONVERGED if status == Status.OPTIMAL else status
     ending = SCALED_DOWN if excesses else status.value

@@ -23,7 +23,9 @@ def search(stack: Normalised, run: Run) -> Found:
     for item in range(len(stack.channels)):
         one, start = stack.select([item]), run.start and run.start.select([item])
         each.append(found := _with_spare_power(one, run._replace(start=start)))
-        if start is not None and not run.schedule.spares:  # its merit is only a close floor
+        if (
+            start is not None and not run.schedule.spares and stack.hardware is None
+        ):  # its merit is only a close floor
             beams = start.beams.reshape(found.beams.shape[1:])
             safeguards.offer(one.select(0), found, 0, beams, run.goal)
     return Found(*map(np.concatenate, zip(*each, strict=True)))
@@ -44,7 +46,7 @@ def _with_spare_power(stack: Normalised, run: Run) -> Found:
     limits, smaller = stack.limits._replace(budgets=budgets), Ball(scale * ball.radius)
     weaker = stack._replace(channels=scale * stack.channels, limits=limits, error=smaller)
     modest = _worst_case(weaker, smaller, run)
-    other = search_once(stack, _from(Start(modest.beams), run))
+    other = search_once(stack, _from(Start(modest.beams, phases=modest.start().phases), run))
     steps = found.steps + modest.steps + other.steps
     if other.merit[0] > found.merit[0]:
         found = other

@@ -42,7 +42,7 @@ class Rounds(Runner):
         _begin(search, plan)
         for index in range(len(history)):
             this_round = plan.rounds[index if index < len(plan.rounds) else len(plan.rounds) - 1]
-            _reweigh(search, progress.error if index else 0.0)
+            reweigh(search, progress.error if index else 0.0)
             if index and not search.stop[0]:
                 refresh(search, False)
             _shape(search, this_round)
@@ -75,7 +75,7 @@ def _begin(search: Search, plan: Plan) -> None:
     draw_beams(search, plan.sweeps)
     if search.given_rank:
         mix_in(search)
-        _reweigh(search, 0.0)
+        reweigh(search, 0.0)
         _shape(search, plan.rounds[0])
         descend(search, 0, 0.0)
         keep_if_best(search)
@@ -84,7 +84,7 @@ def _begin(search: Search, plan: Plan) -> None:
 
 
 @kernel
-def _reweigh(search: Search, error: float) -> None:
+def reweigh(search: Search, error: float) -> None:
     users, limits = search.point.users, search.point.limits
     if search.merger.merges:
         search.merger.renew(search, error)

@@ -16,7 +16,7 @@ _MASK = 2**32 - 1
 
 
 @kernel
-def _random_angle(seed: int, index: int) -> float:
+def random_angle(seed: int, index: int) -> float:
     """From a hash: there is no generator for threads to share."""
     bits = (seed * 40503 + index * 2654435761 + 1) & _MASK
     for _ in range(3):
@@ -98,7 +98,7 @@ def _scatter(search: Search, mix: Matrix, first: int, slightly: bool) -> None:
     _measure(strengths, mix)
     for beam in range(len(mix) - 1 if slightly else 0, len(mix)):
         for k in range(len(strengths)):
-            angle = _random_angle(search.seed, beam * len(search.weights) + first + k)
+            angle = random_angle(search.seed, beam * len(search.weights) + first + k)
             phase = complex(math.cos(angle), search.handedness * math.sin(angle))
             mix[beam, k] += scaled(phase, _JITTER * math.sqrt(strengths[k]) if slightly else 1.0)
 

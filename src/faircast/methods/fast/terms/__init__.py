@@ -7,8 +7,8 @@ it. It provides `build(problem, search)`, which returns its `Term`.
 import importlib
 
 from faircast.methods.fast.state import Freedom, Runner, Search, Term
-from faircast.model.declarations import MODELS, resolve
-from faircast.model.definition import models_in, name_of
+from faircast.model.declarations import MODELS
+from faircast.model.definition import models_in, provided
 from faircast.model.normalised import Normalised
 
 
@@ -24,7 +24,7 @@ def terms_for(problem: Normalised, search: Search) -> tuple[Term, ...]:
 
 def freedom_for(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
     """What ties the search to the problem's hardware, and what leads it through its stages."""
-    return resolve(MODELS[name_of(type(problem.hardware))].freedom)(problem, search)
+    return provided(problem, "freedom")(problem, search)
 
 
 def is_rotation_invariant(problem: Normalised) -> bool:
