@@ -89,7 +89,8 @@ def _growth() -> Iterator[list[object]]:
 
 
 def main() -> None:
-    _ours(synthetic(2, 32, 0)), _ours(synthetic(1, 32, 0)), _alternation(_draw(0), 1)  # compile
+    for array in (_draw(0), _draw(0)[:, :1]):  # compiles
+        _ours(array), _alternation(array, 1)
     peers = ["Times subcarriers as users", "dB better", "Times alternation", "dB better"]
     show(["24 users in 3 groups", "Time", *peers], _rows())
     show(["Subcarriers", "Time", "Steps", "A step, for each", "Process's peak"], _growth())

@@ -62,7 +62,8 @@ def _is_due(
 ) -> bool:
     """`crowded` and `relaxed` are what the first search found out with its spare beams."""
     merit, when = stack.merit[item], attempt.when
-    if attempt.loss and not relaxed > attempt.loss * merit:
+    spent = stack.steps[item] >= attempt.most_steps
+    if spent or (attempt.loss and not relaxed > attempt.loss * merit):
         return False
     if when == IN_A_CROWD:
         return crowded

@@ -34,6 +34,10 @@ def minimise(problem: Normalised, request: Request) -> Outcome:
 def _run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, goal: Goal) -> Run:
     if start is not None:
         return Run(plans.WARM, watch, seed, start, None, goal, goal.retries)
+    if stack.many_rows is not None:
+        return Run(
+            plans.ROUGH, watch, seed, None, None, goal, retries.WITH_MANY_ROWS + goal.retries
+        )
     _, users, antennas = stack.channels.shape
     further = len(stack.limits.budgets) - 1  # each limit fixes one real unknown
     lean = plans.LEAN_WITH_LIMITS if further else plans.LEAN

@@ -117,6 +117,21 @@ KICK = Schedule(
 # For tiny problems, where many plain random starts find more optima than a few careful ones.
 RANDOM = Schedule(rounds(10, 10, rho=4) + _finish(), sweeps=1, gives_up=True)
 
+# For users with several rows. Their combiners follow the beams slowly, so rounds are long, and only
+# the best of several rough searches is finished.
+ROUGH = Schedule(
+    rounds(12, rho=2, spare_weight=1)
+    + rounds(10, rho=2, spare_weight=0.3)
+    + rounds(25, rho=2, least_gain=0.03)
+    + rounds(25, 25, rho=4, least_gain=0.03)
+    + rounds(25, 25, rho=8, least_gain=0.03)
+    + rounds(25, rho=16, least_gain=0.03),
+    spares=1,
+    sweeps=4,
+    tolerance=5e-3,
+)
+ROUGH_RANDOM = dataclasses.replace(ROUGH, sweeps=0)
+
 WORST_CASE = Schedule(rounds(15, rho=2) + rounds(12, rho=4) + _finish())
 TOUCH_UP = Schedule(rounds(12, rho=4) + rounds(12, rho=8), tolerance=1e-4, most_steps=60)
 POLISH = Schedule(rounds(30, rho=16) + rounds(40, rho=32), tolerance=1e-5, most_steps=600)

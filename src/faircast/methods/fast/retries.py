@@ -63,6 +63,7 @@ class Retry(NamedTuple):
     times: Callable[[Size], int]
     loss_db: float = 0.0  # it is due only while the best is this far under the spare beams
     kick: float | None = None  # with one, it resumes from the best beams so far
+    most_steps: int = 2**62  # it is due only while all the searches so far have taken fewer
 
 
 AFTER_A_COLD_START = (
@@ -73,6 +74,13 @@ AFTER_A_COLD_START = (
     Retry(ALWAYS, plans.RANDOM, lambda size: size.random_starts),
     Retry(MIRRORED, plans.FADE, lambda size: min(3, size.mirrored_fades)),
     Retry(MIRRORED, plans.FADE, lambda size: size.mirrored_fades, loss_db=0.02),
+)
+
+# Combiners and subcarriers make many local optima, at any size. Where a search is short, try more.
+WITH_MANY_ROWS = (
+    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 6, most_steps=220),
+    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.work)),
+    Retry(ALWAYS, plans.WARM, lambda size: 1, kick=0.0),
 )
 
 FOR_LEAST_POWER = (
@@ -93,6 +101,7 @@ def course_for(first: Schedule, retries: tuple[Retry, ...], *sizes: int) -> tupl
             loss=row.loss_db and 10 ** (row.loss_db / 10),
             plan=_plan(row.schedule, size.users / size.groups),
             times=row.times(size),
+            most_steps=row.most_steps,
             resumes=row.kick is not None,
             kick=row.kick or 0.0,
         )

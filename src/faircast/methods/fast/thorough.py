@@ -65,14 +65,17 @@ def search_further(
         history.append(merit)
         return merit > max(before, 0.0) * _GAIN
 
-    idle = 0
+    idle, many_rows = 0, problem.many_rows is not None
+    most_patience = _MOST_PATIENCE // 4 if many_rows else _MOST_PATIENCE  # their bound says little
     while merit < enough and not watch.expired:
         room_db = 10 * np.log10(ceiling / merit) if merit > 0 else 0.0
         crowded = room_db > _CROWDED_DB
-        if idle >= min(_PATIENCE + _PATIENCE_PER_DB * room_db, _MOST_PATIENCE):
+        if idle >= min(_PATIENCE + _PATIENCE_PER_DB * room_db, most_patience):
             keep(attempt(plans.POLISH, np.zeros(count)))
             break
-        if idle % 3 == 0 or (crowded and idle % 3 == 2):
+        if many_rows and idle % 3 != 1:
+            found = attempt(plans.ROUGH_RANDOM)
+        elif idle % 3 == 0 or (crowded and idle % 3 == 2):
             found = attempt(plans.FADE if crowded or idle % 2 else plans.RESTART)
         elif idle % 3 == 1 or count == 1:
             found = attempt(plans.KICK, random.uniform(0.5, 1.5, count))

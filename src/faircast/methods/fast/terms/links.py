@@ -17,6 +17,7 @@ from faircast.methods.fast.objective import TINY
 from faircast.methods.fast.state import Search, Term
 from faircast.methods.fast.terms import rows
 from faircast.methods.fast.terms.rows import (
+    LEAST_LEAKAGE,
     Rows,
     beam_count,
     counted,
@@ -28,8 +29,7 @@ from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 
 _SAMPLES = 32  # subcarriers of each user, at most, in the preconditioner
-_LEAST_LEAKAGE = 0.01  # of a leak's curvature, where the receiver nulls it
-_MOVED = 0.02  # nepers gained in a round, after which the combiners are worth a new B_g
+_MOVED = 0.05  # nepers gained in a round, after which the combiners are worth a new B_g
 _AS_IS, _CONJUGATED = 1.0, -1.0
 
 
@@ -95,7 +95,7 @@ class Combining(Rows):
             fill(self.noises, 1.0)
             _add_powers(self.noises, -1.0, whitened)
             for link in range(len(leaks)):
-                leaks[link] = clipped(self.noises[link], _LEAST_LEAKAGE, leaks[link])
+                leaks[link] = clipped(self.noises[link], LEAST_LEAKAGE, leaks[link])
         for link in range(len(leaks)):
             leaks[link] *= (
                 self.weights[link] * self.norms[link] * search.point.disturbance[link // self.links]

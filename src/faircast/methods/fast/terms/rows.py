@@ -19,6 +19,8 @@ from faircast.methods.fast.inverses import new_inverse
 from faircast.methods.fast.state import Cluster, Hearing, Inverse, Progress, Search, beams_of
 from faircast.model.arrays import ComplexArray
 
+LEAST_LEAKAGE = 0.01  # of a leak's curvature, where the receiver can null it
+
 
 class Rows(Hearing):
     title = "receive antennas, bands and covariances"
@@ -116,6 +118,8 @@ class Combined(Inverse):
             self.prices[at] = prices[k] / self.samples
             if self.progress.rounds:
                 self.prices[at] *= term.links * term.leaks[k * term.links + link]
+            elif term.receive > 1:  # a start that spares such users misses the better optima
+                self.prices[at] *= LEAST_LEAKAGE
         for k in range(users, len(prices)):
             at = users * (self.samples - 1) + k
             assign(reals(rows[at]), 1.0, reals(self.cluster.rows[k]))
