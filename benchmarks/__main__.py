@@ -19,6 +19,7 @@ NAMES = (
     "crowds",
     "networks",
     "decisions",
+    "rates",
     "study",
     "matlab",
     "startup",

@@ -130,14 +130,15 @@ class Ascent:
         return free and utility.name == "sum" and self.size.users == self.size.groups
 
     def _select(self, count: int) -> None:
-        problem, weights = self.problem, self.utility.weights
+        problem, weights = self.problem, self.utility.weights[self.problem.groups]
+        weights /= weights.max()
         powers, sums = served_sets(problem.channels, weights, count, self.watch.stop)
         powers = powers[sums >= 0.98 * sums[0]]  # the model is that accurate,
         if sums[0] < 2 * powers[0].sum():  # but under 2 nats a user, where some send faintly
             powers = np.vstack([powers, weights])
         beams = np.zeros((len(powers), self.size.antennas, self.size.groups), np.complex128)
         # Without beams, the search draws those that the multipliers imply.
-        self.run(Start(beams, (powers / weights.max() + 1e-5)[:, problem.groups]))
+        self.run(Start(beams, powers + 1e-5))
 
     def _senders(self) -> BoolArray:
         best = self.best or self.fair
