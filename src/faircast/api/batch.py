@@ -163,15 +163,7 @@ class _Items:
 
     def solve_stack(self, seed: int, part: slice) -> None:
         items = np.arange(part.start, part.stop)
-        given = self.given.at(items)
-        channels = np.ascontiguousarray(given["channels"], np.complex128)
-        noise, weights = (
-            np.ascontiguousarray(np.broadcast_to(values, channels.shape[:-1]), np.float64)
-            for name in ("noise", "weights")
-            for values in [
-                given[name] if name in self.given.varying else getattr(self.sample, name)
-            ]
-        )
+        channels, noise, weights = self.given.plain_chunk(items, self.sample)
         stack = self.shape._replace(channels=channels, weights=weights)
         solved, fields = solve_chunk(stack, noise, self._start(items), seed, self.watch)
         if solved.any():

@@ -155,6 +155,17 @@ class Description:
             return dict(self.arguments)
         return self._mapped(self.arguments, lambda a, *_: a[index] if id(a) in varying else a)
 
+    def plain_chunk(self, items: IntArray, sample: Any) -> tuple[Any, Any, Any]:
+        """The channels, noise and weights of several items, where nothing else varies."""
+        given = self.at(items)
+        channels = np.ascontiguousarray(given["channels"], np.complex128)
+
+        def each_user(name: str) -> Any:
+            values = given[name] if name in self.varying else getattr(sample, name)
+            return np.ascontiguousarray(np.broadcast_to(values, channels.shape[:-1]), np.float64)
+
+        return channels, each_user("noise"), each_user("weights")
+
     def places(self, item: int) -> dict[str, IntArray]:
         """The positions of an item's users and groups, if it lacks some but not all."""
         kept = None if self.present is None else self.present[self.index(item)]

@@ -130,15 +130,8 @@ class _Items:
     @np.errstate(all="ignore")  # bad values show in the figures
     def _grade_chunk(self, items: AnyArray) -> AnyArray:
         """Returns those items that have a fault to be named."""
-        began, shape, given = time.perf_counter(), self.shape, self.given.at(items)
-        channels = np.ascontiguousarray(given["channels"], np.complex128)
-        noise, weights = (
-            np.broadcast_to(values, channels.shape[:-1])
-            for name in ("noise", "weights")
-            for values in [
-                given[name] if name in self.given.varying else getattr(self.sample, name)
-            ]
-        )
+        began, shape = time.perf_counter(), self.shape
+        channels, noise, weights = self.given.plain_chunk(items, self.sample)
         beams = np.ascontiguousarray(self.beams[self.given.index(items)], np.complex128)
         beams = grading.within_limits(shape, beams.reshape(len(items), channels.shape[-1], -1))
         sinr = exact_sinr(channels, shape.groups, noise, beams, shape.rank)

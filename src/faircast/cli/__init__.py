@@ -1,6 +1,8 @@
 """The command line. Commands import the library when they run, so that `--help` is quick."""
 
 import gc
+import sys
+from collections.abc import Collection
 from typing import Annotated
 
 import typer
@@ -31,7 +33,8 @@ def _root(
     """
 
 
-def build_app() -> typer.Typer:
+def build_app(words: Collection[str] | None = None) -> typer.Typer:
+    """With `words`, only the jobs' commands among them get their flags, which saves time."""
     built = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -40,19 +43,22 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
     )
-    add_jobs(built)
+    add_jobs(built, words)
     for command in (inspect, study, paper, matlab):
         built.command()(flattened(command))
     return built
 
 
-app = build_app()
+def __getattr__(name: str) -> typer.Typer:
+    if name != "app":  # the whole one, which `main` has no need of
+        raise AttributeError(name)
+    return build_app()
 
 
 def main() -> None:
     gc.set_threshold(100_000)  # the imports make many objects, and no garbage
     try:
         with outlets():
-            app(prog_name="faircast")
+            build_app(sys.argv)(prog_name="faircast")
     finally:
         gc.freeze()  # spares the interpreter a last collection

@@ -1,7 +1,7 @@
 """A command for each job in the table, with a flag for each of its texts and each model's."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Annotated, Any
 
 import typer
@@ -17,13 +17,14 @@ _COMMON = "Common options"
 _FIRST = ("groups", "targets", "power", "noise", "out", "plot", "as_json", "example")
 
 
-def add_jobs(app: typer.Typer) -> None:
+def add_jobs(app: typer.Typer, words: Collection[str] | None) -> None:
     for command in dict.fromkeys(job.command for job in JOBS.values()):
         names = [name for name, job in JOBS.items() if job.command == command]
         job = JOBS[names[0]]
         examples = [f"  faircast {command} {JOBS[name].example}" for name in names]
         help = "\n".join([job.summary, "", "\b", "For example:", *examples])
-        app.command(command, cls=_WithHeadings, help=help)(_command(names))
+        function = _command(names) if words is None or command in words else lambda: None
+        app.command(command, cls=_WithHeadings, help=help)(function)
 
 
 def _command(names: list[str]) -> Callable[..., None]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
 
 from faircast.decisions.slots import Members, Slot, Slots
 from faircast.model.arrays import FloatArray
@@ -56,6 +55,8 @@ def _best_mix(slots: list[Slot], plain: Mix, watch: Watch) -> Mix:
     if watch.expired:
         return plain
     rates, limit = np.array([each.rates for each in slots]).T / plain.value, max(watch.remaining, 0)
+    from scipy.optimize import linprog  # which would slow every solve command by a fifth
+
     result = linprog(
         np.ones(len(slots)),
         -rates,

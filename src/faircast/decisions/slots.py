@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
 from faircast.decisions.searcher import Searcher, Trial, columns_of, graded
 from faircast.methods.base import Start
@@ -121,5 +120,7 @@ def _common_rate(rates: FloatArray, demands: FloatArray, shares: FloatArray) -> 
 
     def surplus(rate: float) -> float:
         return float(shares @ (_log_sinr(rate * demands) - _log_sinr(rates * demands)))
+
+    from scipy.optimize import brentq  # late, as in `sharing`
 
     return brentq(surplus, rates.min(), rates.max(), xtol=1e-6 * rates.min())

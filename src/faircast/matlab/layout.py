@@ -121,17 +121,12 @@ class Layout(NamedTuple):
 
     def earlier(self, array: AnyArray, axes: Axes) -> AnyArray | None:
         """A further array of an earlier result, or None if it cannot serve."""
-        own = len(axes.names)
-        if array.shape[own:] not in (self.batch, (1,) * (2 - own)) or np.isinf(array).any():
+        own, is_price = len(axes.names), axes.names[0] in ("users", "limits")
+        if not array.size or np.isinf(array).any() or (is_price and array.dtype.kind != "f"):
             return None
-        array = _batch_first(
-            array.reshape(array.shape[:own] + array.shape[own:][: len(self.batch)]), own
-        )
-        return (
-            array
-            if array.size and (array.dtype.kind == "f" or axes.names[0] not in ("users", "limits"))
-            else None
-        )
+        if own == 1 and not self.batch:
+            return array.ravel()
+        return _batch_first(array, own) if array.shape[own:] == self.batch else None
 
 
 def _batch_first(array: AnyArray, own: int) -> AnyArray:
