@@ -43,6 +43,8 @@ def make_attempts(stack: Stack, item: int) -> None:
         for turn in range(attempt.times):
             if made and not _is_due(stack, item, attempt, turn, crowded, relaxed):
                 break
+            if stack.steps[item] > made * attempt.most_steps:
+                break
             _pose(stack, item, attempt, made)
             stack.runner.run(search, attempt.plan, stack.rounds)
             stack.steps[item] += progress.steps
@@ -62,8 +64,7 @@ def _is_due(
 ) -> bool:
     """`crowded` and `relaxed` are what the first search found out with its spare beams."""
     merit, when = stack.merit[item], attempt.when
-    spent = stack.steps[item] >= attempt.most_steps
-    if spent or (attempt.loss and not relaxed > attempt.loss * merit):
+    if attempt.loss and not relaxed > attempt.loss * merit:
         return False
     if when == IN_A_CROWD:
         return crowded

@@ -63,7 +63,7 @@ class Retry(NamedTuple):
     times: Callable[[Size], int]
     loss_db: float = 0.0  # it is due only while the best is this far under the spare beams
     kick: float | None = None  # with one, it resumes from the best beams so far
-    most_steps: int = 2**62  # it is due only while all the searches so far have taken fewer
+    most_steps: int = 2**31  # it is due only while the searches have taken fewer, on average
 
 
 AFTER_A_COLD_START = (
@@ -78,7 +78,7 @@ AFTER_A_COLD_START = (
 
 # Combiners and subcarriers make many local optima, at any size. Where a search is short, try more.
 WITH_MANY_ROWS = (
-    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 6, most_steps=220),
+    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 5 * (size.work < 2**22), most_steps=85),
     Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.work)),
     Retry(ALWAYS, plans.WARM, lambda size: 1, kick=0.0),
 )

@@ -52,7 +52,7 @@ class Attempt(Struct):
     loss: float  # and only while the first search's spare beams reached this many times the best
     plan: Plan
     times: int  # at most
-    most_steps: int  # it is due only while all the searches so far have taken fewer
+    most_steps: int  # it is due only while the searches so far have taken fewer, on average
     resumes: bool  # whether it starts from the best beams so far, or else afresh
     kick: float  # the size of the random beams beside those
 
