@@ -32,6 +32,10 @@ def minimise(problem: Normalised, request: Request) -> Outcome:
 
 
 def _run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, goal: Goal) -> Run:
+    if stack.parts and stack.hardware is not None:
+        if start is not None and start.phases is not None:
+            return Run(plans.LAST_LAP, watch, seed, start, None, goal)
+        return Run(plans.RACE, watch, seed, start, None, goal, retries.WITH_HARDWARE)
     if start is not None:
         return Run(plans.WARM, watch, seed, start, None, goal, goal.retries)
     if stack.many_rows is not None:
@@ -68,6 +72,11 @@ def search_stack(stack: Normalised, request: Request, goal: Goal = MAX_MIN) -> F
 def _safeguard(problem: Normalised, found: Found, item: int, run: Run) -> None:
     """At an SNR beyond the search's digits, the best directions are those at a lower one."""
     candidates = []
+    if (hardware := problem.hardware) is not None:  # it could not send any other beams
+        if not found.beams[item].any():
+            phases = found.phases[item] = hardware.copied(safeguards.regularised(problem))
+            found.beams[item] = hardware.nearest(safeguards.regularised(problem.at(phases)), phases)
+        return
     if not run.watch.stop[0]:
         quieter = run.goal.quieter(problem, 0.1 * STIFF / found.stiffness[item])
         beams = search_stack(quieter.stacked(), Request(run.watch, run.seed), run.goal).beams[0]

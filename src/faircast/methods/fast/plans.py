@@ -132,6 +132,20 @@ ROUGH = Schedule(
 )
 ROUGH_RANDOM = dataclasses.replace(ROUGH, sweeps=0)
 
+# With hardware, local optima are many. Starts race in long rounds, and the winner is finished.
+RACE = Schedule(
+    rounds(20, 20, 20, rho=2, least_gain=0.01) + rounds(20, 20, rho=4, least_gain=0.01) + _finish(),
+    sweeps=1,
+    tolerance=4e-3,
+    gives_up=True,
+)
+LAST_LAP = Schedule(
+    rounds(30, 30, rho=8, least_gain=0.01)
+    + rounds(30, 30, rho=16, least_gain=0.01)
+    + rounds(30, rho=32, least_gain=0.02),
+    most_steps=3000,
+)
+
 WORST_CASE = Schedule(rounds(15, rho=2) + rounds(12, rho=4) + _finish())
 TOUCH_UP = Schedule(rounds(12, rho=4) + rounds(12, rho=8), tolerance=1e-4, most_steps=60)
 POLISH = Schedule(rounds(30, rho=16) + rounds(40, rho=32), tolerance=1e-5, most_steps=600)

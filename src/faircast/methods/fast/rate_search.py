@@ -110,6 +110,8 @@ class Ascent:
             self.run(self.fair)
         for _ in range(0 if single else 1 + small * (1 + 2 * self.is_split)):
             self.run(None, _FADE)
+        for _ in range(0 if problem.hardware is None else size.racers // 2):
+            self.run(None)
         if is_sum:
             width = size.antennas if problem.serving is None else problem.serving.sum(0).min()
             if width <= size.groups:  # few can send at once, so begin from each alone

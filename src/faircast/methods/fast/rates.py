@@ -113,7 +113,8 @@ class Rates(Merger):
             progress.ending = CONVERGED
         elif progress.rounds and hope < self.rival:
             progress.ending = BEATEN
-        self.rival = progress.record if progress.record > self.rival else self.rival
+        if progress.record > self.rival and not search.provisional:
+            self.rival = progress.record
 
 
 @kernel

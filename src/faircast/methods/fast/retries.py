@@ -52,6 +52,11 @@ class Size(NamedTuple):
         return max(1, min(4, 8 // self.groups) - self.random_starts // 6)
 
     @property
+    def racers(self) -> int:
+        """Starts with hardware. A large problem's local optima differ less."""
+        return max(2, min(10, 2**18 // self.work))
+
+    @property
     def mirrored_fades(self) -> int:
         """On such channels, limits on the antennas make many saddles and shallow optima."""
         return (self.is_cheap and self.limits > 1) * min(12, 2**15 // self.work)
@@ -81,6 +86,11 @@ WITH_MANY_ROWS = (
     Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 5 * (size.work < 2**22), most_steps=85),
     Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.work)),
     Retry(ALWAYS, plans.WARM, lambda size: 1, kick=0.0),
+)
+
+WITH_HARDWARE = (
+    Retry(ALWAYS, plans.RACE, lambda size: size.racers - 1),
+    Retry(ALWAYS, plans.LAST_LAP, lambda size: 1, kick=0.0),
 )
 
 FOR_LEAST_POWER = (

@@ -265,6 +265,7 @@ class Search(Struct):
     merger: Merger
     freedom: Freedom
     tied: bool
+    provisional: bool  # whether the hardware could not deliver the present search's merit
 
     tolerance: float  # the present plan's
     rival: float  # a retry that cannot beat this merit may end

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from faircast.methods.base import Outcome, Request, Start
+from faircast.methods.base import Outcome, Request
 from faircast.methods.fast import plans
 from faircast.methods.fast.goal import MAX_MIN, Goal
 from faircast.methods.fast.running import Found, Run, search
@@ -25,11 +25,12 @@ def touch_up(problem: Normalised, found: Outcome, ceiling: float, request: Reque
         return found
     if not _OPTIMAL < ceiling / found.merit < _NEARLY_OPTIMAL:
         return found
-    start = Start(found.beams, found.multipliers, found.prices)
+    start = found.as_start()
     again = search(problem.stacked(), Run(plans.TOUCH_UP, request.watch, request.seed, start))
     found = found._replace(iterations=found.iterations + again.steps.item())
     better = again.merit.item() > (found.merit or 0.0)
-    return found._replace(beams=again.beams[0], merit=again.merit.item()) if better else found
+    new = again.outcome()
+    return found._replace(beams=new.beams, phases=new.phases, merit=new.merit) if better else found
 
 
 def search_further(
@@ -51,7 +52,7 @@ def search_further(
     history = [] if first.history is None else first.history.tolist()
 
     def attempt(schedule: plans.Schedule, kicks: FloatArray | None = None) -> Found:
-        start = None if kicks is None else Start(best.beams, best.multipliers, best.prices)
+        start = None if kicks is None else best.as_start()
         seed = int(random.integers(2**32))
         return search(stack, Run(schedule, watch, seed, start, kicks, goal))
 
