@@ -10,6 +10,7 @@ from faircast.methods.fast.running import Found, Run, search, search_once
 from faircast.methods.fast.search import Rounds
 from faircast.methods.fast.targets import LEAST_POWER
 from faircast.model.arrays import FloatArray
+from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
 
@@ -38,10 +39,10 @@ def _run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, go
         return Run(plans.RACE, watch, seed, start, None, goal, retries.WITH_HARDWARE)
     if start is not None:
         return Run(plans.WARM, watch, seed, start, None, goal, goal.retries)
-    if stack.many_rows is not None:
-        return Run(
-            plans.ROUGH, watch, seed, None, None, goal, retries.WITH_MANY_ROWS + goal.retries
-        )
+    if (many := stack.many_rows) is not None:
+        combines = isinstance(many, Links) and many.rows.shape[2] > 1
+        table = retries.WITH_COMBINERS if combines else retries.WITH_MANY_ROWS
+        return Run(plans.ROUGH, watch, seed, None, None, goal, table + goal.retries)
     _, users, antennas = stack.channels.shape
     further = len(stack.limits.budgets) - 1  # each limit fixes one real unknown
     lean = plans.LEAN_WITH_LIMITS if further else plans.LEAN

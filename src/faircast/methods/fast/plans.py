@@ -131,6 +131,13 @@ ROUGH = Schedule(
     tolerance=5e-3,
 )
 ROUGH_RANDOM = dataclasses.replace(ROUGH, sweeps=0)
+NUDGE = Schedule(
+    rounds(8, rho=2, spare_weight=1)
+    + rounds(25, rho=4, least_gain=0.03)
+    + rounds(25, rho=8, least_gain=0.03),
+    spares=1,
+    tolerance=1.5e-3,
+)
 
 # With hardware, local optima are many. Starts race in long rounds, and the winner is finished.
 RACE = Schedule(

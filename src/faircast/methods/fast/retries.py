@@ -81,12 +81,17 @@ AFTER_A_COLD_START = (
     Retry(MIRRORED, plans.FADE, lambda size: size.mirrored_fades, loss_db=0.02),
 )
 
-# Combiners and subcarriers make many local optima, at any size. Where a search is short, try more.
+_IF_TINY = Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.work))
+
+# A band has many local optima, at any size. Where its searches are short, try more.
 WITH_MANY_ROWS = (
-    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 5 * (size.work < 2**22), most_steps=85),
-    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.work)),
+    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 5 * (size.work < 2**22), most_steps=70),
+    _IF_TINY,
     Retry(ALWAYS, plans.WARM, lambda size: 1, kick=0.0),
 )
+
+# A receiver that nulls its interference leaves plateaus, which a spare beam crosses.
+WITH_COMBINERS = (_IF_TINY, Retry(ALWAYS, plans.NUDGE, lambda size: 1, kick=0.3))
 
 WITH_HARDWARE = (
     Retry(ALWAYS, plans.RACE, lambda size: size.racers - 1),
