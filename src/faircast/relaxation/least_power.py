@@ -24,6 +24,10 @@ from faircast.relaxation.infeasibility import prove_infeasible
 from faircast.relaxation.power_floors import UNLIMITED, find_floor
 
 
+_NEAR = 0.8  # of the targets: another local optimum may make up a shortfall of 1 dB
+_ENOUGH = 1.003  # as a ceiling, this ends a thorough search just above the targets
+
+
 class Answer(NamedTuple):
     """In the caller's units. Without beams, the multipliers prove infeasibility, if they exist."""
 
@@ -117,6 +121,14 @@ class LeastPower:
         best = fast.maximise(loud, request._replace(settings=None))
         reach, outcome, beams = float(loud.at(best.phases).objective(best.beams)), first, None
         proof = (None, None) if reach > 1 else self._disprove(loud, best, limited)
+        if (
+            self._method == "fast"
+            and proof[0] is None
+            and _NEAR < reach <= 1
+            and bounds.is_brief(loud, None)
+        ):
+            best = search_further(loud, best, reach, _ENOUGH, request)
+            reach = float(loud.at(best.phases).objective(best.beams))
         if self._method == "fast" and reach > 1:
             scale = math.sqrt(loud.limits.total / self._unit if limited else UNLIMITED)
             full = best._replace(beams=loud.at_full_power(best.beams) * scale, prices=None)

@@ -85,7 +85,7 @@ _IF_TINY = Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.
 
 # A band has many local optima, at any size. Where its searches are short, try more.
 WITH_MANY_ROWS = (
-    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 5 * (size.work < 2**22), most_steps=70),
+    Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 8 * (size.work < 2**22), most_steps=70),
     _IF_TINY,
     Retry(ALWAYS, plans.WARM, lambda size: 1, kick=0.0),
 )
