@@ -60,6 +60,8 @@ def test_a_start_is_never_made_worse():
     "options", [{}, {"effort": "thorough"}, {"method": "psa"}, {"method": "sca"}, {"method": "sdr"}]
 )
 def test_a_time_limit_returns_feasible_beams(options):
+    if options.get("method") in ("sca", "sdr"):
+        pytest.importorskip("cvxpy")  # the newest Python may have none yet
     problem = rayleigh(0, 16, (8, 8, 8))
     solution = solve(problem, time_limit=1e-7, **options)
     assert solution.status == "time_limit"

@@ -70,7 +70,7 @@ def test_the_callers_arrays_are_neither_changed_nor_shared():
     before = solve(problem, certify=True)
     assert (channels == H).all() and (groups == GROUPS).all() and (noise == 1).all()
     channels[:], groups[:], noise[:] = 1, 0, 2
-    assert solve(problem).objective == before.objective
+    assert solve(problem, certify=True).objective == before.objective
 
 
 def test_a_problem_is_immutable():
