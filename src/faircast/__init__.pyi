@@ -4,6 +4,7 @@ from .api.batch import run_batch as run_batch
 from .api.batch import solve_batch as solve_batch
 from .api.bounds import upper_bound as upper_bound
 from .api.grade import grade as grade
+from .api.gradient import channel_gradient as channel_gradient
 from .api.max_rate import maximize_rate as maximize_rate
 from .api.min_power import minimize_power as minimize_power
 from .api.paper import PsaGuarantee as PsaGuarantee
@@ -24,6 +25,8 @@ from .methods.settings import SCA as SCA
 from .methods.settings import SDR as SDR
 from .model.batches import BatchSolution as BatchSolution
 from .model.errors import InputError as InputError
+from .model.hardware import PhaseShifters as PhaseShifters
+from .model.hardware import Surface as Surface
 from .model.limits import InterferenceLimit as InterferenceLimit
 from .model.limits import PerAntenna as PerAntenna
 from .model.limits import PerSite as PerSite

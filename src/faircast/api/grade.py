@@ -1,6 +1,7 @@
 """`grade`: anyone's beamformers, judged as our own are."""
 
 import time
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,19 @@ from numpy.typing import ArrayLike
 
 from faircast.api import grading
 from faircast.api.description import Description, checked
-from faircast.api.options import Certify
+from faircast.api.options import Certify, own_beamformers
 from faircast.api.solver import Solver
 from faircast.api.threads import run_chunks, worker_count
 from faircast.kernels.grading import exact_sinr
 from faircast.model.arrays import AnyArray, row_power, total_power
 from faircast.model.batches import Batch, BatchSolution, Errors, Stack
 from faircast.model.callers import has_shape
+from faircast.model.declarations import MODELS
 from faircast.model.definition import Definition
 from faircast.model.errors import InputError
 from faircast.model.limits import Power
 from faircast.model.problem import as_beamformers
-from faircast.model.solution import Result, Solution, Status
+from faircast.model.solution import Solution, Status
 from faircast.model.uncertainty import ChannelError
 from faircast.model.units import to_db
 from faircast.model.validation import STRONGEST, WEAKEST, numeric_array
@@ -42,6 +44,8 @@ def grade(
     beams_per_group: int = 1,
     certify: Certify = False,
     workers: int | None = None,
+    analog: ArrayLike | None = None,
+    reflection: ArrayLike | None = None,
     **models: Definition | None,
 ) -> Any:
     """Any beamformers as a `Solution`, or with leading axes as a `BatchSolution`.
@@ -53,23 +57,47 @@ def grade(
         beamformers: (..., antennas, groups), or an earlier result. Their leading axes broadcast
             with the channels'. An item with NaN among them gets the status `invalid_input`.
         certify: Adds the upper bound, and so `gap_db`: how far they are from it.
+        analog, reflection: The hardware's phases, unless the result has them. Whatever `analog`
+            cannot send is removed; without it, beams are graded as if they were digital.
     """
     arguments: dict[str, Any] = {"power": power, "noise": noise, "weights": weights, "error": error}
     arguments |= {"serving": serving, "beams_per_group": beams_per_group, **models}
     given, workers = Description("solve", channels, groups, arguments), worker_count(workers)
-    earlier = beamformers if isinstance(beamformers, Result | Batch) else None
-    beams = numeric_array(getattr(earlier, "beamformers", beamformers), "beamformers")
+    beams = numeric_array(own_beamformers(beamformers), "beamformers")
     leading, own = _split_shape(beams.shape, given, beams_per_group)
     if leading != given.leading:  # several answers for each problem
         matrices = given.arguments["channels"]
         matrices = np.broadcast_to(matrices, leading + matrices.shape[-2:])
         given = Description("solve", matrices, groups, arguments)
+    phases = _phases(beamformers, {"analog": analog, "reflection": reflection}, given)
     if not leading:
-        return _graded(given.call()[0], earlier or beams, certify)
-    items = _Items(given, np.broadcast_to(beams, leading + own), earlier, certify)
+        return _graded(given.call()[0], {"beamformers": beams, **phases}, certify)
+    items = _Items(given, np.broadcast_to(beams, leading + own), phases, certify)
     chunk = max(1, _CHUNK_ENTRIES // items.shape.channels.size) if items.at_once else 1
     run_chunks(items.grade, given.count, chunk, workers, items.watch, None)
     return items.result()
+
+
+def _phases(answer: Any, keywords: dict[str, Any], given: Description) -> dict[str, AnyArray]:
+    """The hardware's arrays among the keywords, or else in the answer, with the batch's axes."""
+    held, found = answer if isinstance(answer, Mapping) else getattr(answer, "extras", None), {}
+    for model in MODELS.values():
+        for name in model.results.keys() & keywords.keys():
+            if (value := keywords[name]) is not None and given.arguments.get(model.keyword) is None:
+                raise InputError(f"{name} is for {model.phrase}, which {model.keyword} must give.")
+            if (value := (held or {}).get(name) if value is None else value) is None:
+                continue
+            found[name] = array = numeric_array(value, name)
+            own = array.shape[-len(model.results[name].names) :]
+            try:
+                found[name] = (
+                    np.broadcast_to(array, given.leading + own) if given.leading else array
+                )
+            except ValueError:
+                raise InputError(
+                    f"{name} {has_shape(array.shape)}, for a batch of {given.leading}."
+                ) from None
+    return found
 
 
 def _split_shape(
@@ -102,9 +130,9 @@ def _graded(problem: Any, answer: Any, certify: Certify, watch: Watch | None = N
 class _Items:
     """A batch while it is graded."""
 
-    def __init__(self, given: Description, beams: AnyArray, earlier: Any, certify: Certify) -> None:
+    def __init__(self, given: Description, beams: AnyArray, phases: Any, certify: Certify) -> None:
         self.given, self.beams, self.certify, self.watch = given, beams, certify, Watch()
-        self.earlier = earlier if getattr(earlier, "extras", None) else None
+        self.phases: dict[str, AnyArray] = phases
         self.sample = given.sample()[0]
         self.shape = checked("solve", self.sample)
         Solver(self.shape, print, "normal", certify, 0)  # checks `certify`, for all items
@@ -119,10 +147,12 @@ class _Items:
         items = np.arange(part.start, part.stop)
         for item in (self._grade_chunk(items) if self.at_once else items).tolist():
             index = tuple(map(int, self.given.index(item)))
-            answer = self.earlier[index] if isinstance(self.earlier, Batch) else self.earlier
+            answer = {name: each[index] for name, each in self.phases.items()}
             try:
                 problem = self.given.call(item)[0]
-                graded = _graded(problem, answer or self.beams[index], self.certify, self.watch)
+                graded = _graded(
+                    problem, answer | {"beamformers": self.beams[index]}, self.certify, self.watch
+                )
                 self.stack.put(item, graded, {})
             except InputError as fault:
                 self.errors[index] = str(fault)
@@ -151,6 +181,9 @@ class _Items:
     def result(self) -> Batch:
         if self.stack.is_empty:  # this gives the fields their shapes
             silence = np.zeros((self.given.sizes["antennas"], self.given.sizes["groups"]))
-            self.stack.put([], _graded(self.sample, silence, False), {})
+            answer = {"beamformers": silence}
+            if (hardware := self.shape.hardware) is not None:
+                answer |= hardware.results(silence, np.zeros(hardware.count(self.shape)), 1)
+            self.stack.put([], _graded(self.sample, answer, False), {})
         shared = {"groups": self.given.groups, "group_labels": self.given.labels}
         return self.stack.batch(self.errors, ["objective"], method=_METHOD, seed=0, **shared)

@@ -6,7 +6,15 @@
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from faircast.model.declarations import EVERY_MODEL, MODELS, NETWORKS, NOTHING, PROBLEM_TEXTS, Text
+from faircast.model.declarations import (
+    EVERY_MODEL,
+    HARDWARE,
+    MODELS,
+    NETWORKS,
+    NOTHING,
+    PROBLEM_TEXTS,
+    Text,
+)
 from faircast.model.errors import unknown
 
 
@@ -113,7 +121,7 @@ JOBS = {
         command="schedule",
         summary="Share the time among groups, for the highest worst rate.",
         example="cell.mat --groups 6 --power 40W --noise -94dBm --slots auto",
-        supports=NETWORKS,
+        supports=(*NETWORKS, *HARDWARE),
         figures={"min_rate": "Worst rate (bit/s/Hz)"},
         headline=Headline("objective", "worst rate", "rate", "bit/s/Hz"),
         texts={

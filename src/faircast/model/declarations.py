@@ -63,6 +63,11 @@ _ONE_ROW = {
     "bounded": "the worst case is known for one row a user. A Gaussian error works",
     "two_beams": "Alamouti's code is modelled for one row a user",
 }
+_BITS = Text("bits", "N", "Of each phase. Default: any phase.", none="free")
+_LOOSE: dict[str, Any] = {
+    "bound": "relaxation.loose:find_bound",
+    "floor": "relaxation.loose:find_floor",
+}
 _EACH = "one for each user, or a variable of FILE."
 
 PROBLEM_TEXTS = {
@@ -182,12 +187,60 @@ MODELS = {
         floor="relaxation.worst_case:find_floor",
         sinr="Worst-case SINR",
     ),
+    "phase_shifters": Model(
+        "model.hardware:PhaseShifters",
+        "array",
+        "PhaseShifters",
+        {
+            "chains": Text(
+                "chains", "N", "Radio chains behind phase shifters; 1 is analog.", none="all"
+            ),
+            "bits": _BITS,
+            "subarrays": Text("subarrays", "", "Each antenna is on one chain, and not on all."),
+        },
+        {
+            "serving": "a chain's shifters carry all of its groups alike",
+            "surface": "only one of the two can have free phases",
+        },
+        freedom="methods.fast.hardware.shifters:build",
+        results={
+            "analog": Axes("antennas", "chains"),
+            "digital": Axes("chains", "groups", optional="beams"),
+        },
+        **_LOOSE,
+    ),
+    "surface": Model(
+        "model.hardware:Surface",
+        "surface",
+        "a Surface",
+        {
+            "incident": Text(
+                "incident",
+                "NAME",
+                "A variable of FILE: the channels to a surface's elements. FILE's own channels "
+                "are then the direct paths.",
+                variable=True,
+            ),
+            "reflected": Text(
+                "reflected", "NAME", "And those from its elements to the users.", variable=True
+            ),
+            "bits": _BITS,
+        },
+        {
+            "covariances": "its paths add as amplitudes, which covariances lack",
+            "bounded": "the radius is about a channel that stands still. A Gaussian error works",
+        },
+        freedom="methods.fast.hardware.surface:build",
+        results={"reflection": Axes("elements")},
+        **_LOOSE,
+    ),
 }
 
 # For lists of what a method or a job supports. A new model is in no list until it is added.
 LIMITS = ("per_antenna", "per_site")
 MANY_ROWS = ("links", "covariances")
 NETWORKS = (*LIMITS, *MANY_ROWS, "interference", "two_beams", "serving", "gaussian", "bounded")
+HARDWARE = ("phase_shifters", "surface")
 EVERY_MODEL = MODELS.keys()
 
 

@@ -1,0 +1,43 @@
+"""`channel_gradient`: how the optimum changes with the channels."""
+
+import numpy as np
+
+from faircast.api.options import read_start
+from faircast.methods.base import Start
+from faircast.methods.fast import plans
+from faircast.methods.fast.running import Run, search
+from faircast.model.arrays import ComplexArray
+from faircast.model.declarations import LIMITS
+from faircast.model.definition import models_in, refuse_unsupported
+from faircast.model.errors import InputError
+from faircast.model.problem import Problem, normalised_form
+from faircast.model.solution import Solution
+from faircast.model.watch import Watch
+
+_SUPPORTS = (*LIMITS, "interference", "serving", "two_beams", "gaussian")
+
+
+def channel_gradient(problem: Problem, solution: Solution) -> ComplexArray:
+    """The best objective's gradient, shaped like the channels.
+
+    A small change Δ of the channels moves the objective by `np.vdot(gradient, Δ).real`, as the
+    beams follow it. That is about the local optimum at `solution`, from whose multipliers it comes.
+    """
+    normalised = normalised_form(problem)
+    refuse_unsupported("channel_gradient", _SUPPORTS, models_in(normalised), {})
+    if not isinstance(solution, Solution):
+        kind = type(solution).__name__
+        raise InputError(f"solution must be what solve returned for the problem, but is a {kind}.")
+    start = read_start(solution, normalised)
+    assert start is not None
+    if solution.upper_bound is not None:  # its multipliers are the bound's
+        start = Start(start.beams)
+    # The multipliers settle later than the objective does, so the search goes on a little.
+    found = search(normalised.stacked(), Run(plans.POLISH, Watch(), solution.seed, start))
+    beams, multipliers = normalised.at_full_power(found.beams[0]), found.multipliers[0]
+    heard = normalised.hear(beams)
+    shares = multipliers * heard.disturbance / (multipliers @ heard.disturbance)
+    own = normalised.groups[:, None] == np.arange(beams.shape[1]) // normalised.rank
+    slopes = np.where(own, 1 / heard.signal[:, None], -1 / heard.disturbance[:, None])
+    factors = 2 * found.merit[0] * shares * np.sqrt(normalised.limits.total / problem.noise)
+    return factors[:, None] * (slopes * (normalised.channels @ beams)) @ beams.conj().T

@@ -1,0 +1,1 @@
+"""Phase shifters and surfaces, as the `Freedom` of the one search."""

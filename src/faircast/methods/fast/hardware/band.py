@@ -1,0 +1,107 @@
+"""A surface for users with several rows. It rewrites the rows that their term hears through."""
+
+import numpy as np
+
+from faircast.kernels.dense import adjoint, multiply
+from faircast.kernels.native import part, reals, view
+from faircast.kernels.structs import Floats, Matrices, Matrix, room
+from faircast.kernels.vectors import assign, combine, fill
+from faircast.methods.fast.hardware.phases import shared_fields
+from faircast.methods.fast.hardware.surface import Reflecting, add_slopes, light
+from faircast.methods.fast.preconditioner import precondition
+from faircast.methods.fast.state import Search, active
+from faircast.methods.fast.terms.rows import Rows, beam_count, width_for
+from faircast.model.normalised import Normalised
+
+
+class ManyRows(Reflecting):
+    """A subcarrier's *ends* are all users' receive antennas, in the caller's order."""
+
+    title = "the surface, for receive antennas and bands"
+
+    term: Rows
+    direct: Matrix  # like the term's rows
+    incident: Matrices  # (subcarriers or 1, elements, antennas)
+    reflected: Matrices  # (subcarriers or 1, ends, elements)
+    lit: Matrix  # (ends, elements): one subcarrier's, times `units`
+    cascade: Matrix  # (ends, antennas)
+    weights: Matrix  # (beams, ends): the gradient in what they receive, conjugated
+    columns: Matrix  # room for (elements, width)
+    arriving: Matrix  # (beams, elements), like the next; both conjugated
+    leaving: Matrix
+
+    def form(self, search: Search, weights: Floats) -> None:
+        assign(active(search, search.beams), 1.0, weights)
+        term = self.term
+        for f in range(term.links):
+            light(self.lit, self.reflected[f % len(self.reflected)], self)
+            multiply(self.cascade, self.lit, self.incident[f % len(self.incident)])
+            for end in range(len(self.cascade)):
+                at = (end // term.receive * term.links + f) * term.receive + end % term.receive
+                combine(reals(term.rows[at]), reals(self.direct[at]), 1.0, reals(self.cascade[end]))
+        for cluster in search.clusters:  # starts are drawn for one row of each user
+            for k in range(len(search.weights)):
+                row = term.rows[(search.order[k] * term.links + term.links // 2) * term.receive]
+                for n in range(len(cluster.antennas)):
+                    if row[cluster.antennas[n]] != 0:
+                        cluster.rows[k, n] = row[cluster.antennas[n]].conjugate()
+            adjoint(cluster.columns, cluster.rows)
+
+    def turn(self, search: Search, index: int, change: complex) -> None:
+        term = self.term
+        self.units[index] += change
+        for f in range(term.links):
+            incident = self.incident[f % len(self.incident), index]
+            for end in range(len(self.cascade)):
+                at = (end // term.receive * term.links + f) * term.receive + end % term.receive
+                row, gain = (
+                    term.rows[at],
+                    change * self.reflected[f % len(self.reflected), end, index],
+                )
+                for n in range(len(row)):
+                    row[n] += gain * incident[n]
+
+    def gather(self, search: Search, gradient: Floats, out: Floats) -> None:
+        assign(out, 1.0, gradient)
+        term, count, width = self.term, beam_count(search), width_for(search)
+        slopes = view(term.slopes, 0, count, len(term.rows))
+        beams = view(term.columns, 0, term.rows.shape[1], width)
+        weights, leaving = part(self.weights, 0, count), part(self.leaving, 0, count)
+        columns = view(self.columns, 0, len(self.units), width)
+        fill(reals(self.slopes), 0.0)
+        for f in range(term.links):
+            for end in range(len(self.cascade)):
+                at = (end // term.receive * term.links + f) * term.receive + end % term.receive
+                for beam in range(count):
+                    weights[beam, end] = slopes[beam, at]
+            multiply(leaving, weights, self.reflected[f % len(self.reflected)])
+            if f < len(self.incident):
+                multiply(columns, self.incident[f], beams)
+                adjoint(part(self.arriving, 0, width), columns)
+            add_slopes(self, leaving, self.arriving)
+        for m in range(len(self.slopes)):
+            self.slopes[m] = self.slopes[m].conjugate()
+
+    def whiten(self, search: Search, gradient: Floats, out: Floats) -> None:
+        precondition(search, out, gradient)
+
+
+def new_freedom(problem: Normalised, search: Search) -> ManyRows:
+    surface, [term] = problem.hardware, search.hearings
+    assert isinstance(term, Rows)
+    term.rows = term.rows.copy()  # those were the problem's own
+    (users, _, receive, antennas), elements = surface.direct.shape, len(search.phases)
+    ends, beams = users * receive, len(term.columns) // antennas
+    return ManyRows(
+        **shared_fields(problem, search),
+        term=term,
+        direct=np.ascontiguousarray(surface.direct).reshape(-1, antennas),
+        incident=np.ascontiguousarray(surface.incident),
+        reflected=np.ascontiguousarray(surface.reflected.swapaxes(0, 1)).reshape(
+            -1, ends, elements
+        ),
+        lit=room(ends, elements),
+        cascade=room(ends, antennas),
+        weights=room(beams, ends),
+        **{name: room(beams, elements) for name in ("columns", "arriving", "leaving")},
+    )
