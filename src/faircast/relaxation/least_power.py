@@ -25,7 +25,6 @@ from faircast.relaxation.power_floors import UNLIMITED, find_floor
 
 
 _NEAR = 0.8  # of the targets: another local optimum may make up a shortfall of 1 dB
-_ENOUGH = 1.003  # as a ceiling, this ends a thorough search just above the targets
 
 
 class Answer(NamedTuple):
@@ -127,7 +126,7 @@ class LeastPower:
             and _NEAR < reach <= 1
             and bounds.is_brief(loud, None)
         ):
-            best = search_further(loud, best, reach, _ENOUGH, request)
+            best = search_further(loud, best, reach, 1 / _NEAR, request, enough=1 + 1e-6)
             reach = float(loud.at(best.phases).objective(best.beams))
         if self._method == "fast" and reach > 1:
             scale = math.sqrt(loud.limits.total / self._unit if limited else UNLIMITED)

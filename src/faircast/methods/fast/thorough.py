@@ -40,14 +40,16 @@ def search_further(
     ceiling: float,
     request: Request,
     goal: Goal = MAX_MIN,
+    enough: float | None = None,
 ) -> Outcome:
-    """The best of `first` and further searches. It ends early once `ceiling` proves optimality.
+    """The best of `first` and further searches. It ends early once `ceiling` proves optimality,
+    or at a merit that is `enough`.
 
     `merit` and `ceiling` are objectives; for least power, they are reciprocal powers.
     """
     stack, watch, count = problem.stacked(), request.watch, problem.group_count
     random = np.random.default_rng(request.seed)
-    best, steps, enough = first, first.iterations, ceiling / _OPTIMAL * (1 + 1e-9)
+    best, steps, enough = first, first.iterations, enough or ceiling / _OPTIMAL * (1 + 1e-9)
 
     history = [] if first.history is None else first.history.tolist()
 
