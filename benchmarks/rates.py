@@ -1,7 +1,7 @@
 """Utilities of rates beside a plain solve, and the unicast sum beside WMMSE."""
 
 import functools
-import time
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,15 +37,11 @@ CASES = {
 }
 
 
-def _restarted(problem: Problem, seconds: float) -> float:
-    """WMMSE's best in this time: from RZF, then from random beams. It may overrun by one run."""
-    starts = faircast.draw_channels("rayleigh", 8, 12, trial=range(100))
-    end, best = time.perf_counter() + seconds, 0.0
-    for start in (None, *starts):
-        best = max(best, maximize_rate(problem, method="wmmse", start=start).objective or 0.0)
-        if time.perf_counter() > end:
-            break
-    return best
+def _restarted(problem: Problem, runs: float) -> float:
+    """WMMSE's best in this many runs, rounded up: from RZF, then from random beams."""
+    starts = [None, *faircast.draw_channels("rayleigh", 8, 12, trial=range(math.ceil(runs)))]
+    found = [maximize_rate(problem, method="wmmse", start=each) for each in starts[:-1]]
+    return max(each.objective or 0.0 for each in found)
 
 
 def _beside_wmmse() -> Iterator[list[str]]:
@@ -53,8 +49,8 @@ def _beside_wmmse() -> Iterator[list[str]]:
     for problem in map(unicast, _TRIALS):
         ours, found = timed(functools.partial(maximize_rate, problem), 0.05)
         theirs, once = timed(functools.partial(maximize_rate, problem, method="wmmse"), 0.05)
-        sums = found.objective, once.objective, _restarted(problem, ours)
-        figures.append([ours, theirs, *sums, _restarted(problem, 20 * ours)])
+        sums = found.objective, once.objective, _restarted(problem, ours / theirs)
+        figures.append([ours, theirs, *sums, _restarted(problem, 20 * ours / theirs)])
     ours, theirs, *means = np.mean(figures, axis=0)
     yield [milliseconds(theirs), rounded(ours / theirs), *(f"{each:.2f}" for each in means)]
 

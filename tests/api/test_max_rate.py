@@ -363,3 +363,14 @@ def test_bad_input_is_refused_by_name(models, options, message):
 def test_wmmse_is_not_a_method_of_solve():
     with pytest.raises(InputError, match="Use maximize_rate"):
         faircast.solve(overloaded(), "wmmse")
+
+
+def test_two_streams_to_one_users_antennas_are_not_disproved():
+    """One beam carries log₂(1 + 100); a common one beside it makes that 2 log₂(1 + 50)."""
+    channels = faircast.Channels(np.eye(2)[None], "users,receive,antennas")
+    problem = Problem(channels, [0], power=100)
+    assert maximize_rate(problem, min_rates=7).status == "infeasible"
+    found = maximize_rate(problem, min_rates=7, rate_splitting=True)
+    assert found.objective == pytest.approx(2 * np.log2(51), rel=1e-3)
+    hurried = maximize_rate(problem, min_rates=11, rate_splitting=True, time_limit=1e-9)
+    assert hurried.status == "undecided"

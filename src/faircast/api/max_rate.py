@@ -1,8 +1,7 @@
 """`maximize_rate`: the highest sum, geometric mean or minimum of the groups' rates."""
 
 import functools
-import math
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +9,14 @@ from numpy.typing import ArrayLike
 from faircast.api import grading
 from faircast.api.description import checked
 from faircast.api.options import Effort, is_thorough, read_start
+from faircast.api.rate_answers import AsSent, answer_for, fields_of, is_beyond_reach
 from faircast.api.solve import MethodArgument, solve
 from faircast.api.solver import Solver
 from faircast.methods import registry
 from faircast.methods.base import Request, Start
 from faircast.methods.fast.rate_search import candidates
 from faircast.model import validation
-from faircast.model.arrays import ComplexArray, FloatArray, total_power
+from faircast.model.arrays import ComplexArray
 from faircast.model.axes import Axes
 from faircast.model.callers import option
 from faircast.model.declarations import NETWORKS
@@ -27,19 +27,15 @@ from faircast.model.problem import Problem, require_solver_memory
 from faircast.model.rates import (
     UTILITIES,
     Utility,
-    gathered,
     spread,
-    stream_rates,
     with_common_stream,
 )
 from faircast.model.solution import RateSolution, Result, Status
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds
-from faircast.relaxation.bounds import Way
 
 EachGroup = Annotated[ArrayLike, Axes("groups")]
 _SPLITS = NETWORKS  # not hardware: both copies of an antenna would have to share its phases
-_FAINT = (0.02, 1e-3, 1e-6)  # of the highest rate: streams to silence, if that costs nothing
 
 
 def maximize_rate(
@@ -70,10 +66,8 @@ def maximize_rate(
             beams are then graded by this utility. The rest is as in `solve`.
     """
     plain, watch = checked("maximize_rate", problem), Watch(time_limit)
-    goal, seed = (
-        _utility(plain, utility, weights, min_rates),
-        validation.whole_number(seed, "seed", 0),
-    )
+    goal = _utility(plain, utility, weights, min_rates)
+    seed = validation.whole_number(seed, "seed", 0)
     split = _split_form(plain, rate_splitting)
     name, level = str(method), None
     if isinstance(method, str) and method == "wmmse":
@@ -94,14 +88,14 @@ def maximize_rate(
         found += [given] if given and plain.hardware is None else []
         if level is not None:
             steps, status = steps + level.iterations, status if split else level.status
-    answers = [_answer(plain, split, goal, each) for each in found]
+    answers = [answer_for(plain, split, goal, each) for each in found]
     best, source = max(zip(answers, found, strict=True), key=lambda pair: pair[0].objective)
     if best.objective >= 0:
-        fields = _fields(plain, split is not None, best)
+        fields = fields_of(plain, split is not None, best)
         fields |= grading.extras(plain, best.beams, source.phases)
     else:
         fields = {}
-        proven = watch.run(lambda: _is_beyond_reach(plain, goal, bool(split), watch), brief=False)
+        proven = watch.run(lambda: is_beyond_reach(plain, goal, bool(split), watch), brief=False)
         status = Status.INFEASIBLE if proven else Status.UNDECIDED
     return RateSolution(
         **fields,
@@ -204,74 +198,7 @@ def _by_other(
         solver.function = lambda _: result if beams is None else beams
         if beams is not None:
             sent = solver._call_function(problem, split).beams
-            return solver.name, [_AsSent(sent)], 0, Status.CONVERGED
+            return solver.name, [AsSent(sent)], 0, Status.CONVERGED
     found = solver.solve(problem, start, watch)
     phases = plain.hardware and plain.hardware.phases_in(found, plain, exact=False)
-    return found.method, [_AsSent(found.beamformers, phases=phases)], found.iterations, found.status
-
-
-class _AsSent(Start):
-    """Beams in the caller's units, to be graded as they are."""
-
-
-class _Answer(NamedTuple):
-    objective: float  # negative if a floor is missed
-    beams: ComplexArray  # in the caller's units, on the problem's or the split form's antennas
-    sinr: FloatArray
-    streams: FloatArray  # the rate that each can carry
-    parts: FloatArray  # of the common one's
-    rates: FloatArray
-
-
-def _graded(problem: Normalised, goal: Utility, beams: ComplexArray) -> _Answer:
-    sinr, count = problem.ratios(beams / math.sqrt(problem.limits.total)), len(goal.weights)
-    streams = stream_rates(sinr, problem.groups, problem.group_count)
-    rates = streams[:count]
-    parts = goal.parts(rates, streams[-1]) if len(streams) > count else np.zeros(count)
-    rates = rates + parts
-    objective = goal.of(rates) if (rates >= goal.floors).all() else -1.0
-    return _Answer(objective, beams, sinr, streams, parts, rates)
-
-
-def _answer(plain: Normalised, split: Normalised | None, goal: Utility, found: Start) -> _Answer:
-    """Graded at the limits, once the streams that have faded away are silent."""
-    problem = split if split and found.beams.shape != _shape(plain) else plain
-    problem = problem.at(found.phases)
-    if isinstance(found, _AsSent):
-        return _graded(problem, goal, found.beams)
-    answer = _graded(problem, goal, grading.in_watts(problem, found.beams))
-    for share in _FAINT:
-        kept = answer.streams > share * answer.streams.max()
-        if problem is not split:
-            kept |= (goal.floors > 0) | (goal.weights > 0) & (goal.name != "sum")
-        if kept.all() or not kept.any():
-            break
-        quiet = _graded(problem, goal, grading.in_watts(problem, found.beams * kept))
-        if quiet.objective >= answer.objective * (1 - 1e-9):
-            return quiet
-    return answer
-
-
-def _fields(problem: Normalised, splitting: bool, answer: _Answer) -> dict[str, Any]:
-    (antennas, count), beams = _shape(problem), answer.beams
-    fields = {
-        "rates": answer.rates,
-        "objective": answer.objective,
-        "power": float(total_power(beams)),
-    }
-    if splitting:
-        common = np.zeros(antennas, np.complex128)
-        if beams.shape[1] > count:
-            beams, common = gathered(beams)[:, :count].copy(), gathered(beams)[:, count].copy()
-        fields |= {"common_beamformer": common, "common_rates": answer.parts}
-    return fields | {"beamformers": beams, "sinr": answer.sinr[: len(problem.groups)]}
-
-
-def _is_beyond_reach(problem: Normalised, goal: Utility, splitting: bool, watch: Watch) -> bool:
-    """Whether a bound disproves the floors. With splitting, a user may gain from every beam."""
-    targets = np.expm1(np.minimum(goal.floors, 200) * math.log(2))[problem.groups]
-    needy, _ = problem._replace(weights=targets / targets.max()).among(targets > 0)
-    if splitting:
-        needy = needy._replace(groups=0 * needy.groups, group_count=1, serving=None)
-    ways = (Way.CHEAP, Way.SEARCH, Way.BEST)[: 2 + bounds.is_brief(needy, Way.BEST)]
-    return any(bounds.find_bound(needy, way, watch).value < targets.max() for way in ways)
+    return found.method, [AsSent(found.beamformers, phases=phases)], found.iterations, found.status

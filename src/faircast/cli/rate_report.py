@@ -23,7 +23,7 @@ def show_rates(scene: Scene, found: RateSolution) -> None:
             say("No beamformers within the limits give these --min-rates: that is proven.")
         else:
             say("No beamformers were found for these --min-rates, and no proof that none exist.")
-        say("Lower them. With --utility min, and them as --weights, the objective is by how much.")
+        say("Lower them. With them as --weights, --utility min finds the share that can be met.")
     else:
         _show_answer(scene, found)
     show_ending(scene, found)

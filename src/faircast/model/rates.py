@@ -10,6 +10,7 @@ from faircast.model.axes import Axes, mapped, take
 from faircast.model.normalised import Normalised
 
 UTILITIES = ("sum", "proportional", "min")
+_MOST_BITS = 700  # beyond any channel, and short of overflow
 
 
 class Utility(NamedTuple):
@@ -47,6 +48,10 @@ def stream_rates(sinr: FloatArray, groups: IntArray, count: int) -> FloatArray:
     worst = np.full(count, math.inf)
     np.minimum.at(worst, groups, sinr)
     return np.log1p(worst) / math.log(2)
+
+
+def sinr_for(rates: FloatArray) -> FloatArray:
+    return np.expm1(np.minimum(rates, _MOST_BITS) * math.log(2))
 
 
 def with_common_stream(problem: Normalised) -> Normalised:

@@ -18,9 +18,9 @@ from faircast.methods.fast.rates import MostRate
 from faircast.methods.fast.retries import Size
 from faircast.methods.fast.running import STATUSES, Run, search
 from faircast.methods.fast.selection import served_sets
-from faircast.model.arrays import BoolArray, ComplexArray, row_power
+from faircast.model.arrays import BoolArray, ComplexArray, FloatArray, row_power
 from faircast.model.normalised import Normalised
-from faircast.model.rates import Utility, spread, stream_rates
+from faircast.model.rates import Utility, sinr_for, spread, stream_rates
 from faircast.model.solution import Status
 
 _TOLERANCE = 4e-4  # of the utility
@@ -40,6 +40,7 @@ _FADING = [
 _FADE = Schedule((_KICK.rounds[0], *_FADING, *_FINISH), spares=2, sweeps=2, tolerance=_TOLERANCE)
 _POLISH = Schedule(rounds(30, 30, rho=8, least_gain=0.01) + _FINISH[2:], tolerance=1e-6)
 
+_CONTESTED = 3.0  # times the noise: the disturbance under max-min beams, where interference rules
 _HUSH = 1e-3  # of an amplitude: a silenced beam, which can still grow back
 _NEW = 1 + 1e-3  # a smaller gain is the same optimum again
 _WORK = 2**17  # users · antennas · groups, over the starts of one stack: some milliseconds
@@ -97,7 +98,7 @@ class Ascent:
 
     def explore(self, warm: bool) -> None:
         """The normal effort, beyond any start."""
-        problem, size, is_sum = self.problem, self.size, self.utility.name == "sum"
+        problem, size = self.problem, self.size
         single = size.users * size.depth == size.groups
         if self._can_select:
             self._select(3 if size.work < _WORK else 1)
@@ -112,17 +113,27 @@ class Ascent:
             self.run(None, _FADE)
         for _ in range(0 if problem.hardware is None else size.racers // 2):
             self.run(None)
-        if is_sum:
-            width = size.antennas if problem.serving is None else problem.serving.sum(0).min()
-            if width <= size.groups:  # few can send at once, so begin from each alone
-                self._send(np.eye(size.groups, dtype=bool))
-            while self._toggle():
+        if self.utility.name == "sum":
+            self._silence(wide=small or single)
+
+    def _silence(self, wide: bool) -> None:
+        """Search the choices of who sends; widely where interference rules."""
+        problem, fair = self.problem.at(self.fair.phases), self.fair
+        disturbance = problem.hear(problem.at_full_power(fair.beams)).disturbance
+        assert fair.multipliers is not None
+        if wide or np.sum(disturbance * fair.multipliers) > _CONTESTED:
+            self._send(np.eye(self.size.groups, dtype=bool))
+            while self._toggle() or self._swap():
+                pass
+            self.run(self.best, _FADE, 1.0)
+        else:
+            while self._toggle(only_weak=True):
                 pass
 
-    def add_common(self, own: Start, kick: float = 0.7) -> None:
+    def add_common(self, own: Start) -> None:
         """From beams without a common one. Where that helps, it takes most of the power."""
         beams = np.column_stack([own.beams, 3 * own.beams.sum(axis=1)])
-        self.run(Start(self.problem.confined(spread(beams))), _KICK, kick)
+        self.run(Start(self.problem.confined(spread(beams))), _KICK, 0.7)
 
     @property
     def _can_select(self) -> bool:
@@ -142,25 +153,36 @@ class Ascent:
         # Without beams, the search draws those that the multipliers imply.
         self.run(Start(beams, powers + 1e-5))
 
-    def _senders(self) -> BoolArray:
-        best = self.best or self.fair
+    def _rates(self, start: Start | None) -> FloatArray:
+        """Each stream's rate, or 0 where it is all but silent."""
+        best = start or self.fair
         problem = self.problem.at(best.phases)
         sinr = problem.ratios(problem.at_full_power(best.beams))
         rates = stream_rates(sinr, problem.groups, problem.group_count)
-        return rates > 0.01 * rates.max()
+        return rates * (rates > 0.01 * rates.max())
 
-    def _toggle(self, swaps: bool = False) -> bool:
-        on, flips = self._senders(), np.eye(self.size.groups, dtype=bool)
-        if swaps:  # one group leaves as another comes
-            random = np.random.default_rng(self.steps)
-            leaving = random.choice(np.flatnonzero(on), len(flips)) if on.any() else slice(None)
-            flips = flips | flips[leaving]
-        return self._send(on ^ flips)
+    def _toggle(self, only_weak: bool = False) -> bool:
+        """Add or drop a group."""
+        rates = self._rates(self.best)
+        on, flips = rates > 0, np.eye(len(rates), dtype=bool)
+        return self._send(on ^ (flips[rates * on.sum() <= rates.sum()] if only_weak else flips))
 
-    def _send(self, patterns: BoolArray) -> bool:
+    def _swap(self) -> bool:
+        """One group leaves as another comes."""
+        on = self._rates(self.best) > 0
+        pairs = np.argwhere(on[:, None] & ~on)
+        pairs = np.random.default_rng(self.steps).permutation(pairs)[: 4 * len(on)]
+        return self._send(on ^ np.eye(len(on), dtype=bool)[pairs].any(axis=1))
+
+    def _send(self, patterns: BoolArray, schedule: Schedule = _CLIMB) -> bool:
         """Try these (starts, groups) choices of who sends: as many as are cheap, at random."""
         patterns[:, np.flatnonzero(self.utility.floors)] |= not self.is_split
-        best, fair, groups, on = self.best, self.fair, self.problem.groups, self._senders()
+        best, fair, groups, on = (
+            self.best,
+            self.fair,
+            self.problem.groups,
+            self._rates(self.best) > 0,
+        )
         patterns = patterns[patterns.any(axis=1) & (patterns != on).any(axis=1)]
         if len(patterns) > (most := max(4, 4 * _WORK // self.size.work)):
             patterns = np.random.default_rng(self.steps).permutation(patterns)[:most]
@@ -173,7 +195,8 @@ class Ascent:
         prices = np.where(on[groups], best.multipliers, fair.multipliers) + 1e-300
         levels = np.where(patterns, 1.0, _HUSH)
         prices = levels[:, groups] * prices / np.bincount(groups, prices)[groups]
-        return self.run(best._replace(beams=beams * levels[:, None], multipliers=prices))
+        starts = best._replace(beams=beams * levels[:, None], multipliers=prices)
+        return self.run(starts, schedule, 0.5)
 
     def persist(self) -> None:
         """The thorough effort: fresh starts, kicks and changes of who sends, while they gain."""
@@ -186,7 +209,10 @@ class Ascent:
             alone = np.where(np.arange(count) == random.integers(count), 3, 0.1)
             gains.append(self.run(self.best, _KICK, alone))
             if self.utility.name == "sum" or self.is_split:
-                gains.append(self._toggle(swaps=idle > 0))
+                gains.append(self._swap() if idle % 2 else self._toggle())
+                sending = np.count_nonzero(self._rates(self.best)) + random.integers(-1, 2, (8, 1))
+                patterns = random.random((8, count)).argsort() < sending
+                gains.append(self._send(patterns, _KICK))
             idle = 0 if any(gains) else idle + 1
         if self.best is not None:
             self.headroom = min(self.headroom, 1 + 1e-5)
@@ -197,8 +223,9 @@ class Ascent:
 
 def meet_floors(problem: Normalised, utility: Utility, request: Request) -> tuple[Outcome, float]:
     """Max-min beams for the SINRs that the floors need, and the share of them that is reached."""
-    targets = np.expm1(np.minimum(utility.floors, 200) * math.log(2))
-    weights = np.maximum(targets / targets.max(), 1e-6 * targets[targets > 0].min() / targets.max())
+    targets = sinr_for(utility.floors)
+    weights = targets / targets.max()  # and a group without a floor gets next to nothing
+    weights = np.maximum(weights, max(1e-6 * weights[targets > 0].min(), 1e-30))
     outcome = fast.maximise(problem._replace(weights=weights[problem.groups]), request)
     problem = problem.at(outcome.phases)
     sinr = problem.ratios(problem.at_full_power(outcome.beams))
@@ -244,9 +271,10 @@ def candidates(
         last.steps = own.steps
         if request.start is not None and has_common:
             last.resume(request.start)
-        elif found:
-            last.add_common(found[-1])
-        last.explore(warm=has_common)
+        else:
+            last.explore(warm=False)
+            if found:
+                last.add_common(found[-1])
         if last.merit <= 0 and utility.floors.any():  # make the least share of them the goal
             nearest = Ascent(split, Utility("min", utility.floors, 0 * utility.floors), request)
             nearest.explore(warm=False)
