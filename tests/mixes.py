@@ -33,7 +33,7 @@ class Mix:
 
     def has(self, feature, odds):
         """Whether this mix gets the feature."""
-        if self.rng.random() < odds and AVAILABLE.get(feature, True):
+        if self.rng.random() < odds:
             self.features.add(feature)
         return feature in self.features
 
@@ -117,14 +117,17 @@ class Mix:
         if self.has("surface", 0.12):
             elements = self.one_of(1, 3, 8)
             self.incident = self.gaussian(elements, self.antennas)
-            self.reflected = 0.3 * self.unit * self.gaussian(self.users, elements)
-            self.keywords["surface"] = faircast.Surface(self.incident, self.reflected, self.bits)
+            self.reflected = 0.3 * self.unit * self.gaussian(*self.rows.shape[:-1], elements)
+            given = self.reflected if "links" in self.features else self.reflected[:, 0, 0]
+            self.keywords["surface"] = faircast.Surface(self.incident, given, self.bits)
+            if not self.features & {"covariances", "bounded"} and self.rng.random() < 0.3:
+                self.rows = np.zeros_like(self.rows)  # no direct paths
 
     def sinr(self, beams, reflection=None, common=None, of_common=False):
         """Of the groups' own streams, or of a common one, which is decoded first."""
         beams, rows = beams.reshape(self.antennas, self.count, -1), self.rows
         if "surface" in self.features:
-            rows = rows + (self.reflected * reflection @ self.incident)[:, None, None]
+            rows = rows + self.reflected * reflection @ self.incident
         sent = (np.abs(beams) ** 2).sum(axis=(1, 2)) + (
             0 if common is None else np.abs(common) ** 2
         )
@@ -172,14 +175,3 @@ class Mix:
             phases.append(analog[joined])
         for each in phases:
             np.testing.assert_allclose(each**2**self.bits if self.bits else abs(each), 1, 0, 1e-9)
-
-
-AVAILABLE = {
-    k: hasattr(faircast, n)
-    for k, n in {
-        "links": "Channels",
-        "covariances": "Covariances",
-        "array": "PhaseShifters",
-        "surface": "Surface",
-    }.items()
-}

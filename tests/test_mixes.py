@@ -257,8 +257,6 @@ def names_a_conflict(mix, message):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_mix_gets_a_right_answer_or_a_named_conflict(seed):
     mix, job = Mix(seed), JOBS[seed % len(JOBS)]
-    if job is rates and not hasattr(faircast, "maximize_rate"):
-        return
     try:
         job(mix)
     except faircast.InputError as error:
