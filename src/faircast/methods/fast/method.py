@@ -11,6 +11,7 @@ from faircast.methods.fast.search import Rounds
 from faircast.methods.fast.targets import LEAST_POWER
 from faircast.model.arrays import FloatArray
 from faircast.model.hearing import Links
+from faircast.model.hardware import PhaseShifters
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
 
@@ -36,7 +37,9 @@ def _run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, go
     if stack.parts and stack.hardware is not None:
         if start is not None and start.phases is not None:
             return Run(plans.LAST_LAP, watch, seed, start, None, goal)
-        return Run(plans.RACE, watch, seed, start, None, goal, retries.WITH_HARDWARE)
+        is_free = isinstance(stack.hardware, PhaseShifters) and stack.hardware.bits is None
+        table = retries.WITH_FREE_SHIFTERS if is_free else retries.WITH_HARDWARE
+        return Run(table[0].schedule, watch, seed, start, None, goal, table)
     if start is not None:
         return Run(plans.WARM, watch, seed, start, None, goal, goal.retries)
     if (many := stack.many_rows) is not None:

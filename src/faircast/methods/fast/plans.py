@@ -146,6 +146,12 @@ RACE = Schedule(
     tolerance=4e-3,
     gives_up=True,
 )
+LONG_RACE = dataclasses.replace(
+    RACE,
+    rounds=rounds(45, 45, rho=2, least_gain=0.01)
+    + rounds(45, 45, rho=4, least_gain=0.01)
+    + _finish(),
+)
 LAST_LAP = Schedule(
     rounds(30, 30, rho=8, least_gain=0.01)
     + rounds(30, 30, rho=16, least_gain=0.01)

@@ -91,5 +91,6 @@ def refresh(search: Search, first: bool) -> None:
         assign(factored.antennas, 1.0, proposed.antennas)
         factored.everywhere = proposed.everywhere
         search.memory.pairs = 0
-        for inverse in search.inverses:
-            factor_at(inverse, factored)
+        if first or len(search.hearings) or not search.tied:  # a `Freedom` has its own
+            for inverse in search.inverses:
+                factor_at(inverse, factored)

@@ -54,7 +54,7 @@ class Size(NamedTuple):
     @property
     def racers(self) -> int:
         """Starts with hardware. A large problem's local optima differ less."""
-        return max(2, min(10, 2**18 // self.work))
+        return max(2, min(8, 2**18 // self.work))
 
     @property
     def mirrored_fades(self) -> int:
@@ -96,6 +96,12 @@ WITH_COMBINERS = (_IF_TINY, Retry(ALWAYS, plans.NUDGE, lambda size: 1, kick=0.3)
 WITH_HARDWARE = (
     Retry(ALWAYS, plans.RACE, lambda size: size.racers - 1),
     Retry(ALWAYS, plans.LAST_LAP, lambda size: 1, kick=0.0),
+)
+
+# Each way to mix the beams onto the chains has its own optima. On a grid, rounding hides that.
+WITH_FREE_SHIFTERS = (
+    Retry(ALWAYS, plans.LONG_RACE, lambda size: size.racers + size.racers // 8),
+    WITH_HARDWARE[-1],
 )
 
 FOR_LEAST_POWER = (

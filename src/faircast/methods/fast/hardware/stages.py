@@ -78,7 +78,7 @@ def _from_low_power(stages: Stages, search: Search, history: Floats) -> int:
     for k in range(len(search.even)):
         stiffness = clipped(search.even[k] * search.gains[k], stiffness, math.inf)
     assign(stages.budgets, 1.0, search.budgets)
-    level = _CALM / stiffness if stiffness > 1.5 * STIFF else 1.0
+    level = _CALM / stiffness if stiffness > STIFF else 1.0
     while level < 0.5:
         assign(search.budgets, level, stages.budgets)
         steps += _rehearse(stages, search, stages.quiet, history)
