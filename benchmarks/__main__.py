@@ -18,6 +18,7 @@ NAMES = (
     "limits",
     "crowds",
     "networks",
+    "links",
     "decisions",
     "rates",
     "study",

@@ -26,6 +26,8 @@ CELL = "--groups 3 --power 40W --noise -94dBm"
         "score_scenarios.py crowd two-beams network bounded",
         "score_scenarios.py --bound crowd two-beams network",
         "score_scenarios.py share slots admit antennas",
+        "score_systems.py small links",
+        "score_systems.py small links --effort thorough",
         "score_systems.py rates",
         "score_systems.py rates --effort thorough",
         "published.py splitting-10dB splitting-30dB links-4 links-10",

@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from helpers import gaussian, labels
 
-from faircast import BoundedError, GaussianError, InterferenceLimit, PerAntenna, PerSite, Problem
+from faircast import (
+    BoundedError,
+    Channels,
+    Covariances,
+    GaussianError,
+    InterferenceLimit,
+    PerAntenna,
+    PerSite,
+    Problem,
+)
 from faircast.kernels.structs import Floats, Struct, entry_point
 from faircast.methods.fast.objective import differentiate, evaluate
 from faircast.methods.fast.running import compile_for
@@ -26,6 +35,7 @@ def measure(probe: Probe) -> None:
 
 
 CHANNELS = np.repeat(np.eye(3, 5), 2, axis=0) + 0.1 * gaussian(0, 6, 5)
+ROWS = CHANNELS[:, None] + 0.5 * gaussian(5, 6, 6, 5)
 MASK = np.array([[1, 0, 1], [1, 1, 1], [0, 1, 1], [1, 1, 0], [1, 0, 1]], bool)
 MODELS = {
     "plain": {},
@@ -33,6 +43,13 @@ MODELS = {
     "receivers": {"power": [3.0, InterferenceLimit(gaussian(1, 2, 5), [1, 2])]},
     "gaussian": {"error": GaussianError(np.linspace(0.1, 0.3, 6))},
     "gaussian by antenna": {"error": GaussianError(np.abs(gaussian(2, 6, 5)))},
+    "band": {"channels": Channels(ROWS, "users,subcarriers,antennas")},
+    "combiners": {
+        "channels": Channels(ROWS.reshape(6, 2, 3, 5), "users,subcarriers,receive,antennas"),
+        "error": GaussianError(0.1),
+        "power": [3.0, InterferenceLimit(gaussian(1, 2, 5), [1, 2])],
+    },
+    "covariances": {"channels": Covariances(ROWS.conj().mT @ ROWS)},
     "bounded": {"error": BoundedError(np.linspace(0.1, 0.3, 6)), "power": [30.0, PerAntenna(9)]},
 }
 
@@ -43,8 +60,8 @@ MODELS = {
     [(model, rank) for model in MODELS for rank in (1, 2) if (model, rank) != ("bounded", 2)],
 )
 def test_the_gradient_matches_finite_differences(model, rank, serving):
-    options = {"power": 3.0, "weights": np.linspace(1, 2, 6), **MODELS[model]}
-    problem = Problem(CHANNELS, labels(2, 2, 2), serving=serving, **options)
+    options = {"channels": CHANNELS, "power": 3.0, "weights": np.linspace(1, 2, 6), **MODELS[model]}
+    problem = Problem(groups=labels(2, 2, 2), serving=serving, **options)
     searches = []
     compile_for(normalised_form(problem), lambda search: searches.append(search) or Term())
     (search,) = searches
