@@ -15,7 +15,7 @@ import pytest
 import typer.main
 
 import faircast
-from faircast.api.jobs import find_job
+from faircast.api.jobs import JOBS
 from faircast.channels.models import MODELS
 from faircast.cli import app
 from faircast.matlab.arguments import call_defaults
@@ -77,7 +77,7 @@ def matlab():
         if inspect.isclass(value):
             facts |= arguments(label, value)
         elif "problem" in inspect.signature(value).parameters:
-            job = "solve" if name == "upper_bound" else find_job(name, ())
+            job = name if name in JOBS else "solve"
             for key, default in call_defaults(job, value).items():
                 facts[f"{label}({key}=)"] = (
                     REQUIRED if default is inspect.Parameter.empty else repr(default)

@@ -124,6 +124,23 @@ def test_results_in_format_3_still_open(suffix):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+def test_results_in_format_4_still_open(suffix):
+    """These files are never regenerated. The first two are for diag(1, 2), with power 3."""
+    stored = ROOT / "tests" / "stored" / "format-4"
+    rates, plans, surface = (
+        load_solution(stored / f"{name}{suffix}") for name in ("rates", "schedules", "surface")
+    )
+    assert rates.objective == pytest.approx(np.log2(2.125 * 8.5), 1e-4)  # water-filling
+    assert rates.common_beamformer.shape == (2,) and rates.analog is None
+    assert list(plans.errors) == [(1,)] and plans.digital.shape == (2, 2, 2, 2, 2)
+    np.testing.assert_allclose(plans[0].rates, np.log2([4, 13]) / 2, 1e-4)
+    sent = np.einsum("snc,scgb->sngb", plans[0].analog, plans[0].digital)
+    np.testing.assert_allclose(sent, plans[0].beamformers, atol=1e-12)
+    assert surface.objective == pytest.approx(3 * (1 + 1 + 2) ** 2)  # every path in phase
+    np.testing.assert_allclose(surface.reflection, [1, -1j], atol=1e-12)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_loaded_result_is_a_start_for_two_beams(tmp_path, suffix):
     problem = Problem(gaussian(2, 30, 3), labels(30), power=1, beams_per_group=2)
     first = solve(problem)

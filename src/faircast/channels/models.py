@@ -12,6 +12,7 @@ from faircast.channels.bands import TappedDelay
 from faircast.channels.cells import MultiCell
 from faircast.channels.own import OwnModel
 from faircast.channels.recorded import Recorded
+from faircast.channels.surfaces import Reflected
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError, unknown
 from faircast.model.links import Channels, Covariances
@@ -32,6 +33,7 @@ MODELS: dict[str, Callable[..., Model]] = {
     "rician": fading.Rician,
     "line-of-sight": fading.LineOfSight,
     "tapped-delay": TappedDelay,
+    "surface": Reflected,
     "file": Recorded,
 }
 

@@ -81,7 +81,10 @@ def example_input(grouping: Grouping | str | None, seed: int) -> Input:
     return Input(data, groups, "drawn with Rayleigh fading", np.ones(len(users), bool), groups, [])
 
 
-def read_input(files: list[str], source: options.Source, grouping: Grouping | str | None) -> Input:
+def read_input(
+    files: list[str], source: options.Source, grouping: Grouping | str | None, direct: bool
+) -> Input:
+    """With `direct`, these are only the direct paths, which may be zero."""
     selection = Selection(conjugate=source.conjugate, **asdict(source.reading))
     file, item, drop = name_of(files), source.item, source.drop_unusable
     data, doubts = read_channels(files, selection, grouping)
@@ -100,9 +103,9 @@ def read_input(files: list[str], source: options.Source, grouping: Grouping | st
             raise InputError(f"{file}: --item {item} is not within its batch axes, {leading}.")
         data, origin = one_item(data, index), f"{origin}, item {item}"
     notes = [note for note in data.notes if note not in doubts]
-    if data.rows is data.channels and (suspicion := not_channels(data.rows)):
+    if data.rows is data.channels and not direct and (suspicion := not_channels(data.rows)):
         doubts = [*doubts, suspicion]
-    unusable, description = find_unusable(data)
+    unusable, description = find_unusable(data, direct)
     if unusable.all():
         raise InputError(f"{file}: no user is usable: {description}.")
     if unusable.any():
@@ -116,7 +119,7 @@ def read_input(files: list[str], source: options.Source, grouping: Grouping | st
             notes.append(f"No user is left in group {listing(emptied)}, which gets no beam.")
     assert data.groups is not None
     left_out = None
-    if drop and (blocked := blocked_users(data)).any():
+    if drop and (blocked := blocked_users(data, direct)).any():
         left_out = blocked
         notes.append(f"Left out item by item: {describe_blocked(data, blocked)}.")
     read = Origin(files, selection, grouping, index)
@@ -130,10 +133,10 @@ def further_sizes(data: ChannelData) -> list[str]:
     return [counted(count, noun) for count, noun in nouns if count > 1]
 
 
-def blocked_users(data: ChannelData) -> BoolArray:
+def blocked_users(data: ChannelData, direct: bool = False) -> BoolArray:
     """(..., users): whose channel is zero or not finite, in each item."""
     broken, silent = unusable_users(data.rows)
-    return broken | silent
+    return broken if direct else broken | silent
 
 
 def describe_blocked(data: ChannelData, blocked: BoolArray) -> str:
@@ -149,10 +152,10 @@ def describe_blocked(data: ChannelData, blocked: BoolArray) -> str:
     return "; ".join(parts)
 
 
-def find_unusable(data: ChannelData) -> tuple[Any, str]:
+def find_unusable(data: ChannelData, direct: bool = False) -> tuple[Any, str]:
     """Which users are unusable in every batch item, and why, by their indices in the file."""
     channels = data.rows.reshape(-1, *data.rows.shape[-2:])
     broken, silent = unusable_users(channels)
-    unusable = (broken | silent).all(axis=0)
+    unusable = (broken if direct else broken | silent).all(axis=0)
     by_nan = unusable & broken.any(axis=0)
     return unusable, describe_unusable(data.users[by_nan], data.users[unusable & ~by_nan])

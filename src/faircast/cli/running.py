@@ -52,7 +52,7 @@ def run_command(
     outputs.check_paths(*paths_of(files) if files else (), groups.group_labels, given.get("start"))
 
     if files:
-        read = inputs.read_input(files, source, grouping)
+        read = inputs.read_input(files, source, grouping, "incident" in given)
     else:
         read = inputs.example_input(grouping, search.seed)
     asked = {key: value for key, value in asdict(search).items() if key in job_options(job)}
@@ -118,7 +118,10 @@ def _run(scene: Scene, asked: Description, workers: int | None) -> tuple[Any, An
             f"{len(batch.errors)} of {asked.count} items are invalid. The first is item "
             f"{','.join(map(str, index))}, counting only the selected users: {reason}"
         )
-        if asked.present is None and inputs.blocked_users(scene.given.data).any():
+        if (
+            asked.present is None
+            and inputs.blocked_users(scene.given.data, "surface" in scene.models).any()
+        ):
             summary += " --drop-unusable does so, item by item."
         if len(batch.errors) == asked.count:
             raise InputError(summary)

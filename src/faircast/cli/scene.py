@@ -18,9 +18,12 @@ from faircast.model.callers import addressing, option
 from faircast.model.declarations import POWERS, Text
 from faircast.model.definition import Definition, name_of
 from faircast.model.errors import InputError, counted
-from faircast.model.limits import equal_sites, resolve_limits
+from faircast.model.limits import equal_sites
+from faircast.model.links import Channels
 from faircast.model.plausibility import median_snr_db
+from faircast.model.problem import QosProblem, at_its_limits, normalised_form
 from faircast.model.ranges import nonnegative_values
+from faircast.model.solution import Status
 from faircast.model.texts import Source, names_variable
 from faircast.model.validation import whole_number
 
@@ -76,15 +79,15 @@ class Scene:
 
     def doubt(self, result: Any) -> str | None:
         """About the units."""
-        channels, noise = self.given.data.rows, self.arguments.get("noise", 1.0)
         if self.limits is None:
             huge = "noise" not in self.stated and np.any(np.array(result.power, float) > 1e6)
             advice = "noise was left at 1, and the power is relative to that. Did you mean --noise?"
             return advice if huge else None
-        limits = self.limits if isinstance(self.limits, list) else [self.limits]
-        powers = [each for each in limits if each is not self.models.get("interference")]
-        total = resolve_limits(powers, channels.shape[-1])[1].total
-        return texts.doubt_about_units(self.job, self.stated, median_snr_db(channels, total, noise))
+        problem = self.describe().call(int(np.argmax(result.status != Status.INVALID_INPUT)))[0]
+        loud = (
+            at_its_limits(problem) if isinstance(problem, QosProblem) else normalised_form(problem)
+        )
+        return texts.doubt_about_units(self.job, self.stated, median_snr_db(loud.channels))
 
     def interference(self, result: Any) -> FloatArray | None:
         """(..., receivers): the power that each protected receiver gets."""
@@ -175,11 +178,27 @@ class _File(Source):
             if axes.names == ("users",):
                 values = self._each_user(name, axes.optional is not None)
                 return values if axes.optional else values[..., 0]
+            if "elements" in axes.names:
+                return self._hop(name, to_users=axes.names[0] == "users")
             if axes.names == ("antennas", "groups"):
                 return self._each_group(key, name)
             if (values := self._file.plain(name).squeeze()).ndim > 1:
                 raise InputError(f"{name} has shape {values.shape}, and must be a vector.")
             return nonnegative_values(values.ravel(), name, axes.names[0][:-1])
+
+    def _hop(self, name: str, to_users: bool) -> ComplexArray:
+        """To or from a surface, with the axes that the channels have beside users and antennas."""
+        hop = self._file.reflected(name) if to_users else self._file.incident(name)
+        hop = hop[self._origin.item] if self._origin and hop.ndim > 4 else hop
+        channels = self._data.channels
+        if to_users:
+            hop = hop.take(self._data.users, -4)
+            return hop if isinstance(channels, Channels) else hop[..., 0, 0, :]
+        hop, is_band = (
+            hop[..., 0, :],
+            isinstance(channels, Channels) and channels.array.shape[-3] > 1,
+        )
+        return hop.swapaxes(-3, -2) if is_band else hop[..., 0, :]
 
     def _each_user(self, name: str, by_antenna: bool) -> FloatArray:
         """(..., users, antennas or 1). An unusable user's entry does not matter."""

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -53,8 +54,9 @@ def read_call(
     layout = Layout(array.shape[-1], users, tuple(batch[::-1]))
     options = _named(name, rest, positional, call_defaults(job, function))
     rank = np.ravel(options.get("beams_per_group", 1))[:1].tolist() == [2] and 2
+    known = argument_axes(job) | {k: v for each in MODELS.values() for k, v in each.results.items()}
     for key, value in options.items():
-        if key in ("start", "beamformers"):
+        if key in ("start", "beamformers", "solution"):
             options[key] = _earlier(key, value, layout, groups, rank, resolve(JOBS[job].result))
         elif key in ("power", "limits") and is_cell(value):
             options[key] = [_model(each, key, layout) for each in value.ravel("F")]
@@ -62,7 +64,7 @@ def read_call(
             options[key] = _model(value, key, layout)
         else:
             is_flag = element_type(function, key) is bool
-            options[key] = _argument(key, value, argument_axes(job).get(key), is_flag, layout)
+            options[key] = _argument(key, value, known.get(key), is_flag, layout)
     return channels, groups, options, conjugated
 
 
@@ -141,6 +143,8 @@ def _named(
 
 
 def _argument(name: str, value: Any, axes: Axes | None, is_flag: bool, layout: Layout) -> Any:
+    if axes is not None and axes.like_channels and isinstance(value, dict):
+        return _many_rows(value)[0]
     if axes is not None:
         return (
             labels(value, name) if axes.labels else layout.turned(numbers(value, name), axes, name)
@@ -208,6 +212,14 @@ def _earlier(name: str, value: Any, layout: Layout, groups: Any, rank: object, k
     fields["beamformers"] = layout.beams(numbers(value["beamformers"], name), name, count, rank)
     extras = {key: fields.pop(key) for key in fields.keys() - result_layout(kind) - {"extras"}}
     fields["extras"] = {key: each for key, each in extras.items() if each is not None} or None
-    fields |= {"status": np.full(leading, "converged"), "sinr": np.ones((*leading, layout.users))}
+    fields |= {"status": np.full(leading, "converged"), "seed": 0}
+    if (
+        not leading
+        and "upper_bound" in fields
+        and not is_empty(value.get("upper_bound", np.empty(0)))
+    ):
+        fields["upper_bound"] = math.inf  # which says that the multipliers are a bound's
+    if fields["sinr"] is None or leading:  # where it is NaN, an item would have no beams
+        fields["sinr"] = np.ones((*leading, layout.users))
     fields.pop("history", None)
     return (batch_class(kind) if leading else kind)(**fields)

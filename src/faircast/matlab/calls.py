@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import faircast
 from faircast.api.batch import run_items
 from faircast.api.description import Description, parameters
@@ -16,7 +18,7 @@ from faircast.model import callers
 from faircast.model.declarations import resolve
 from faircast.model.errors import InputError
 
-_BESIDE_JOBS = ("upper_bound", "grade")  # these design nothing, and take the problem of solve
+_BESIDE_JOBS = ("upper_bound", "grade", "channel_gradient")  # which take the problem of solve
 
 
 def answer(stream: io.BufferedReader, is_written: Callable[[], bool], reply_path: str) -> None:
@@ -45,7 +47,10 @@ def _call(name: str, given: list[Any]) -> dict[str, Any]:
         job = find_job(name, [each.lower() for each in given if isinstance(each, str)])
         function = resolve(JOBS[job].function)
     channels, groups, options, conjugated = arguments.read_call(name, given, job, function)
-    return results.fields_of(_run(job, function, channels, groups, options), conjugated)
+    found = _run(job, function, channels, groups, options)
+    if isinstance(found, np.ndarray):  # a gradient, which is laid out like H
+        return {"gradient": found.conj().T}
+    return results.fields_of(found, conjugated)
 
 
 def _run(job: str, function: Any, channels: Any, groups: Any, options: dict[str, Any]) -> Any:
@@ -56,6 +61,6 @@ def _run(job: str, function: Any, channels: Any, groups: Any, options: dict[str,
     if not (asked := Description(job, channels, groups, options)).leading:
         own |= {"workers": workers} if "workers" in parameters(function, 1) else {}
         return function(asked.call()[0], **own)
-    if function is faircast.upper_bound:
-        raise InputError("upper_bound takes no batch. Call solve with 'certify', true.")
+    if function.__name__ in _BESIDE_JOBS:
+        raise InputError(f"{function.__name__} takes no batch. Call it for each matrix.")
     return run_items(Description(job, channels, groups, options | own), workers)

@@ -54,6 +54,11 @@ class Layout(NamedTuple):
         if axes.names == ("receivers", "antennas"):
             return self.receivers(array, name)
         if axes.like_channels:
+            if array.shape[1] != self.users or array.shape[2:] not in ((), self.batch):
+                raise InputError(
+                    f"{name} is {size(array.shape)}, and must be {axes.names[1]} x users, with "
+                    f"{counted(self.users, 'user')} like H."
+                )
             return channel_rows(array)
         if axes.names[0] == "antennas":
             array = self.each_antenna(array)

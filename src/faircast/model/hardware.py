@@ -64,6 +64,8 @@ class PhaseShifters(Definition):
         subarrays: Antenna n has one shifter, on chain ⌊n · chains / antennas⌋, not one on each.
     """
 
+    loose = True
+
     chains: int
     bits: int | None = None
     subarrays: bool = False
@@ -189,6 +191,8 @@ class Surface(Definition):
         reflected: (users, elements). With `Channels`, (users, subcarriers, receive, elements).
         bits: Phases are multiples of 2π / 2^bits. By default they are free.
     """
+
+    loose = True
 
     incident: Annotated[ArrayLike, _INCIDENT]
     reflected: Annotated[ArrayLike, _REFLECTED]

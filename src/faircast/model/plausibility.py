@@ -10,12 +10,9 @@ from faircast.model.units import Quantity, to_db
 _PLAUSIBLE_DB = (-40.0, 120.0)
 
 
-def median_snr_db(channels: AnyArray, total: float, noise: float | AnyArray) -> float:
-    """The median user's SNR with all the power to itself. Unusable users do not count."""
-    with np.errstate(all="ignore"):
-        ratios = row_power(channels) * total / noise
-    usable = ratios[np.isfinite(ratios) & (ratios > 0)]
-    return to_db(float(np.median(usable))) if usable.size else 0.0
+def median_snr_db(normalised: AnyArray) -> float:
+    """The median user's SNR with all the power to itself, from normalised channels."""
+    return to_db(float(np.median(row_power(normalised))))
 
 
 def unit_doubt(

@@ -121,6 +121,8 @@ def _sizes(source: Source, key: str, axes: Axes, whole: FloatArray) -> FloatArra
     if not source.names_variable(key) or axes.optional is None:
         sizes = sizes[..., None]
     if not source.names_variable(key) and are_shares(source.quantities(key), key):
+        if "incident" in source.given:  # the channels are then only the direct paths
+            raise InputError(f"with a surface, give {option(key)} as a number, and not as a share.")
         with np.errstate(all="ignore"):
             sizes = np.nan_to_num(sizes * whole, posinf=0.0)
     return np.broadcast_to(sizes, whole.shape[0 if sizes.ndim > 2 else -2 :])

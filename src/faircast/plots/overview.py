@@ -63,8 +63,9 @@ def _has_band(problem: Any, result: Any) -> bool:
     """Whether its SINRs are those that one set of beams gives on several subcarriers."""
     if not isinstance(problem.channels, Channels) or problem.channels.array.shape[1] == 1:
         return False
-    one_set = result.beamformers.ndim == 2
-    return one_set and np.allclose(problem.sinr(result.beamformers), result.sinr, 1e-6, 0)
+    if result.beamformers.ndim != 2:
+        return False
+    return np.allclose(problem.sinr(result.beamformers, result.reflection), result.sinr, 1e-6, 0)
 
 
 def solution_panels(problem: Any, result: Any) -> Panels:

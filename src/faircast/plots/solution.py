@@ -58,8 +58,11 @@ def bound_name(result: Any) -> str:
 def draw_band(problem: Any, result: Any, ax: Axes) -> None:
     """Each group's worst SINR on each subcarrier, among the users who are served."""
     beams, columns = result.beamformers, result.group_labels.searchsorted(result.groups)
-    wanted = np.einsum("kfrn,nk->kfr", problem.channels.array, beams[:, columns])
-    sinr = np.vecdot(wanted, problem.combiners(beams)).real.clip(0)
+    links = problem.channels.array
+    if result.reflection is not None:
+        links = problem.surface.joined(links).through(np.angle(result.reflection)).rows
+    wanted = np.einsum("kfrn,nk->kfr", links, beams[:, columns])
+    sinr = np.vecdot(wanted, problem.combiners(beams, result.reflection)).real.clip(0)
     served, entries = getattr(result, "admitted", True) & (result.sinr > 0), []
     for index, label in enumerate(result.group_labels):
         if (members := served & (columns == index)).any():

@@ -23,7 +23,6 @@ from faircast.relaxation.certificates import excess
 from faircast.relaxation.infeasibility import prove_infeasible
 from faircast.relaxation.power_floors import UNLIMITED, find_floor
 
-
 _NEAR = 0.8  # of the targets: another local optimum may make up a shortfall of 1 dB
 
 

@@ -26,7 +26,6 @@ from faircast.methods.fast.running import code_needed
 from faircast.model.callers import addressing
 from faircast.model.definition import models_in
 from faircast.model.errors import InputError, MissingExtraError, listing, unknown
-from faircast.model.links import mean_rows
 from faircast.model.plausibility import median_snr_db
 from faircast.model.texts import entries
 from faircast.model.validation import whole_number
@@ -337,13 +336,13 @@ class _Grid:
 
     def _try(self, point: Point) -> None:
         asked = point.describe(point.draw(self._seed, [0])[0])
-        shape = checked(point.job, problem := asked.call()[0])
+        shape = checked(point.job, asked.call()[0])
         if point.job not in BOUNDED:
             with addressing(limits=texts.any_limit()):
                 rehearse(asked)
         kind = *code_needed(shape), *models_in(shape), program.is_affordable(shape)
         self.kinds.setdefault(kind, point)
-        snr_db = median_snr_db(mean_rows(problem.channels), shape.limits.total, problem.noise)
+        snr_db = median_snr_db(shape.channels)
         if doubt := texts.doubt_about_units(point.job, point.given, snr_db):
             self.doubts.append(doubt)
 

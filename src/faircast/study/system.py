@@ -15,7 +15,7 @@ from faircast.channels.models import Model, channels_in, draw_trials
 from faircast.channels.surfaces import Reflected
 from faircast.model.arrays import AnyArray, ComplexArray, IntArray
 from faircast.model.axes import Axes
-from faircast.model.declarations import Text
+from faircast.model.declarations import MODELS, Text
 from faircast.model.errors import InputError
 from faircast.model.limits import equal_sites
 from faircast.model.links import Channels, mean_rows
@@ -136,6 +136,10 @@ def build_point(
         )
     given = texts.stated({flags[k]: v for k, v in system.items() if k in flags}, declared)
     given |= {name: name for name in getattr(model, "arrays", ())}
+    for name in MODELS.keys() - texts.models_given(given):  # as "all" in a sweep of the chains
+        if next(iter(MODELS[name].texts), None) in system:
+            used = {key for other in texts.models_given(given) for key in MODELS[other].texts}
+            given = {k: v for k, v in given.items() if k in used or k not in MODELS[name].texts}
     texts.check_texts(job, given)
     if not cells.get(RECEIVERS):
         given.pop(CAP, None)

@@ -2,7 +2,7 @@
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -73,20 +73,49 @@ class Companions:
 
     def receivers(self, name: str) -> ComplexArray:
         """(..., receivers, antennas), stored as the channels are. The batch axes can be absent."""
+        wanted = f"a channel from the {self._layout.antennas} antennas for each receiver"
+        layout = self._like_channels(name, _any_users, wanted)
+        return self._as_channels(layout, [range(layout.users)])
+
+    def incident(self, name: str) -> ComplexArray:
+        """(..., elements, subcarriers, 1, antennas). The elements come first, and get G @ w."""
+
+        def elements_first(axes: _Axes) -> _Axes:
+            axes = _any_users(axes)
+            places = [
+                at for at, (role, _) in enumerate(axes) if role in ("users", "sites", "antennas")
+            ]
+            ordered = iter(sorted((axes[at] for at in places), key=lambda axis: axis[0] != "users"))
+            return [next(ordered) if at in places else axis for at, axis in enumerate(axes)]
+
+        wanted = f"the elements, as users, and then the {self._layout.antennas} antennas"
+        return self._links(self._like_channels(name, elements_first, wanted))
+
+    def reflected(self, name: str) -> ComplexArray:
+        """(..., the file's users, subcarriers, receive, elements), stored as the channels are."""
+
+        def any_antennas(axes: _Axes) -> _Axes:
+            return [
+                (role, None if role == "antennas" else n) for role, n in axes if role != "sites"
+            ]
+
+        wanted = f"a channel from the elements, as antennas, for each of the {self.users} users"
+        rows = self._links(self._like_channels(name, any_antennas, wanted))
+        return rows.conj() if self._selection.conjugate else rows
+
+    def _like_channels(self, name: str, change: Callable[[_Axes], _Axes], wanted: str) -> Layout:
         variable = self._find(name, "real", "complex")
         if variable.parts:
             variable = apply_to_complex(variable, pairing_of(self._selection.pairs))
         real = variable.kind == "real"
-        axes: _Axes = [
-            (role, None if role == "users" else length)
-            for role, length in self._axes(joined=not real)
-            if role != "groups" or "users" not in self._layout.roles
-        ]
-        axes = [("users", None) if axis[0] == "groups" else axis for axis in axes]
-        wanted = f"a channel from the {self._layout.antennas} antennas for each receiver"
-        layout = self._fit(variable, axes, [()], wanted)
-        layout = layout._replace(pairing=self._layout.pairing if real else None)
-        return self._as_channels(layout, [range(layout.users)])
+        layout = self._fit(variable, change(self._axes(joined=not real)), [()], wanted)
+        pick = self._selection.receive_antenna if layout.length("receive") > 1 else None
+        return layout._replace(pairing=self._layout.pairing if real else None, receive_antenna=pick)
+
+    def _links(self, layout: Layout) -> ComplexArray:
+        values, inner = layout.read([range(layout.users)]), layout.inner
+        lengths = [inner.get(role, 1) for role in ("subcarriers", "receive")]
+        return values.reshape(*values.shape[: -len(inner) - 1], *lengths, -1)
 
     def _find(self, name: str, *kinds: str) -> Variable:
         variable = self._contents.find(name)
@@ -151,6 +180,12 @@ class Companions:
     def _as_channels(self, layout: Layout, runs: list[range]) -> ComplexArray:
         rows = self._read(layout, runs, rows=True)
         return rows.conj() if self._selection.conjugate else rows
+
+
+def _any_users(axes: _Axes) -> _Axes:
+    """With one axis of any length in the place of the users and of their groups."""
+    drop = "groups" if any(role == "users" for role, _ in axes) else None
+    return [("users", None) if r in ("users", "groups") else (r, n) for r, n in axes if r != drop]
 
 
 def _matches(lengths: list[int | None], shape: tuple[int, ...]) -> bool:

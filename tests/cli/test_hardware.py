@@ -1,0 +1,92 @@
+"""Phase shifters and surfaces in commands: what is saved gives the SINRs that are printed."""
+
+import json
+
+import numpy as np
+import pytest
+import scipy.io
+from helpers import gaussian, refused, run
+from numpy.testing import assert_allclose
+
+import faircast
+
+GROUPS, OPTIONS = [0, 0, 1, 1], "--users 1:5 --groups 2 --power 10 --out r.mat"
+DIRECT, INCIDENT, REFLECTED = 0.1 * gaussian(0, 2, 5, 3), gaussian(1, 2, 3, 3), gaussian(2, 2, 5, 3)
+SURFACE = "--variable H --incident G --reflected R"
+
+
+def saved(command):
+    result = run(command)
+    assert result.exit_code == 0 and "Warning" not in result.stderr, result.output
+    assert "Proven gap" not in result.stdout
+    return faircast.load_solution("r.mat")
+
+
+def check(found, direct, incident, reflected):
+    rows = direct + reflected * found.reflection @ incident
+    assert_allclose(
+        faircast.Problem(rows[1:], GROUPS, power=10).sinr(found.beamformers), found.sinr
+    )
+
+
+@pytest.mark.parametrize("command", ["solve", "min-power --targets 0.5", "max-rate", "schedule"])
+def test_a_result_file_holds_what_the_shifters_need(here, command):
+    np.save("h.npy", gaussian(3, 5, 6))
+    found = saved(f"{command} h.npy {OPTIONS} --chains 2 --bits 2 --subarrays --plot f.png")
+    assert_allclose(found.analog @ found.digital, found.beamformers, atol=1e-12)
+    assert_allclose(
+        found.analog**4, np.broadcast_to(np.repeat(np.eye(2), 3, 0), found.analog.shape), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("direct", [DIRECT, 0 * DIRECT])
+def test_a_surface_follows_its_users_and_items(here, direct):
+    np.savez("s.npz", H=direct, G=INCIDENT, R=REFLECTED)
+    command = f"solve s.npz --axes batch,users,antennas {SURFACE} {OPTIONS} --bits 3"
+    batch = saved(command)
+    check(batch[1], direct[1], INCIDENT[1], REFLECTED[1])
+    batch.save("first.npz")
+    assert (saved(f"{command} --start first.npz").objective >= batch.objective * (1 - 1e-9)).all()
+    check(saved(f"{command} --item 0 --plot f.png"), direct[0], INCIDENT[0], REFLECTED[0])
+
+
+def test_the_papers_form_of_a_surface_with_as_many_elements_as_antennas(here):
+    """Users receive (H' + R' diag(θ) G) W, and the batch comes last."""
+    stored = {"H": DIRECT.conj().T, "G": np.moveaxis(INCIDENT, 0, 2), "R": REFLECTED.conj().T}
+    scipy.io.savemat("s.mat", stored)
+    found = saved(f"solve s.mat --axes antennas,users,batch --conjugate {SURFACE} {OPTIONS}")
+    check(found[1], DIRECT[1], INCIDENT[1], REFLECTED[1])
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_surface_serves_a_band(here, flat):
+    incident = INCIDENT[[0, 0]] if flat else INCIDENT
+    np.savez("s.npz", H=DIRECT, G=incident[0] if flat else incident, R=REFLECTED)
+    found = saved(f"solve s.npz --axes subcarriers,users,antennas {SURFACE} {OPTIONS} --plot f.png")
+    rows = (DIRECT + REFLECTED * found.reflection @ incident)[:, 1:]
+    band = faircast.Channels(rows, "subcarriers,users,antennas")
+    assert_allclose(faircast.Problem(band, GROUPS, power=10).sinr(found.beamformers), found.sinr)
+
+
+def test_json_has_the_phases(here):
+    fields = json.loads(run("solve --example --chains 3 --subarrays --json").stdout)
+    assert np.shape(fields["analog"]["real"]) == (100, 3)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--chains 9", "--chains is 9, and must be from 1 to the 3 antennas"),
+        ("--chains 2 --bits 0.5", "--bits must be a whole number"),
+        ("--bits 2", "--bits needs --chains or --incident"),
+        ("--incident G", "--incident needs --reflected"),
+        ("--incident G --reflected G", "--reflected: G (3, 3) does not fit"),
+        ("--incident 1 --reflected R", "--incident"),
+        ("--incident G --reflected R --chains 2", "cannot go with"),
+        ("--incident G --reflected R --error-variance 1%", "not as a share"),
+        ("--chains 2 --select-antennas 2", "cannot honour --chains"),
+    ],
+)
+def test_bad_hardware_is_refused_by_its_flag(here, options, words):
+    np.savez("s.npz", H=DIRECT[0], G=INCIDENT[0], R=REFLECTED[0])
+    assert words in refused(f"solve s.npz --variable H {OPTIONS} {options}")
