@@ -38,8 +38,8 @@ def _run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, go
         if start is not None and start.phases is not None:
             return Run(plans.LAST_LAP, watch, seed, start, None, goal)
         is_free = isinstance(stack.hardware, PhaseShifters) and stack.hardware.bits is None
-        table = retries.WITH_FREE_SHIFTERS if is_free else retries.WITH_HARDWARE
-        return Run(table[0].schedule, watch, seed, start, None, goal, table)
+        races = retries.WITH_FREE_SHIFTERS if is_free else retries.WITH_HARDWARE
+        return Run(races[0].schedule, watch, seed, start, None, goal, races)
     if start is not None:
         return Run(plans.WARM, watch, seed, start, None, goal, goal.retries)
     if (many := stack.many_rows) is not None:

@@ -141,7 +141,7 @@ NUDGE = Schedule(
 
 # With hardware, local optima are many. Starts race in long rounds, and the winner is finished.
 RACE = Schedule(
-    rounds(20, 20, 20, rho=2, least_gain=0.01) + rounds(20, 20, rho=4, least_gain=0.01) + _finish(),
+    rounds(30, 30, rho=2, least_gain=0.01) + rounds(30, 30, rho=4, least_gain=0.01) + _finish(),
     sweeps=1,
     tolerance=4e-3,
     gives_up=True,

@@ -54,7 +54,7 @@ class Size(NamedTuple):
     @property
     def racers(self) -> int:
         """Starts with hardware. A large problem's local optima differ less."""
-        return max(2, min(8, 2**18 // self.work))
+        return max(2, min(7, 2**18 // self.work))
 
     @property
     def mirrored_fades(self) -> int:
@@ -100,7 +100,7 @@ WITH_HARDWARE = (
 
 # Each way to mix the beams onto the chains has its own optima. On a grid, rounding hides that.
 WITH_FREE_SHIFTERS = (
-    Retry(ALWAYS, plans.LONG_RACE, lambda size: size.racers + size.racers // 8),
+    Retry(ALWAYS, plans.LONG_RACE, lambda size: 4 * size.racers // 3),
     WITH_HARDWARE[-1],
 )
 
