@@ -139,7 +139,8 @@ class Mix:
             wanted, others = (common[:, None], beams) if of_common else (wanted, others)
             heard = wanted, others.reshape(self.antennas, -1), noise
             if self.radius is not None:  # it goes only with users who have a single direction
-                _, lengths, directions = np.linalg.svd(rows[k].reshape(-1, self.antennas))
+                flat = rows[k] / len(rows[k]) ** (0.5 if "links" in self.features else 0)
+                _, lengths, directions = np.linalg.svd(flat.reshape(-1, self.antennas))
                 assert lengths[1:].sum() < 1e-6 * lengths[0]
                 values.append(
                     oracles.worst_sinr(lengths[0] * directions[0], *heard, self.radius[k])

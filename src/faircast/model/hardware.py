@@ -171,8 +171,16 @@ class _OverLinks(Axes):
         self.full = full
 
     def of(self, shape: tuple[int, ...], sizes: Mapping[str, int], batch: int) -> tuple[str, ...]:
-        more = any(sizes.get(name, 1) > 1 for name in self.full if name not in self.names)
-        return self.full if more and len(shape) >= len(self.full) else self.names
+        gained = [name for name in self.full if name not in self.names]
+        more = any(sizes.get(name, 1) > 1 for name in gained)
+        # With no sizes it is one item's. Axes of length 1 may be there or not.
+        pairs = zip(self.full[::-1], shape[::-1], strict=False)
+        fits = gained[0] in sizes and all(sizes.get(name, n) == n for name, n in pairs)
+        return (
+            self.full
+            if (more or fits or not sizes) and len(shape) >= len(self.full)
+            else self.names
+        )
 
 
 _LINKS = ("users", "subcarriers", "receive")

@@ -81,7 +81,10 @@ class Downlink(ReadOnly):
         matrix = summary_rows(hearing) if many else validation.channel_matrix(channels)
         users, antennas = matrix.shape
         direct = matrix
-        if surface is not None and not isinstance(channels, Covariances):
+        if surface is not None:
+            refuse_conflicts(
+                ["surface", "covariances"] if isinstance(channels, Covariances) else []
+            )
             [surface] = given_models({"surface": surface})
             paths = channels.array if many else matrix.astype(np.complex128)[:, None, None]
             ceilings = Links((cascade := surface.joined(paths)).ceilings())
