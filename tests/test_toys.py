@@ -54,7 +54,7 @@ def test_in_python():
     ("job", "keywords", "words"),
     [
         (lambda p: faircast.solve(p, "psa"), {}, "'psa' cannot honour .*a Hum. Use 'fast'"),
-        (faircast.schedule, {}, "schedule cannot honour a Hum. Use solve or margins"),
+        (faircast.schedule, {}, "schedule cannot honour a Hum"),
         (margins, {"beams_per_group": 2}, "margins cannot honour beams_per_group=2"),
         (margins, {"error": faircast.BoundedError(0.1)}, "a Hum cannot go with a BoundedError"),
         (margins, {"hum": Hum([1, 2])}, r"Hum's level has shape \(2,\), and must be \(6 users\)"),

@@ -68,6 +68,21 @@ def test_a_surface_serves_a_band(here, flat):
     assert_allclose(faircast.Problem(band, GROUPS, power=10).sinr(found.beamformers), found.sinr)
 
 
+def test_a_dropped_user_takes_its_paths_across_the_band_with_it(here):
+    direct = np.stack([DIRECT, DIRECT])
+    direct[1, :, 2] = np.nan
+    np.savez(
+        "s.npz", H=direct, G=np.stack([INCIDENT, INCIDENT]), R=np.stack([REFLECTED, REFLECTED])
+    )
+    axes = "--axes batch,subcarriers,users,antennas --drop-unusable"
+    found = saved(f"solve s.npz {axes} {SURFACE} {OPTIONS}")[1]
+    rows = (DIRECT + REFLECTED * found.reflection @ INCIDENT)[:, [1, 3, 4]]
+    problem = faircast.Problem(
+        faircast.Channels(rows, "subcarriers,users,antennas"), [0, 1, 1], power=10
+    )
+    assert_allclose(problem.sinr(found.beamformers), found.sinr[[0, 2, 3]])
+
+
 def test_json_has_the_phases(here):
     fields = json.loads(run("solve --example --chains 3 --subarrays --json").stdout)
     assert np.shape(fields["analog"]["real"]) == (100, 3)

@@ -28,12 +28,7 @@ def checked(job: str, problem: Any) -> Normalised:
     """The normalised form of a problem that this job can honour. A job's function begins here."""
     entry = JOBS[job]
     normalised = normalised_form(problem, resolve(entry.problem))
-    peers = {
-        name: each.supports
-        for name, each in JOBS.items()
-        if each.problem == entry.problem and name.isidentifier()
-    }
-    refuse_unsupported(job, entry.supports, models_in(normalised), peers)
+    refuse_unsupported(job, entry.supports, models_in(normalised), {})
     return normalised
 
 
@@ -177,7 +172,7 @@ class Description:
         """One item's problem, and the options of the job's function."""
         arguments, groups = self.at(item), self.groups
         for axis, kept in self.places(item).items():
-            arguments = self._mapped(arguments, taken(axis, kept, self.sizes[axis]))
+            arguments = self._mapped(arguments, taken(axis, kept, self.sizes))
             groups = groups[kept] if axis == "users" else groups
         return self._split(arguments, groups)
 

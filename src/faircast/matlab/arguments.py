@@ -53,11 +53,11 @@ def read_call(
     *batch, users = array.shape[: array.ndim - len(axes.names) + 1]
     layout = Layout(array.shape[-1], users, tuple(batch[::-1]))
     options = _named(name, rest, positional, call_defaults(job, function))
-    rank = np.ravel(options.get("beams_per_group", 1))[:1].tolist() == [2] and 2
+    two = np.array_equal(options.get("beams_per_group", 1), [[2]])
     known = argument_axes(job) | {k: v for each in MODELS.values() for k, v in each.results.items()}
     for key, value in options.items():
         if key in ("start", "beamformers", "solution"):
-            options[key] = _earlier(key, value, layout, groups, rank, resolve(JOBS[job].result))
+            options[key] = _earlier(key, value, layout, groups, two, resolve(JOBS[job].result))
         elif key in ("power", "limits") and is_cell(value):
             options[key] = [_model(each, key, layout) for each in value.ravel("F")]
         elif isinstance(value, dict) or key in ("power", "limits"):
@@ -190,11 +190,11 @@ def _made(value: dict[str, Any], name: str, keyword: str) -> tuple[Any, dict[str
     return kind, _named(called, inputs, list(defaults), defaults)
 
 
-def _earlier(name: str, value: Any, layout: Layout, groups: Any, rank: object, kind: Any) -> Any:
+def _earlier(name: str, value: Any, layout: Layout, groups: Any, two: bool, kind: Any) -> Any:
     """Beamformers; or a result, with the multipliers and phases that go with them."""
     count = len(user_groups(groups, layout.users, layout.antennas)[0])
     if not isinstance(value, dict):
-        return layout.beams(numbers(value, name), name, count, rank)
+        return layout.beams(numbers(value, name), name, count, two)
     if "beamformers" not in value or is_empty(value["beamformers"]):
         raise InputError(
             f"{name} has no beamformers. Give a result that has some, or leave it out."
@@ -209,7 +209,7 @@ def _earlier(name: str, value: Any, layout: Layout, groups: Any, rank: object, k
             and key not in ("beamformers", "history")
         ):
             fields[key] = layout.earlier(numbers(value[key], f"{name}'s {key}"), axes)
-    fields["beamformers"] = layout.beams(numbers(value["beamformers"], name), name, count, rank)
+    fields["beamformers"] = layout.beams(numbers(value["beamformers"], name), name, count, two)
     extras = {key: fields.pop(key) for key in fields.keys() - result_layout(kind) - {"extras"}}
     fields["extras"] = {key: each for key, each in extras.items() if each is not None} or None
     fields |= {"status": np.full(leading, "converged"), "seed": 0}

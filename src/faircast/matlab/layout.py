@@ -112,10 +112,10 @@ class Layout(NamedTuple):
             )
         return channel_rows(columns)
 
-    def beams(self, array: AnyArray, name: str, groups: int, rank: object) -> AnyArray:
+    def beams(self, array: AnyArray, name: str, groups: int, two: bool) -> AnyArray:
         """Antennas × groups, then 2 for two beams a group, and then the batch."""
         array, matrix = self.each_antenna(array), (self.antennas, groups)
-        own = 3 if array.shape[2:3] == (2,) and array.shape[2:] != self.batch and rank == 2 else 2
+        own = 3 if two and array.shape[2:3] == (2,) and array.shape[2:] != self.batch else 2
         any_batch = name == "beamformers" and (array.ndim == own or not self.batch)  # for grade
         if array.shape[:2] != matrix or not (any_batch or array.shape[own:] == self.batch):
             raise InputError(

@@ -119,16 +119,16 @@ def mapped(record: _Record, change: Callable[[Any, Axes, str], Any]) -> _Record:
 
 
 def take(record: _Record, axis: str, positions: Any, length: int) -> _Record:
-    return mapped(record, taken(axis, positions, length))
+    return mapped(record, taken(axis, positions, {axis: length}))
 
 
-def taken(axis: str, positions: Any, length: int) -> Callable[[Any, Axes, str], Any]:
-    """Keeps these positions of an axis. An array whose one entry serves all `length` keeps it."""
+def taken(axis: str, positions: Any, sizes: Mapping[str, int]) -> Callable[[Any, Axes, str], Any]:
+    """Keeps these positions of an axis. An array whose one entry serves them all keeps it."""
 
     def chosen(array: Any, axes: Axes, _: str) -> Any:
-        names = axes.of(array.shape, {}, 0)
+        names = axes.of(array.shape, sizes, 0)
         for at, name in enumerate(names, -len(names)):
-            if name == axis and -at <= array.ndim and array.shape[at] == length:
+            if name == axis and -at <= array.ndim and array.shape[at] == sizes[axis]:
                 array = array.take(positions, at)
         return array
 

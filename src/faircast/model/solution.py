@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 import numpy as np
 
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, IntArray
-from faircast.model.axes import Axes, cached, declared, take, taken
+from faircast.model.axes import Axes, cached, declared, mapped, taken
 from faircast.model.declarations import MODELS
 
 OPTIMAL_GAP_DB = 0.01
@@ -132,11 +132,8 @@ def layout(kind: type, extras: tuple[str, ...] = ()) -> dict[str, Axes]:
 
 def restricted(result: Any, axis: str, positions: IntArray, length: int) -> Any:
     """With only these positions of an axis, in its extras too."""
-    part, chosen, axes = (
-        take(result, axis, positions, length),
-        taken(axis, positions, length),
-        layout_of(result),
-    )
+    chosen, axes = taken(axis, positions, {axis: length}), layout_of(result)
+    part = mapped(result, chosen)
     extras = {name: chosen(each, axes[name], name) for name, each in (part.extras or {}).items()}
     vars(part)["extras"] = extras or None
     return part
