@@ -19,6 +19,7 @@ NAMES = (
     "crowds",
     "networks",
     "links",
+    "hardware",
     "decisions",
     "rates",
     "study",

@@ -60,6 +60,8 @@ def prepare(problem: Normalised, way: Way) -> None:
 def is_brief(problem: Normalised, way: Way | None) -> bool:
     """Whether a search, and the bound if one is asked for, end within a fraction of a second."""
     small = problem.all_rows.size * problem.group_count < 100_000
+    if problem.parts and problem.hardware is not None:
+        small &= problem.all_rows.size * problem.hardware.count(problem) < 100_000
     return small and (way is None or way is Way.CHEAP or program.work(problem) <= 2e7)
 
 

@@ -10,8 +10,8 @@ from faircast.methods.fast.running import Found, Run, search, search_once
 from faircast.methods.fast.search import Rounds
 from faircast.methods.fast.targets import LEAST_POWER
 from faircast.model.arrays import FloatArray
-from faircast.model.hearing import Links
 from faircast.model.hardware import PhaseShifters
+from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
 

@@ -100,7 +100,7 @@ WITH_HARDWARE = (
 
 # Each way to mix the beams onto the chains has its own optima. On a grid, rounding hides that.
 WITH_FREE_SHIFTERS = (
-    Retry(ALWAYS, plans.LONG_RACE, lambda size: 4 * size.racers // 3),
+    Retry(ALWAYS, plans.LONG_RACE, lambda size: 8 * size.racers // 7),
     WITH_HARDWARE[-1],
 )
 

@@ -93,7 +93,8 @@ def _entries(shape: Shape, groups: int) -> int:
         * shape.antennas
     )
     search += 4 * (shape.depth - 1) * rows * size  # its terms hold on to those rows
-    return search + stack + 12 * shape.phases + shape.items * MOST_ROUNDS + _OVERHEAD
+    search += shape.phases * (3 * (rows + size) + 256)  # a `Freedom`, with its preconditioner
+    return search + stack + shape.items * MOST_ROUNDS + _OVERHEAD
 
 
 def _new_stack(shape: Shape, problem: Normalised) -> Stack:
