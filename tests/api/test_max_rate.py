@@ -374,3 +374,11 @@ def test_two_streams_to_one_users_antennas_are_not_disproved():
     assert found.objective == pytest.approx(2 * np.log2(51), rel=1e-3)
     hurried = maximize_rate(problem, min_rates=11, rate_splitting=True, time_limit=1e-9)
     assert hurried.status == "undecided"
+
+
+def test_extreme_gains_are_no_obstacle():
+    uneven = Problem(draw(0, 4, 4) * [[1e-6], [1], [1e6], [1]], range(4), power=1e-6)
+    alone, split = (maximize_rate(uneven, "proportional", rate_splitting=s) for s in (False, True))
+    assert split.objective >= alone.objective > 0
+    loud = Problem(draw(0, 6, 3), range(6), power=1e14)
+    assert maximize_rate(loud).objective >= 0.995 * maximize_rate(loud, method="wmmse").objective

@@ -51,3 +51,14 @@ def test_the_utility_and_splitting_are_swept():
 def test_what_cannot_work_is_refused_first(system, spec, cause):
     with pytest.raises(faircast.InputError, match=cause):
         faircast.run_study({"job": "maximize_rate", "system": SYSTEM | system} | spec, workers=1)
+
+
+def loud(problem):
+    return 100 * problem.channels.conj().T
+
+
+def test_own_beams_over_the_limit_are_marked():
+    spec = {"job": "maximize_rate", "trials": 1, "system": SYSTEM, "methods": [matched, loud]}
+    trials = faircast.run_study(spec, workers=1).set_index("method")
+    assert trials["status"].to_dict() == {"matched": "converged", "loud": "scaled_down"}
+    assert "times the power allowed" in trials["reason"]["loud"]

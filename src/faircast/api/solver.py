@@ -26,10 +26,16 @@ from faircast.relaxation.least_power import Answer, LeastPower
 _WAYS: dict[object, Way] = {True: Way.SEARCH, "tight": Way.TIGHT, "cheap": Way.CHEAP}
 
 
+class ChangedBeams(UserWarning):
+    """A caller's function gave beams that could not be sent as they were."""
+
+
 class Solver:
     """Checked options, for any problems of one shape."""
 
-    warn: Callable[[str], object] = staticmethod(functools.partial(warnings.warn, stacklevel=4))
+    warn: Callable[[str], object] = staticmethod(
+        functools.partial(warnings.warn, category=ChangedBeams, stacklevel=4)
+    )
     answer = ""  # what messages call a function's result
 
     def __init__(

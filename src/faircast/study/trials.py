@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from faircast.api import bounds
 from faircast.api.batch import run_items
 from faircast.api.jobs import JOBS
-from faircast.api.solver import Solver
+from faircast.api.solver import ChangedBeams, Solver
 from faircast.api.threads import one_blas_thread
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import SPEC, addressing
@@ -104,6 +105,8 @@ class Grader:
                 return _own_least_power(entrant, problem, seed)
             if point.job != "solve":
                 options |= entrant.options(point.job, seed)
+                if callable(entrant.method):
+                    return _own_method(point.job, problem, options)
                 found = resolve(JOBS[point.job].function)(problem, **options)
                 floor = entrant.method is None and has_answer(found)
                 return _floor(problem, found) if floor else _graded(point.job, found)
@@ -128,6 +131,17 @@ def _max_min(entrant: Entrant, known: Problem, problem: Problem, seed: int) -> G
         status = Status.CONVERGED if status == Status.OPTIMAL else status
     ending = SCALED_DOWN if excesses else status.value
     return Grade(*figures, found.seconds, ending, found.iterations, " ".join(excesses))
+
+
+def _own_method(job: str, problem: Problem, options: dict[str, Any]) -> Grade:
+    """What the job says of beams that it had to change goes into the trial's row."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always", ChangedBeams)
+        found = resolve(JOBS[job].function)(problem, **options)
+    changes = " ".join(str(each.message) for each in said if each.category is ChangedBeams)
+    grade = _graded(job, found)
+    changed = changes and has_answer(found)
+    return grade._replace(status=SCALED_DOWN, reason=changes) if changed else grade
 
 
 def _own_least_power(entrant: Entrant, problem: QosProblem, seed: int) -> Grade:

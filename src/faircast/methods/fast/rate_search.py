@@ -73,7 +73,7 @@ class Ascent:
         found = search(stack, Run(schedule, self.watch, self.seed + self.steps, start, kicks, goal))
         self.steps += int(found.steps.sum())
         item = found.merit.argmax()
-        if found.merit.item(item) > before and found.beams[item].any():
+        if found.merit.item(item) > before and 0 < np.abs(found.beams[item]).max() < math.inf:
             self.best, self.merit = found.start(item), found.merit.item(item)
             self.status = STATUSES.get(found.ending.item(item), Status.CONVERGED)
         return self.merit > max(before * _NEW, before)
@@ -283,6 +283,11 @@ def candidates(
         if thorough:
             last.persist()
         found += filter(None, [last.best])
+    if (loudest := row_power(problem.channels).max()) > 10 * fast.STIFF:
+        # At an SNR beyond the search's digits, the best directions are those at a lower one.
+        plain, common = (each and each.louder(fast.STIFF / loudest) for each in (problem, split))
+        assert plain is not None
+        found += candidates(plain, common, utility, request, False, settled)[0]
     if not found:  # there was no time at all
         outcome = fast.maximise(problem, request._replace(start=None))
         found.append(outcome.as_start())

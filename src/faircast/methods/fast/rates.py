@@ -13,7 +13,7 @@ import numpy as np
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part
 from faircast.kernels.structs import Floats
-from faircast.kernels.vectors import clipped, dot, fill, scale, smallest, total
+from faircast.kernels.vectors import assign, clipped, dot, fill, scale, smallest, total
 from faircast.methods.fast.goal import Goal
 from faircast.methods.fast.multipliers import renew_priorities
 from faircast.methods.fast.objective import soft_minimum
@@ -45,6 +45,7 @@ class Rates(Merger):
     exact: Floats  # and the same, of the true worst users
     slopes: Floats  # of the smooth value in the totals
     widths: Floats  # the utility's own slope is this for a sum, or else this over the rate
+    asked: Floats  # the totals at which the slopes fall to some price
     prices: Floats  # of the floors, at the floors
     steepness: float  # of those prices, in the log rate; 0 leaves them out
     level: float  # for the minimum: the utility that is expected
@@ -139,9 +140,9 @@ def _divide(merger: Rates, totals: Floats, common: float) -> None:
             _floor_price(merger, g, whole), merger.widths[g] / (whole if elastic else 1), math.inf
         )
         price, taker = (bid, g) if bid > price else (price, taker)
-    wanted, asked = total(totals) + common, merger.slopes
+    asked, excess = merger.asked, 0.0
     for _ in range(50):
-        slope = 0.0
+        slope, excess = 0.0, -common
         for g in range(len(totals)):
             asked[g], response = totals[g], 0.0
             if elastic and merger.widths[g] > price * totals[g]:
@@ -150,20 +151,18 @@ def _divide(merger: Rates, totals: Floats, common: float) -> None:
                 aim = merger.headroom * merger.floors[g]
                 asked[g] = aim * (merger.prices[g] / price) ** (1 / merger.steepness)
                 response = asked[g] / merger.steepness
-            slope += response
-        if not total(asked) > wanted * (1 + 1e-13):
+            slope, excess = slope + response, excess + (asked[g] - totals[g])
+        if not excess > 1e-12 * slope:
             break
-        price *= math.exp((total(asked) - wanted) / slope)
-    asked[taker] += wanted - total(asked)
-    for g in range(len(totals)):
-        totals[g] = asked[g]
+        price *= math.exp(excess / slope)
+    assign(totals, 1.0, asked)
+    totals[taker] += clipped(-excess, 0.0, common)  # a sum's largest weight takes what is left
 
 
 @kernel
 def _add_common(merger: Rates) -> None:
     count = len(merger.weights)
-    for g in range(count):
-        merger.totals[g] = merger.rates[g]
+    assign(merger.totals, 1.0, merger.rates)
     if len(merger.rates) > count:
         _divide(merger, merger.totals, merger.rates[count])
 
@@ -267,6 +266,7 @@ class MostRate(Goal):
             order = np.concatenate([groups for groups, _ in problem.clusters()])[:count]
         names: tuple[str, ...] = ("totals", "exact", "slopes", "widths", "priority", "share")
         names += ("dues", "ratio") if name == "min" else ("prices",)
+        names += ("asked",) * (streams > count)
         return Rates(
             merges=True,
             utility=UTILITIES.index(name),

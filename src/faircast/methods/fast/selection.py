@@ -20,7 +20,7 @@ _STIR = 16  # one move in this many is the stalest, whatever it costs, which bre
 
 class Choice(Struct):
     swept: Matrix  # (users, users): A. Its diagonal is −(A⁻¹)ₖₖ for those who are served.
-    ridge: float
+    ridges: Floats  # (users,)
     weights: Floats  # (users,)
     served: Floats  # (users,): the weight, or 0
     moved_at: Ints  # (users,)
@@ -41,7 +41,8 @@ def _sum_after(choice: Choice, j: int) -> float:
         weight = choice.weights[k] - served[k] if k == j else served[k]
         if weight:
             gain = pivot if k == j else 1 / (power(row[k]) / pivot - choice.swept[k, k].real)
-            value += weight * math.log(1 + weight / whole * clipped(gain - choice.ridge, 0, 1e300))
+            sinr = weight / whole * clipped(gain - choice.ridges[k], 0.0, math.inf)
+            value += weight * math.log1p(sinr)
     return value
 
 
@@ -94,10 +95,11 @@ def served_sets(
     """Up to `count` choices, the best first: their uplink powers at any scale, and their sums."""
     users, side = len(rows), min(rows.shape)
     swept = rows @ rows.conj().T
-    swept.reshape(-1)[:: users + 1] += side + 1e-9 * swept.diagonal()  # sweeps lose digits
+    ridges = side + 1e-9 * swept.diagonal().real  # 1 / an even power; sweeps lose the last digits
+    swept.reshape(-1)[:: users + 1] += ridges
     choice = Choice(
         swept=swept,
-        ridge=side,
+        ridges=ridges,
         weights=weights,
         served=np.zeros(users),
         moved_at=np.zeros(users, np.int64),
