@@ -138,3 +138,12 @@ def test_an_empty_batch_has_any_units_and_calls_no_function_of_the_users():
     batch = solve_batch(CHANNELS[:0], GROUPS, power=1, noise=1e-120, method=never)
     assert batch.method == "never" and batch.sinr.shape == (0, 5, 7)
     assert solve_batch(0 * CHANNELS, GROUPS, power=1).seconds.sum() == 0
+
+
+def test_an_error_of_zero_has_the_bits_of_none_alone_and_in_a_batch():
+    options = {"power": 10, "error": faircast.GaussianError(0)}
+    batch = solve_batch(CHANNELS[0], GROUPS, **options)
+    for channels, beams in zip(CHANNELS[0], batch.beamformers, strict=True):
+        np.testing.assert_array_equal(
+            solve(Problem(channels, GROUPS, **options)).beamformers, beams
+        )

@@ -259,15 +259,15 @@ class Problem(Downlink):
         power, limits = resolve_limits(power, self._rows.shape[1])
         weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
-        if limits.only_total and self._has_no_model(error, serving, beams_per_group, models):
-            count, channels = len(self.group_labels), self._rows
-            vars(self)["_unscaled"] = Normalised(
-                channels[None], indices, count, weights[None], limits
-            )
-            if is_well_in_range(channels, self._noise, weights, limits.total):
-                return
-        self._normalise(indices, weights, limits)
-        self._add_models(error, serving, beams_per_group, models)
+        plain = limits.only_total and self._has_no_model(error, serving, beams_per_group, models)
+        if not plain or not is_well_in_range(self._rows, self._noise, weights, limits.total):
+            self._normalise(indices, weights, limits)
+            self._add_models(error, serving, beams_per_group, models)
+            # An error of zero is none, and so is a mask that allows everything.
+            plain = limits.only_total and self._normalised.is_plain and not any(models.values())
+        if plain:
+            stack = self._rows[None], indices, len(self.group_labels), weights[None], limits
+            vars(self)["_unscaled"] = Normalised(*stack)
 
     def objective(self, beamformers: ArrayLike, reflection: ArrayLike | None = None) -> float:
         """The smallest SINR / weight under any beamformers. Their power is not checked."""

@@ -11,6 +11,7 @@ import numpy as np
 from faircast.api import bounds
 from faircast.api.batch import run_items
 from faircast.api.jobs import JOBS
+from faircast.api.solve import solve
 from faircast.api.solver import ChangedBeams, Solver
 from faircast.api.threads import one_blas_thread
 from faircast.model.arrays import AnyArray
@@ -121,9 +122,12 @@ class Grader:
 def _max_min(entrant: Entrant, known: Problem, problem: Problem, seed: int) -> Grade:
     """Beams that are designed for `known`, and graded under `problem`."""
     excesses: list[str] = []
-    solver = Solver(normalised_form(known), entrant.method, entrant.effort, False, seed)
-    solver.name, solver.warn = entrant.table["method"], excesses.append
-    found = solver.solve(known, None, Watch(entrant.time_limit))
+    if callable(entrant.method):
+        solver = Solver(normalised_form(known), entrant.method, entrant.effort, False, seed)
+        solver.name, solver.warn = entrant.table["method"], excesses.append
+        found = solver.solve(known, None, Watch(entrant.time_limit))
+    else:
+        found = solve(known, **entrant.options("solve", seed))
     figures, status = (found.objective, found.min_sinr_db), found.status
     if known.error is not problem.error:
         delivered = problem.sinr(found.beamformers, getattr(found, "reflection", None))
