@@ -25,7 +25,7 @@ from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import Freedom, Runner, Search, beams_of
 from faircast.model.normalised import Normalised
 
-_ALIGNMENTS = 10  # of a start's phases to the digital beams; each costs more than a step
+_ALIGNMENTS = 16  # of a start's phases to the digital beams; each costs more than a step
 _IDLE = 0.1  # of a shifter's mean power: it keeps an idle chain's phases calm
 
 
