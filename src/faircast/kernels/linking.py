@@ -9,14 +9,20 @@ This relies on Numba's internals. If they are gone, its own behaviour stands, wh
 for the last bits.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
-from llvmlite.binding import Linkage
-from numba.core import compiler
+from llvmlite import ir
+from llvmlite.binding import Linkage, parse_assembly
+from numba.core import compiler, typed_passes
+
+from faircast.kernels.indexing import PlainIndexing
 
 # Not `internal`, which leaves the name in the JIT's table. Other Numba code in the process would
 # then call our copy of a common helper, whose arguments the optimiser may have changed.
 _HIDDEN = Linkage.private
+_NEEDLESS = ("InlineClosureLikes", "InlineInlinables", "WithLifting")  # kernels have none of these
 _INTERNALS = ("_final_module", "_optimize_final_module", "_get_module_for_linking")
 
 
@@ -24,35 +30,43 @@ class _Linking(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> Any:
         library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
         if all(hasattr(library, name) for name in _INTERNALS):
-            optimise = library._optimize_final_module
-
-            def adjust_and_optimise() -> None:
-                self.adjust(library)
-                optimise()
-
-            library._optimize_final_module = adjust_and_optimise
+            library._optimize_final_module = functools.partial(
+                self.finish, library, library._optimize_final_module
+            )
             library.enable_object_caching()
             self.state.library = library
-        return super().define_pipelines()
+        (manager,) = super().define_pipelines()
+        manager.passes = [
+            (PlainIndexing if each is typed_passes.NativeLowering else each, title)
+            for each, title in manager.passes
+            if each.__name__ not in _NEEDLESS
+        ]
+        manager.finalize()
+        return [manager]
 
-    def adjust(self, library: Any) -> None:
+    def finish(self, library: Any, optimise: Callable[[], None]) -> None:
         """Called once the library's callees are linked in."""
         raise NotImplementedError
 
 
 class KernelPipeline(_Linking):
-    def adjust(self, library: Any) -> None:
-        for_callers = library._final_module.clone()
+    def finish(self, library: Any, optimise: Callable[[], None]) -> None:
+        for_callers = library._final_module
         _relink(for_callers, Linkage.external, Linkage.linkonce_odr)
         library._get_module_for_linking = lambda: for_callers
-        # Nothing outside can then reach them, so the optimiser discards them at once.
-        _relink(library._final_module, Linkage.external, _HIDDEN)
-        _relink(library._final_module, Linkage.linkonce_odr, _HIDDEN)
+        # Only its environments stay, which Numba sets by name. So there is no code to generate.
+        empty = library.create_ir_module(library.name)
+        for variable in for_callers.global_variables:
+            if variable.linkage == Linkage.common:
+                kept = ir.GlobalVariable(empty, ir.IntType(64), variable.name)
+                kept.linkage, kept.initializer = "common", ir.IntType(64)(0)
+        library._final_module = parse_assembly(str(empty))
 
 
 class EntryPipeline(_Linking):
-    def adjust(self, library: Any) -> None:
+    def finish(self, library: Any, optimise: Callable[[], None]) -> None:
         _relink(library._final_module, Linkage.linkonce_odr, _HIDDEN)
+        optimise()
 
 
 def _relink(module: Any, before: Linkage, after: Linkage) -> None:

@@ -28,7 +28,7 @@ def _fortran(library: str, name: str) -> Any:
         arguments = cgutils.unpack_tuple(builder, values[0])
         for kind, value in zip(signature.args[0], arguments, strict=True):
             if isinstance(kind, types.Array):
-                pointers.append(_get(context, builder, kind, value, "data"))
+                pointers.append(array_field(context, builder, kind, value, "data"))
             elif isinstance(kind, types.Integer):  # little-endian, so this serves as a char too
                 narrow = context.cast(builder, value, kind, types.int32)
                 pointers.append(cgutils.alloca_once_value(builder, narrow))
@@ -140,12 +140,14 @@ wide_update = _block(WIDE, accumulate=True)
 
 def _declare_address(_: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ptrtoint(_get(context, builder, array, values[0], "data"), cgutils.intp_t)
+        return builder.ptrtoint(
+            array_field(context, builder, array, values[0], "data"), cgutils.intp_t
+        )
 
     return types.intp(array), generate
 
 
-def _alias(context: Any, builder: Any, data: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
+def alias(context: Any, builder: Any, data: Any, kind: Any, start: Any, shape: list[Any]) -> Any:
     """A C-ordered array of type `kind`, which begins `start` of its own elements after `data`."""
     itemsize = cgutils.intp_t(kind.dtype.bitwidth // 8)
     count, strides = shape[-1], [itemsize]
@@ -166,7 +168,7 @@ def _alias(context: Any, builder: Any, data: Any, kind: Any, start: Any, shape: 
     return result
 
 
-def _get(context: Any, builder: Any, kind: Any, array: Any, name: str) -> Any:
+def array_field(context: Any, builder: Any, kind: Any, array: Any, name: str) -> Any:
     return context.data_model_manager[kind].get(builder, array, name)
 
 
@@ -174,9 +176,11 @@ def _declare_reals(_: Any, array: Any) -> Any:
     flat = types.float64[::1]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, count = (_get(context, builder, array, values[0], n) for n in ("data", "nitems"))
+        data, count = (
+            array_field(context, builder, array, values[0], n) for n in ("data", "nitems")
+        )
         length = builder.mul(count, cgutils.intp_t(array.dtype.bitwidth // 64))
-        return _alias(context, builder, data, flat, cgutils.intp_t(0), [length])
+        return alias(context, builder, data, flat, cgutils.intp_t(0), [length])
 
     return (flat(array), generate) if array.layout == "C" else None
 
@@ -185,20 +189,22 @@ def _declare_view(_: Any, array: Any, start: Any, rows: Any, columns: Any) -> An
     matrix, size = types.complex128[:, ::1], types.intp
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = _get(context, builder, array, values[0], "data")
-        return _alias(context, builder, data, matrix, values[1], list(values[2:]))
+        data = array_field(context, builder, array, values[0], "data")
+        return alias(context, builder, data, matrix, values[1], list(values[2:]))
 
     return (matrix(array, size, size, size), generate) if array.layout == "C" else None
 
 
 def _declare_part(_: Any, array: Any, first: Any, end: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data, shape = (_get(context, builder, array, values[0], n) for n in ("data", "shape"))
+        data, shape = (
+            array_field(context, builder, array, values[0], n) for n in ("data", "shape")
+        )
         start, inner = values[1], cgutils.unpack_tuple(builder, shape)[1:]
         for length in inner:
             start = builder.mul(start, length)
         shape = [builder.sub(values[2], values[1]), *inner]
-        return _alias(context, builder, data, array, start, shape)
+        return alias(context, builder, data, array, start, shape)
 
     return (array(array, types.intp, types.intp), generate) if array.layout == "C" else None
 
