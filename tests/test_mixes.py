@@ -11,7 +11,11 @@ from mixes import Mix
 
 import faircast
 
-SEEDS = range(*map(int, os.environ.get("FAIRCAST_MIXES", "60").split(":")))
+# A lone group's weight; a conflict, and a surface's axes, in a batch; a surface beside covariances;
+# targets that only rounding meets; a surface's beams that overflow; no time for rates with phases.
+HARD = (102, 55, 393, 316, 2649, 3395, 3724)
+ASKED = os.environ.get("FAIRCAST_MIXES")
+SEEDS = range(*map(int, ASKED.split(":"))) if ASKED else (*range(54), *HARD)
 BASELINES = ("rzf", "zf", "mrt", "psa", "ccp-admm", "sca")
 WORDS = {
     "per_antenna": "per-antenna",

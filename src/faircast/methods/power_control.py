@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from faircast.model.arrays import ComplexArray, FloatArray, IntArray, row_power
+from faircast.model.arrays import ComplexArray, FloatArray, IntArray, row_power, total_power
 from faircast.model.normalised import Normalised
 from faircast.model.reception import Spread, received_powers
 
 _MOST_POLICIES = 50
 _RESCALINGS = 25
+_LOST = 1e-22  # of a received power: under less noise, rounding would seem to null interference
 
 
 def least_powers(gains: FloatArray, groups: IntArray, targets: FloatArray) -> FloatArray:
@@ -73,10 +74,11 @@ def _scaled_to(
 ) -> ComplexArray | None:
     """One factor scales all beams. Each pass finds the most noise that the users can bear."""
     noise, met = 1.0, False
+    faintest = _LOST * row_power(problem.channels).max() * total_power(beams)
     for _ in range(_RESCALINGS):
         _, signal, disturbance, penalty = problem.hear(beams, noise)
         bearable = noise + float((signal / (targets + penalty) - disturbance).min())
-        if (met := bearable > 0) and abs(bearable / noise - 1) < 1e-6:
+        if (met := bearable > faintest) and abs(bearable / noise - 1) < 1e-6:
             return beams / bearable**0.5
-        noise = bearable if met else noise / 100
+        noise = bearable if met else max(noise / 100, faintest)
     return beams / noise**0.5 if met else None

@@ -16,6 +16,7 @@ from faircast.methods.fast.state import Memory, Search, active
 
 PAIRS = 5
 _BACKTRACKS = 25
+_OVERGROWN = 1e20
 
 
 @kernel
@@ -121,6 +122,11 @@ def descend(search: Search, steps: int, enough: float) -> float:
     never_inline()
     memory, position = search.memory, active(search, search.beams)
     if search.tied:
+        # No objective minds the beams' size, and each jolt to the phases makes them longer.
+        size = dot(position, position)
+        if size > _OVERGROWN:
+            scale(position, 1 / math.sqrt(size))
+            memory.pairs = 0
         search.freedom.enter(search)
         position = part(search.variables, 0, search.freedom.size)
     direction = part(memory.direction, 0, len(position))

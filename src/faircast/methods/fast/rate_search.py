@@ -118,7 +118,10 @@ class Ascent:
 
     def _silence(self, wide: bool) -> None:
         """Search the choices of who sends; widely where interference rules."""
-        problem, fair = self.problem.at(self.fair.phases), self.fair
+        fair = self.fair
+        if self.watch.stop[0]:  # it may then have neither beams nor phases
+            return
+        problem = self.problem.at(fair.phases)
         disturbance = problem.hear(problem.at_full_power(fair.beams)).disturbance
         assert fair.multipliers is not None
         if wide or np.sum(disturbance * fair.multipliers) > _CONTESTED:

@@ -117,6 +117,8 @@ def keep_if_best(search: Search) -> float:
     progress.merit = _objective(search)
     search.merger.appraise(search)
     merit = progress.merit
+    if not (merit < math.inf and search.point.load < math.inf):  # NaN passes for a high minimum
+        return progress.record
     if merit > progress.record or (progress.record <= 0 and merit <= 0):
         progress.record = merit
         assign(active(search, search.best), 1.0, search.beams)
