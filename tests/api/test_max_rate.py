@@ -382,3 +382,12 @@ def test_extreme_gains_are_no_obstacle():
     assert split.objective >= alone.objective > 0
     loud = Problem(draw(0, 6, 3), range(6), power=1e14)
     assert maximize_rate(loud).objective >= 0.995 * maximize_rate(loud, method="wmmse").objective
+
+
+@pytest.mark.filterwarnings("error")
+def test_without_time_a_sum_through_a_surface_is_still_graded():
+    H, incident, reflected = draw(0, 6, 4), draw(1, 5, 4), draw(2, 6, 5)
+    problem = Problem(H, GROUPS, power=10, surface=faircast.Surface(incident, reflected))
+    found = maximize_rate(problem, time_limit=1e-9)
+    check(H + (reflected * found.reflection) @ incident, GROUPS, found)
+    assert found.status == "time_limit"
