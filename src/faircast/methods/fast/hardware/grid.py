@@ -25,7 +25,10 @@ _DOUBLINGS, _UNSETTLED = 3, 0.1  # ρ and the error that the priorities assume, 
 _PULLS, _PULL_STEPS = 8, 12
 _FIRST_PULL, _STRONGER = 0.05, 1.8  # of an angle's own curvature, and its factor a pull
 _HOPS, _REFIT, _TRIALS = 132, 6, 8  # in all; between refits; and the moves tried for one
-_FEW = 16  # phases. Each changes so much that every hop needs a refit, and some go blindly
+# With this few phases, each changes so much that free angles and the gradient are poor guides. So
+# every start is rounded, every hop has a refit, and some go blindly.
+_FEW = 16
+_FULL_REFIT, _HOPELESS = 4, 0.7  # rounds of it, unless the merit is under this share of the best
 _FINISH = plans.plan_for(plans.WARM, 2)
 
 
@@ -43,10 +46,10 @@ class Grid(Runner):
     rests: Ints  # (phases,): the hop from which each may move again
 
     def run(self, search: Search, plan: Plan, history: Floats) -> None:
-        progress, given = search.progress, search.given_rank
+        progress, given, few = search.progress, search.given_rank, len(search.phases) <= _FEW
         assign(self.held, 1.0, search.best)
         assign(self.held_phases, 1.0, search.phases)
-        is_retry, search.provisional = search.rival > 0, True
+        is_retry, search.provisional = search.rival > 0 and not few, True
         search.rival = _NEAR * self.best_free if is_retry else -math.inf
         self.rounds.run(search, plan, history)
         search.provisional = False
@@ -57,12 +60,12 @@ class Grid(Runner):
         search.doublings, search.rival, progress.record = _DOUBLINGS, -math.inf, -math.inf
         _pull(self.free, search)
         _freeze(self, search, search.phases)
-        few = len(search.phases) <= _FEW
         for hop in range(_HOPS):
-            if few or hop % _REFIT == 0:
-                reweigh(search, _UNSETTLED)
-                descend(search, 6 if few else 2, 1e-4)
-                keep_if_best(search)
+            for refit in range(_FULL_REFIT if few else int(hop % _REFIT == 0)):
+                reweigh(search, 0.0 if refit else _UNSETTLED)
+                descend(search, 10 if few else 2, 1e-4)
+                if keep_if_best(search) * _HOPELESS > progress.merit:
+                    break
             if not search.stop[0]:
                 _hop(self, search, hop, few and hop % 3 == 2)
                 keep_if_best(search)
@@ -121,6 +124,7 @@ def _hop(grid: Grid, search: Search, hop: int, blindly: bool) -> None:
             m += 1
         promises[m] = math.inf
         sign = 1.0 if (slopes[m].conjugate() * units[m]).imag > 0 else -1.0
+        sign = -sign if blindly and hop & 1 else sign
         change = units[m] * complex(bend, sign * sine)
         free.turn(search, m, change)
         value = evaluate(search, beams)
