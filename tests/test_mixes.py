@@ -12,8 +12,9 @@ from mixes import Mix
 import faircast
 
 # A lone group's weight; a conflict, and a surface's axes, in a batch; a surface beside covariances;
-# targets that only rounding meets; a surface's beams that overflow; no time for rates with phases.
-HARD = (102, 55, 393, 316, 2649, 3395, 3724)
+# targets that only rounding meets; a surface's beams that overflow; no time for rates and phases;
+# a band's first floor of zero.
+HARD = (102, 55, 393, 316, 2649, 3395, 3724, 5664)
 ASKED = os.environ.get("FAIRCAST_MIXES")
 SEEDS = range(*map(int, ASKED.split(":"))) if ASKED else (*range(54), *HARD)
 BASELINES = ("rzf", "zf", "mrt", "psa", "ccp-admm", "sca")

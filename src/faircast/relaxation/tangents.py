@@ -121,5 +121,6 @@ def find_floor(
         tight = _drops_nothing(problem) and attained >= 1 and power <= floor.power * (1 + way.aim)
         if tight or watch.expired or way is Way.CHEAP:
             break
-        power = max(floor.power * (1 + way.aim / 2), power / value if value > 2 else 0.0)
+        lower = power / value if value > 2 else 0.0
+        power = max(floor.power * (1 + way.aim / 2), lower) or power / 2
     return floor, tight or found <= floor.power * (1 + way.aim)
