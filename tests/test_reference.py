@@ -29,6 +29,7 @@ CELL = "--groups 3 --power 40W --noise -94dBm"
         "score_systems.py phases bits",
         "score_systems.py --effort thorough phases bits",
         "published.py surface",
+        *[f"sweep.py {seed} 1" for seed in (1004, 1135, 1363, 2004, 5473, 6314)],
         "score_systems.py small links",
         "score_systems.py small links --effort thorough",
         "score_systems.py rates",

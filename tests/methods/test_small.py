@@ -1,5 +1,7 @@
 """Small problems, many groups, and channels whose symmetry makes saddles."""
 
+import copy
+
 import numpy as np
 import oracles
 import pytest
@@ -70,3 +72,16 @@ def test_a_solve_a_batch_and_the_problem_agree_to_the_last_bit(seed, users, ante
     assert (problem.sinr(solution.beamformers) == solution.sinr).all()
     assert problem.objective(solution.beamformers) == solution.objective
     assert (solve_batch([H, H], groups, **model).sinr == solution.sinr).all()
+
+
+def test_a_solve_is_not_changed_by_those_before_or_after_it():
+    def answer(seed, antennas=6, groups=(0, 1, 0, 1), **options):
+        model = {"power": 1.0 + seed, "noise": 2.0 + seed, "weights": 3.0 + seed}
+        return solve(Problem(gaussian(seed, 4, antennas), list(groups), **model), **options)
+
+    first = answer(0)
+    kept = copy.deepcopy(first)
+    answer(1, seed=5), answer(2, antennas=3), answer(3, groups=range(4)), answer(4)
+    for each in (first, answer(0)):
+        for name in ("beamformers", "sinr", "multipliers", "history"):
+            assert (getattr(each, name) == getattr(kept, name)).all()

@@ -1,5 +1,6 @@
 """The textbook problem by the default method: one compiled call, from values to SINRs."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,16 @@ from faircast.methods import registry
 from faircast.methods.base import Start
 from faircast.methods.fast.method import STIFF, solve_plain
 from faircast.methods.fast.running import STATUSES
-from faircast.methods.fast.state import INVALID
+from faircast.methods.fast.standing import solve_again
+from faircast.methods.fast.state import DEPENDENT, INVALID
 from faircast.model.arrays import BoolArray, FloatArray
 from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem
 from faircast.model.solution import Solution
 from faircast.model.watch import Watch, clock
 
-_BRIEF = 2**20  # users · antennas · groups: it ends before anyone could press Ctrl-C
-_UNWATCHED = Watch()
+_SMALL = 2**16  # users · antennas · groups, up to which a thread keeps its workspace posed
+_BRIEF = 2**20  # and up to which a search ends before anyone could press Ctrl-C
 
 
 def is_usual(method: object, effort: object, certify: object) -> bool:
@@ -29,20 +31,19 @@ def solve_directly(problem: Problem, stack: Normalised, start: Any, seed: int) -
     """`stack` is the problem as a stack of one, unscaled. None leaves it to the general path."""
     registry.load("fast")
     began, start = clock.now(), None if start is None else read_start(start, stack)
-    if stack.channels.size * stack.group_count <= _BRIEF:
-        found = solve_plain(stack, problem.noise, _UNWATCHED, seed, start)
-    else:
-        watch = Watch()
-        found = watch.run(
-            lambda: solve_plain(stack, problem.noise, watch, seed, start), brief=False
-        )
+    found, work = None, stack.channels.size * stack.group_count
+    if start is None and work <= _SMALL:
+        found = solve_again(stack, problem.noise, seed)
+    if found is None or found.ending.item() == DEPENDENT:
+        job = functools.partial(solve_plain, stack, problem.noise, watch := Watch(), seed, start)
+        found = watch.run(job, brief=work <= _BRIEF)
     ending, history = found.ending.item(), found.history[0]
     if ending == INVALID or found.stiffness.item() > STIFF:
         return None
     solution = object.__new__(Solution)  # a frozen class's `__init__` takes five times as long
     vars(solution).update(
-        beamformers=found.beams[0],
-        sinr=found.sinr[0],
+        beamformers=found.beams[0].copy(),
+        sinr=found.sinr[0].copy(),
         objective=found.objective.item(),
         min_sinr_db=found.min_sinr_db.item(),
         power=found.power.item(),
@@ -53,8 +54,8 @@ def solve_directly(problem: Problem, stack: Normalised, start: Any, seed: int) -
         seconds=clock.now() - began,
         groups=problem.groups,
         group_labels=problem.group_labels,
-        multipliers=found.multipliers[0],
-        limit_multipliers=found.prices[0],
+        multipliers=found.multipliers[0].copy(),
+        limit_multipliers=found.prices[0].copy(),
         history=history[history.nonzero()],
     )
     return solution

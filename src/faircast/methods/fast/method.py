@@ -33,7 +33,7 @@ def minimise(problem: Normalised, request: Request) -> Outcome:
     return search_stack(problem.stacked(), request, LEAST_POWER).outcome()
 
 
-def _run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, goal: Goal) -> Run:
+def run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, goal: Goal) -> Run:
     if stack.parts and stack.hardware is not None:
         if start is not None and start.phases is not None:
             return Run(plans.LAST_LAP, watch, seed, start, None, goal)
@@ -60,12 +60,12 @@ def solve_plain(
 
     An item whose stiffness comes out above `STIFF` is better solved by `search_stack`.
     """
-    return search_once(stack, _run_for(stack, watch, seed, start, MAX_MIN), noise)
+    return search_once(stack, run_for(stack, watch, seed, start, MAX_MIN), noise)
 
 
 def search_stack(stack: Normalised, request: Request, goal: Goal = MAX_MIN) -> Found:
     """A problem's result does not depend on the others in the stack."""
-    run = _run_for(stack, request.watch, request.seed, request.start, goal)
+    run = run_for(stack, request.watch, request.seed, request.start, goal)
     found = search(stack, run)
     for item, ending in enumerate(found.ending.tolist()):
         if ending == state.STOPPED or found.stiffness.item(item) > STIFF:

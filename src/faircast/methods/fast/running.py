@@ -13,7 +13,7 @@ from faircast.methods.fast.pipeline import solve_items
 from faircast.methods.fast.plans import COLD, Schedule
 from faircast.methods.fast.retries import Retry, course_for
 from faircast.methods.fast.terms import freedom_for, is_rotation_invariant, term_names, terms_for
-from faircast.methods.fast.workspace import Shape, pool
+from faircast.methods.fast.workspace import Shape, Workspace, pool
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
@@ -89,6 +89,22 @@ def search_once(
     problems: Normalised, run: Run, noise: FloatArray | None = None, reducible: bool = True
 ) -> Found:
     """With `noise`, the channels are a plain problem's, in the caller's units. So is the result."""
+    shape, workspace = posed(problems, run, noise, reducible)
+    solve_items(workspace.stack)
+    found = Found._make(map(np.ndarray.copy, results_in(workspace.stack, noise is not None)))
+    pool.give_back(shape, workspace)
+    if shape.reduced and state.DEPENDENT in found.ending.tolist():
+        which = np.flatnonzero(found.ending == state.DEPENDENT)
+        again = run._replace(start=run.start and run.start.select(which))
+        each = None if noise is None else np.broadcast_to(noise, problems.weights.shape)[which]
+        found.replace(which, search_once(problems.select(which), again, each, False))
+    return found
+
+
+def posed(
+    problems: Normalised, run: Run, noise: FloatArray | None, reducible: bool = True
+) -> tuple[Shape, Workspace]:
+    """A workspace from the pool, ready to run."""
     items, users, antennas = problems.channels.shape
     limits, rank, count = problems.limits, problems.rank, problems.group_count
     listeners = users if limits.receivers is None else users + len(limits.receivers.rows)
@@ -112,15 +128,7 @@ def search_once(
     if not textbook:
         _pose_models(stack, problems, run)
     _pose(stack, problems, run, course, noise)
-    solve_items(stack)
-    found = _results(stack, noise is not None)
-    pool.give_back(shape, workspace)
-    if reduced and state.DEPENDENT in found.ending.tolist():
-        which = np.flatnonzero(found.ending == state.DEPENDENT)
-        again = run._replace(start=run.start and run.start.select(which))
-        their_noise = None if noise is None else np.broadcast_to(noise, (items, users))[which]
-        found.replace(which, search_once(problems.select(which), again, their_noise, False))
-    return found
+    return shape, workspace
 
 
 def _pose_models(stack: state.Stack, problems: Normalised, run: Run) -> None:
@@ -155,7 +163,7 @@ def _pose(
     stack.weights[:] = problems.weights
     if noise is not None:
         sheet.noise[:], stack.watts = noise, limits.total
-    stack.course, stack.seed = course, (run.seed ^ (run.seed >> 32)) & (2**32 - 1)
+    stack.course, stack.seed = course, folded(run.seed)
     stack.search.stop = run.watch.stop
     stack.given_rank = given = 0 if start is None else start.beams.shape[-1] // problems.group_count
     if start is None:
@@ -170,14 +178,18 @@ def _pose(
     )
 
 
-def _results(stack: state.Stack, graded: bool) -> Found:
+def folded(seed: int) -> int:
+    return (seed ^ (seed >> 32)) & (2**32 - 1)
+
+
+def results_in(stack: state.Stack, graded: bool) -> Found:
+    """The workspace's own arrays, which its next run overwrites."""
     figures = (stack.sheet.sinr, stack.objective, stack.min_sinr_db, stack.power) if graded else ()
-    arrays = (
+    return Found(
         stack.sheet.beams, stack.multipliers, stack.prices, stack.history, stack.merit,
         stack.stiffness, stack.steps, stack.ending, *(figures or _UNGRADED),
         stack.phases if stack.phases.size else _UNGRADED[0],
     )  # fmt: skip
-    return Found._make(map(np.ndarray.copy, arrays))
 
 
 def code_needed(problem: Normalised) -> tuple[object, ...]:
