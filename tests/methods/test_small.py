@@ -75,9 +75,9 @@ def test_a_solve_a_batch_and_the_problem_agree_to_the_last_bit(seed, users, ante
 
 
 def test_a_solve_is_not_changed_by_those_before_or_after_it():
-    def answer(seed, antennas=6, groups=(0, 1, 0, 1), **options):
-        model = {"power": 1.0 + seed, "noise": 2.0 + seed, "weights": 3.0 + seed}
-        return solve(Problem(gaussian(seed, 4, antennas), list(groups), **model), **options)
+    def answer(draw, antennas=6, groups=(0, 1, 0, 1), **options):
+        model = {"power": 1.0 + draw, "noise": 2.0 + draw, "weights": 3.0 + draw}
+        return solve(Problem(gaussian(draw, 4, antennas), list(groups), **model), **options)
 
     first = answer(0)
     kept = copy.deepcopy(first)
