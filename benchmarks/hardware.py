@@ -1,6 +1,6 @@
 """Phase shifters and surfaces, beside their usual shortcuts. It draws the figure of `phases.md`.
 
-BENCHMARK_CELL may name a file of (antennas, users) channels for the hybrid array.
+BENCHMARK_CHANNELS may name a file of (antennas, users) channels for the hybrid array.
 """
 
 import functools
@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import faircast
+from benchmarks.families import RECORDED
 from benchmarks.measuring import ROOT, clock, milliseconds, rounded, show, timed
 from faircast import PhaseShifters, Problem, Surface, solve
 
@@ -40,7 +41,7 @@ def _cell(trial: int) -> Problem:
     """32 antennas, three groups of eight, and three chains, at a mean SNR of 20 dB."""
     random = np.random.default_rng(trial)
     channels = _gaussian(random, 24, 32)
-    if path := os.environ.get("BENCHMARK_CELL"):
+    if path := os.environ.get(RECORDED):
         pool = faircast.load_channels(path, axes="antennas,users", conjugate=False).channels
         channels = pool[random.choice(len(pool), 24, replace=False)]
         channels = channels / np.sqrt(np.mean(np.abs(channels) ** 2, axis=1, keepdims=True))
