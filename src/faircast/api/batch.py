@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from faircast.api.description import Description, checked, job_options
 from faircast.api.direct import is_usual, solve_chunk
 from faircast.api.jobs import JOBS, find_job
-from faircast.api.options import Certify, Effort, check_progress, read_start
+from faircast.api.options import Certify, Effort, Progress, check_progress, read_start
 from faircast.api.solve import MethodArgument
 from faircast.api.threads import run_chunks, worker_count
 from faircast.methods.base import Start
@@ -26,7 +26,6 @@ from faircast.model.watch import Watch
 
 _CHUNK_ENTRIES = 2**17  # channel entries that a thread takes at once: 2 MB
 _MOST_CHUNK_ITEMS = 256
-Progress = Callable[[int], object] | None
 
 
 def solve_batch(
@@ -117,10 +116,10 @@ class _Items:
     def direct_seed(self) -> int | None:
         """The seed, if one call of compiled code can solve a chunk of the items."""
         defaults = {name: each.default for name, each in job_options(self.given.job).items()}
-        asked, varying = defaults | self.options, self.given.varying
+        asked = defaults | self.options
         if self.given.job != "solve" or asked["time_limit"] is not None or not self.given.leading:
             return None
-        if not self.shape.is_plain or not varying <= {"channels", "noise", "weights"}:
+        if not self.shape.is_plain or not self.given.has_plain_chunks:
             return None
         if not is_usual(asked["method"], asked["effort"], asked["certify"]):
             return None

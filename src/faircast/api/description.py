@@ -109,6 +109,11 @@ class Description:
     def varying(self) -> set[str]:
         return set(self._varying.values())
 
+    @property
+    def has_plain_chunks(self) -> bool:
+        """Whether `plain_chunk` gives all that varies from item to item."""
+        return self.varying <= {"channels", "noise", "weights"}
+
     def _mapped(self, arguments: Mapping[str, Any], change: _Change) -> dict[str, Any]:
         changed = {}
         for name, value in arguments.items():

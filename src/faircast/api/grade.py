@@ -139,7 +139,7 @@ class _Items:
         second = {"beams": self.shape.rank} if self.shape.rank > 1 else {}
         self.stack = Stack(Solution, given.leading, given.sizes | second)
         self.errors: Errors = {}
-        simple = not self.shape.is_network and given.varying <= {"channels", "noise", "weights"}
+        simple = not self.shape.is_network and given.has_plain_chunks
         whole = beams.ndim == len(given.leading) + 2 + len(second)
         self.at_once = simple and whole and certify is False
 

@@ -6,7 +6,7 @@ from faircast.api.options import read_start
 from faircast.methods.base import Start
 from faircast.methods.fast import plans
 from faircast.methods.fast.running import Run, search
-from faircast.model.arrays import ComplexArray
+from faircast.model.arrays import ComplexArray, own_beams
 from faircast.model.declarations import LIMITS
 from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError
@@ -37,7 +37,7 @@ def channel_gradient(problem: Problem, solution: Solution) -> ComplexArray:
     beams, multipliers = normalised.at_full_power(found.beams[0]), found.multipliers[0]
     heard = normalised.hear(beams)
     shares = multipliers * heard.disturbance / (multipliers @ heard.disturbance)
-    own = normalised.groups[:, None] == np.arange(beams.shape[1]) // normalised.rank
+    own = own_beams(normalised.groups, beams, normalised.rank)
     slopes = np.where(own, 1 / heard.signal[:, None], -1 / heard.disturbance[:, None])
     factors = 2 * found.merit[0] * shares * np.sqrt(normalised.limits.total / problem.noise)
     return factors[:, None] * (slopes * (normalised.channels @ beams)) @ beams.conj().T

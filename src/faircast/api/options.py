@@ -15,6 +15,7 @@ from faircast.model.solution import Result
 
 Effort = Literal["normal", "thorough"]
 Certify = bool | Literal["tight", "cheap"]
+Progress = Callable[[int], object] | None
 
 
 def check_certify(certify: object) -> None:
@@ -25,7 +26,7 @@ def check_certify(certify: object) -> None:
         )
 
 
-def check_progress(progress: Any) -> Callable[[int], object] | None:
+def check_progress(progress: Any) -> Progress:
     if progress is not None and not callable(progress):
         raise InputError(
             f"progress must be a function of a count, such as print, not {progress!r}."

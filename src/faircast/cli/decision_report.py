@@ -17,6 +17,7 @@ from faircast.cli.report import (
 )
 from faircast.cli.scene import Scene
 from faircast.cli.terminal import say, show_table
+from faircast.model.arrays import least_by_group
 from faircast.model.errors import counted, listing
 from faircast.model.solution import Admission, Schedule, sending_groups
 from faircast.model.units import to_db
@@ -59,8 +60,7 @@ def show_admission(scene: Scene, admission: Admission) -> None:
     labels, admitted, unit = admission.group_labels, admission.admitted, scene.unit
     positions = labels.searchsorted(admission.groups)
     sizes, counts = np.bincount(positions), np.bincount(positions[admitted], minlength=len(labels))
-    worst = np.full(len(labels), np.inf)
-    np.minimum.at(worst, positions[admitted], admission.sinr[admitted])
+    worst = least_by_group(admission.sinr[admitted], positions[admitted], len(labels))
     columns = {
         "Users": sizes.tolist(),
         "Admitted": counts.tolist(),

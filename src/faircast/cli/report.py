@@ -10,7 +10,7 @@ from faircast.api.jobs import JOBS
 from faircast.cli.inputs import further_sizes
 from faircast.cli.scene import Scene
 from faircast.cli.terminal import duration, say, show_table
-from faircast.model.arrays import AnyArray, FloatArray, row_power
+from faircast.model.arrays import AnyArray, FloatArray, least_by_group, row_power
 from faircast.model.batches import Batch, item_figures
 from faircast.model.declarations import MODELS, POWERS
 from faircast.model.errors import counted
@@ -187,8 +187,7 @@ def power_column(scene: Scene, result: Any) -> dict[str, list[str]]:
 
 def show_groups(scene: Scene, result: Any) -> None:
     positions = result.group_labels.searchsorted(result.groups)
-    worst = np.full(len(result.group_labels), np.inf)
-    np.minimum.at(worst, positions, result.sinr)
+    worst = least_by_group(result.sinr, positions, len(result.group_labels))
     columns = {
         "Users": np.bincount(positions).tolist(),
         "Worst SINR (dB)": [f"{to_db(each):.3f}" for each in worst],

@@ -10,12 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faircast.api.description import checked
-from faircast.api.options import Effort
+from faircast.api.options import Effort, Progress
 from faircast.decisions import thrift
-from faircast.decisions.searcher import Progress, Searcher, Trial, columns_of, graded, strengths
+from faircast.decisions.searcher import Searcher, Trial, graded, strengths
 from faircast.methods.base import Start
 from faircast.methods.power_control import meet_targets
-from faircast.model.arrays import BoolArray, ComplexArray, FloatArray, row_power, total_power
+from faircast.model.arrays import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    columns_of,
+    row_power,
+    total_power,
+)
 from faircast.model.callers import option
 from faircast.model.errors import InputError
 from faircast.model.normalised import Normalised

@@ -12,11 +12,11 @@ from faircast.api import grading
 from faircast.api.description import checked
 from faircast.api.jobs import JOBS
 from faircast.api.min_power import minimize_power
-from faircast.api.options import Effort
+from faircast.api.options import Effort, Progress
 from faircast.decisions import thrift
-from faircast.decisions.searcher import Progress, Searcher
+from faircast.decisions.searcher import Searcher
 from faircast.methods.base import Start
-from faircast.model.arrays import ComplexArray, FloatArray, IntArray, row_power
+from faircast.model.arrays import ComplexArray, FloatArray, IntArray, own_beams, row_power
 from faircast.model.callers import option
 from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError
@@ -209,7 +209,7 @@ class _Search:
         problem, multipliers = self.problem, choice.multipliers
         if multipliers is None or choice.objective <= 0:
             return np.ones(len(self.all))
-        own = problem.groups[:, None] == np.arange(problem.group_count).repeat(problem.rank)
+        own = own_beams(problem.groups, choice.beams, problem.rank)
         signs = np.where(own, 1 / (choice.level * problem.weights[:, None]), -1.0)
         pulls = multipliers[:, None] * signs * (problem.channels @ choice.beams)
         slopes = problem.channels.conj().T @ pulls

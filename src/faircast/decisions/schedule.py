@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 from faircast.api import grading
 from faircast.api.description import checked
 from faircast.api.jobs import JOBS
-from faircast.api.options import Effort
+from faircast.api.options import Effort, Progress
 from faircast.decisions.partition import best_partition
-from faircast.decisions.searcher import Progress, Searcher, columns_of, strengths
+from faircast.decisions.searcher import Searcher, strengths
 from faircast.decisions.sharing import share_time
 from faircast.decisions.slots import Slot, Slots
 from faircast.model import validation
-from faircast.model.arrays import FloatArray
+from faircast.model.arrays import FloatArray, columns_of
 from faircast.model.axes import Axes
 from faircast.model.callers import option
 from faircast.model.definition import models_in
 from faircast.model.errors import InputError, counted
 from faircast.model.problem import Problem, as_beamformers, normalised_form
+from faircast.model.rates import stream_rates
 from faircast.model.solution import Schedule, Solution
 
 _WORTH_TURNS = 1.2  # times the rate, which is worth a line in a report
@@ -75,16 +76,13 @@ def schedule(
     sinr, rates = np.zeros((len(order), len(normalised.groups))), np.zeros(count)
     settings = []
     for place, at in enumerate(order):  # a silent group adds nothing to a slot, and is left out
-        groups, worst = chosen[at].groups, np.full(len(chosen[at].groups), math.inf)
+        groups, phases = chosen[at].groups, chosen[at].trial.phases
         part, users = solved.among(groups)
         sent = grading.in_watts(part, chosen[at].trial.beams)
         beams[place][:, columns_of(groups, rank)] = sent
-        sinr[place, users] = part.at(phases := chosen[at].trial.phases).ratios(
-            sent / math.sqrt(part.limits.total)
-        )
+        sinr[place, users] = part.at(phases).ratios(sent / math.sqrt(part.limits.total))
         settings.append(grading.extras(normalised, beams[place], phases).get("extras", {}))
-        np.minimum.at(worst, part.groups, sinr[place, users])
-        rates[groups] += shares[at] * np.log1p(worst) / math.log(2)
+        rates[groups] += shares[at] * stream_rates(sinr[place, users], part.groups, len(groups))
     return Schedule(
         shares=shares[order],
         beamformers=as_beamformers(beams, normalised.rank),

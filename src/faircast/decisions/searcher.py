@@ -19,7 +19,6 @@ from faircast.model.watch import Watch
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-Progress = Callable[[int], object] | None
 _THOROUGH = 6  # times the patience
 
 
@@ -141,8 +140,3 @@ def _with_power_to_tune(problem: Normalised) -> Normalised:
             receivers=receivers,
         )
     return problem.louder(share)._replace(limits=tuned)
-
-
-def columns_of(groups: Any, rank: int) -> Any:
-    """Where these groups' beams lie among all."""
-    return (rank * np.asarray(groups)[:, None] + np.arange(rank)).ravel()

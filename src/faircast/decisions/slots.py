@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faircast.decisions.searcher import Searcher, Trial, columns_of, graded
+from faircast.decisions.searcher import Searcher, Trial, graded
 from faircast.methods.base import Start
-from faircast.model.arrays import BoolArray, FloatArray
+from faircast.model.arrays import BoolArray, FloatArray, columns_of, least_by_group
 from faircast.model.normalised import Normalised
 
 Members = frozenset[int]
@@ -89,8 +89,8 @@ class Slots:
         return self._slot(groups, part, np.ones(len(groups)), trial)
 
     def _slot(self, groups: list[int], part: Normalised, weights: FloatArray, trial: Trial) -> Slot:
-        worst, rates = np.full(len(groups), math.inf), np.zeros(self.count)
-        np.minimum.at(worst, part.groups, trial.ratios * part.weights)
+        worst = least_by_group(trial.ratios * part.weights, part.groups, len(groups))
+        rates = np.zeros(self.count)
         rates[groups] = np.log1p(worst) / self.demands[groups]
         shares = np.bincount(part.groups, trial.shares(part)).astype(float)
         return Slot(groups, rates, shares, weights, trial)

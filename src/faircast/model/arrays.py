@@ -4,7 +4,7 @@ import functools
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 AnyArray = NDArray[Any]
 BoolArray = NDArray[np.bool_]
@@ -52,6 +52,23 @@ def _filled(value: float, count: int) -> FloatArray:
 def least(values: FloatArray) -> Any:
     """The minimum along the last axis. For a vector, `argmin` finds it several times sooner."""
     return values.item(values.argmin()) if values.ndim == 1 else values.min(axis=-1)
+
+
+def least_by_group(values: FloatArray, groups: IntArray, count: int) -> FloatArray:
+    """Each group's smallest value; infinite for a group with no one in it."""
+    worst = np.full(count, np.inf)
+    np.minimum.at(worst, groups, values)
+    return worst
+
+
+def columns_of(groups: ArrayLike, rank: int) -> IntArray:
+    """Where these groups' beams lie among all, which have each group's `rank` side by side."""
+    return (rank * np.asarray(groups)[:, None] + np.arange(rank)).ravel()
+
+
+def own_beams(groups: IntArray, beams: ComplexArray, rank: int) -> BoolArray:
+    """(users, groups · rank): whether a beam is one of the user's own group."""
+    return groups[:, None] == np.arange(beams.shape[1]) // rank
 
 
 def qr_triangle(tall: ComplexArray) -> ComplexArray:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from faircast.model.arrays import ComplexArray, FloatArray, IntArray, row_power
+from faircast.model.arrays import ComplexArray, FloatArray, IntArray, own_beams, row_power
 from faircast.model.axes import Axes
 
 _SHARPENINGS = 4  # of the power method: a start needs only a rough direction
@@ -47,7 +47,7 @@ class Paths(NamedTuple):
     def hear(
         self, channels: ComplexArray, groups: IntArray, noise: Any, beams: ComplexArray, rank: int
     ) -> Heard:
-        powers, own = row_power((self.rows @ beams).mT), _own(groups, beams, rank)
+        powers, own = row_power((self.rows @ beams).mT), own_beams(groups, beams, rank)
         signal, disturbance = np.vecdot(powers, own), np.vecdot(powers, ~own) + noise
         return Heard(signal / disturbance, signal, disturbance)
 
@@ -79,7 +79,7 @@ class Links(NamedTuple):
         received = (self.rows.reshape(-1, antennas) @ beams).reshape(*shape, receive, -1)
         places = rank * groups[:, None, None, None] + np.arange(rank)
         wanted = np.take_along_axis(received, places, axis=-1)
-        received *= (~_own(groups, beams, rank) & self.crosstalk)[:, None, None]
+        received *= (~own_beams(groups, beams, rank) & self.crosstalk)[:, None, None]
         noise = np.reshape(noise, (-1, 1, 1, 1))
         if receive == 1:
             combiners = wanted / (noise + row_power(received)[..., None])
@@ -89,10 +89,6 @@ class Links(NamedTuple):
         root = np.linalg.inv(np.linalg.qr(np.concatenate([received.conj().mT, floor], -2), "r"))
         whitened = root.conj().mT @ wanted
         return row_power(whitened).sum(axis=-1), root @ whitened
-
-
-def _own(groups: IntArray, beams: ComplexArray, rank: int) -> Any:
-    return groups[:, None] == np.arange(beams.shape[1]) // rank
 
 
 def by_user(hearing: Links | Paths) -> ComplexArray:

@@ -11,6 +11,7 @@ from faircast.model.arrays import (
     ComplexArray,
     FloatArray,
     IntArray,
+    columns_of,
     least,
     qr_triangle,
     row_basis,
@@ -141,7 +142,7 @@ class Normalised(NamedTuple):
             return beams
         allowed = np.zeros_like(beams)
         for groups, antennas in self.clusters():
-            columns = (self.rank * groups[:, None] + np.arange(self.rank)).ravel()
+            columns = columns_of(groups, self.rank)
             own, nulls = beams[..., antennas[:, None], columns], self.nulls_on(antennas)
             for _ in range(2):  # the second pass removes the first's rounding
                 own = own - nulls.conj().T @ (nulls @ own)

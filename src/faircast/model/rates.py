@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray
+from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray, least_by_group
 from faircast.model.axes import Axes, mapped, take
 from faircast.model.normalised import Normalised
 
@@ -45,9 +45,7 @@ class Utility(NamedTuple):
 
 def stream_rates(sinr: FloatArray, groups: IntArray, count: int) -> FloatArray:
     """What each group's worst user can decode."""
-    worst = np.full(count, math.inf)
-    np.minimum.at(worst, groups, sinr)
-    return np.log1p(worst) / math.log(2)
+    return np.log1p(least_by_group(sinr, groups, count)) / math.log(2)
 
 
 def sinr_for(rates: FloatArray) -> FloatArray:
