@@ -16,7 +16,6 @@ def switch(flags: str, help: str) -> Any:
     return typer.Option(flags, help=help, show_default=False)
 
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="Channels, as for solve.")]
 Files = Annotated[
     list[str] | None,
     typer.Argument(

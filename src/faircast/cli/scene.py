@@ -72,10 +72,10 @@ class Scene:
         keys = POWERS if "power" in self.arguments else (*POWERS, "noise")
         self.unit = " W" * any(each.in_watts for key in keys for each in found.get(key, ()))
 
-    def describe(self, job: str | None = None, **further: Any) -> Description:
+    def describe(self, **further: Any) -> Description:
         given, arguments = self.given, self.arguments | further
         present = None if given.left_out is None else ~given.left_out
-        return Description(job or self.job, given.data.channels, given.groups, arguments, present)
+        return Description(self.job, given.data.channels, given.groups, arguments, present)
 
     def doubt(self, result: Any) -> str | None:
         """About the units."""

@@ -15,7 +15,7 @@ from faircast.io.meaning.arrays import candidates, has_channel_name, is_labels, 
 from faircast.io.meaning.axes import EitherWay
 from faircast.io.meaning.contents import Contents, Selection, name_of, open_contents, paths_of
 from faircast.model.arrays import row_power
-from faircast.model.callers import shell_word
+from faircast.model.callers import option, shell_word
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.units import to_db
 
@@ -131,17 +131,17 @@ def _show_reading(files: list[str], data: ChannelData, reading: Selection, remar
 
     if data.groups is None and users > _MOST_SUGGESTED_USERS:
         users, reading = 30, reading._replace(users=",".join(_first_users(data, 30)))
-    words = ["faircast", "solve", *(f"./{s}" if s.startswith("-") else s for s in _brief(files))]
+    paths = [f"./{each}" if each.startswith("-") else each for each in _brief(files)]
+    words = ["faircast", "solve", *map(shell_word, paths)]
     for name, value in reading._asdict().items():
-        flag = f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
         if value != Selection._field_defaults[name]:
-            words += [flag] if isinstance(value, bool) else [flag, str(value)]
+            words.append(option(name, value))
     if data.groups is None:
         words += ["--groups", str(next(n for n in (3, 2, 5, 7, 1) if users % n == 0))]
     physical = gains_db.size and np.median(gains_db) < _PHYSICAL_GAIN_DB
     words += ("--power 40W --noise -94dBm" if physical else "--power 10dB --noise 1").split()
     say("  Start from this, with your own groups, power and noise:")
-    say(f"    {' '.join(map(shell_word, words + ['--drop-unusable'] * bool(description)))}")
+    say(f"    {' '.join(words + ['--drop-unusable'] * bool(description))}")
 
 
 def _brief(files: list[str]) -> list[str]:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from faircast.channels.geometry import array_shape, by_rows, steering
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray
-from faircast.model.batches import BatchSolution
+from faircast.model.batches import Batch
 from faircast.model.declarations import MODELS
 from faircast.model.definition import models_in
 from faircast.model.errors import InputError
@@ -189,7 +189,7 @@ def plot_convergence(solution: Solution, ax: Axes | None = None) -> Axes:
 
 def _beamformers(solution: object) -> Any:
     if not isinstance(solution, Result) or isinstance(solution, Schedule):
-        hint = " Pick one item, as batch[0]." if isinstance(solution, BatchSolution) else ""
+        hint = " Pick one item, as batch[0]." if isinstance(solution, Batch) else ""
         raise InputError(f"solution must be a Solution, not a {type(solution).__name__}.{hint}")
     if solution.beamformers is None:
         raise InputError(f"there is nothing to plot: the status is {solution.status}.")

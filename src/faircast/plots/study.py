@@ -23,7 +23,6 @@ class Quantity(NamedTuple):
     stem: str  # of files' names
 
 
-TIME = Quantity("seconds", "time (s)", "seconds")
 Panels = Sequence[tuple[Mapping[str, Any], pandas.DataFrame]]  # each one's settings, and its rows
 
 

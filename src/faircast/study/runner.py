@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from faircast.api.threads import usable_cores
+from faircast.api.threads import worker_count
 from faircast.channels.models import entries
 from faircast.io.atomic import FilePath
 from faircast.io.progress import progress_bar
 from faircast.model.callers import SPEC, addressing, option
 from faircast.model.errors import InputError
-from faircast.model.validation import whole_number
 from faircast.study.spec import Study, read_study
 from faircast.study.store import Store, load_study, open_store
 from faircast.study.trials import Grade, Report, Task
@@ -76,7 +75,7 @@ def complete(
             f"give {option('workers')} or {option('scheduler')}, not both: "
             "a cluster has its own workers."
         )
-    count = usable_cores() if workers is None else whole_number(workers, "workers")
+    count = worker_count(workers)
     with contextlib.ExitStack() as stack:
         chosen = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         folder = Path(chosen).expanduser()

@@ -109,8 +109,7 @@ class Companions:
             variable = apply_to_complex(variable, pairing_of(self._selection.pairs))
         real = variable.kind == "real"
         layout = self._fit(variable, change(self._axes(joined=not real)), [()], wanted)
-        pick = self._selection.receive_antenna if layout.length("receive") > 1 else None
-        return layout._replace(pairing=self._layout.pairing if real else None, receive_antenna=pick)
+        return layout._replace(pairing=self._layout.pairing if real else None)
 
     def _links(self, layout: Layout) -> ComplexArray:
         values, inner = layout.read([range(layout.users)]), layout.inner
@@ -162,11 +161,11 @@ class Companions:
                 f"{variable} {fault}, {self._channels}. It needs {wanted}, on axes in their order: "
                 f"{order}." + " Keep its axes of length 1." * bool(ways)
             )
-        return Layout(Variable.of(variable.name, variable.read().reshape(long)), ways.pop())
+        layout = Layout(Variable.of(variable.name, variable.read().reshape(long)), ways.pop())
+        pick = self._selection.receive_antenna if layout.length("receive") > 1 else None
+        return layout._replace(receive_antenna=pick)
 
     def _read(self, layout: Layout, runs: list[range], rows: bool = False) -> ComplexArray:
-        pick = self._selection.receive_antenna if layout.length("receive") > 1 else None
-        layout = layout._replace(receive_antenna=pick)
         if layout.inner and rows and not layout.covariances:  # each is a receiver of its own
             values = layout.read(runs)
             return values.reshape(*values.shape[: -len(layout.inner) - 2], -1, values.shape[-1])
