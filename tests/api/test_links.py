@@ -23,6 +23,7 @@ from faircast import (
     solve_batch,
     upper_bound,
 )
+from faircast.model.axes import take
 
 AXES = "users,subcarriers,receive,antennas"
 GROUPS = labels(2, 2, 2)
@@ -243,3 +244,11 @@ def spoilt(place, value):
 def test_bad_input_is_named(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
+
+
+def test_a_part_of_some_covariances_has_only_its_own_users():
+    whole = Covariances(np.array([1.0, 4.0, 9.0])[:, None, None] * np.eye(2))
+    part = take(whole, "users", [2, 0], 3)
+    beam = np.array([1.0, 0.0])
+    assert Problem(part, [0, 0], power=1).sinr(beam) == pytest.approx([9, 1])
+    assert Problem(whole, [0, 0, 0], power=1).sinr(beam) == pytest.approx([1, 4, 9])

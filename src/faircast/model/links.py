@@ -116,6 +116,13 @@ class Covariances(ManyRows):
             self.hearing()
 
     def hearing(self) -> Paths:
+        """Kept with the array that it is of, since `mapped` gives a copy other matrices."""
+        matrices, paths = vars(self).get("_factored", (None, None))
+        if matrices is not self.matrices:
+            vars(self)["_factored"] = self.matrices, (paths := self._factor())
+        return paths
+
+    def _factor(self) -> Paths:
         self._refuse_batch(matrices := np.asarray(self.matrices), 3)
         _refuse(~np.isfinite(matrices).all(axis=(1, 2)), "NaN or infinite entries")
         skew = np.abs(matrices - matrices.conj().mT)
@@ -134,7 +141,7 @@ class Covariances(ManyRows):
         values[values < _NEGLIGIBLE * values[:, -1:]] = 0.0
         depth = max(1, np.count_nonzero(values, axis=1).max())
         rows = np.sqrt(values[:, -depth:, None]) * vectors[..., -depth:].conj().mT
-        return Paths(np.ascontiguousarray(rows))
+        return Paths(frozen(np.ascontiguousarray(rows)))
 
     @classmethod
     def describe(cls, value: Any) -> str:
