@@ -105,3 +105,16 @@ def test_json_has_the_phases(here):
 def test_bad_hardware_is_refused_by_its_flag(here, options, words):
     np.savez("s.npz", H=DIRECT[0], G=INCIDENT[0], R=REFLECTED[0])
     assert words in refused(f"solve s.npz --variable H {OPTIONS} {options}")
+
+
+def test_a_user_without_a_direct_path_still_needs_a_sound_error(here):
+    variances = [0.01, 0.01, np.nan, 0.01, 0.01]
+    np.savez("s.npz", H=0 * DIRECT[0], G=INCIDENT[0], R=REFLECTED[0], V=variances)
+    message = refused(f"solve s.npz {SURFACE} {OPTIONS} --error-variance V")
+    assert "V must be finite and not negative, but is nan for user 2" in message
+
+
+def test_a_surfaces_elements_have_no_receive_antennas(here):
+    np.savez("s.npz", H=DIRECT, G=INCIDENT, R=REFLECTED)
+    message = refused(f"solve s.npz --axes receive,users,antennas {SURFACE} {OPTIONS}")
+    assert "--incident: G (2, 3, 3) has 2 receive antennas for each element" in message

@@ -211,7 +211,8 @@ class _File(Source):
         else:
             values = self._of_item(self._file.each_user(name, by_antenna))[..., users, :]
         bad = ~(np.isfinite(values) & (values >= 0))
-        if (matters := bad & ~inputs.blocked_users(self._data)[..., None]).any():
+        blocked = inputs.blocked_users(self._data, direct="incident" in self.given)
+        if (matters := bad & ~blocked[..., None]).any():
             place = tuple(np.argwhere(matters)[0])
             raise InputError(
                 f"{name} must be finite and not negative, but is "

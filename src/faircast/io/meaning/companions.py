@@ -89,7 +89,13 @@ class Companions:
             return [next(ordered) if at in places else axis for at, axis in enumerate(axes)]
 
         wanted = f"the elements, as users, and then the {self._layout.antennas} antennas"
-        return self._links(self._like_channels(name, elements_first, wanted))
+        layout = self._like_channels(name, elements_first, wanted)
+        if count := layout.inner.get("receive"):
+            raise InputError(
+                f"{layout.variable} has {count} receive antennas for each element, and an element "
+                "has one. Leave that axis out."
+            )
+        return self._links(layout)
 
     def reflected(self, name: str) -> ComplexArray:
         """(..., the file's users, subcarriers, receive, elements), stored as the channels are."""
