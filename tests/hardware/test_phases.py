@@ -234,7 +234,7 @@ def posed(channels=H, power=1, **models):
         (lambda: PhaseShifters(2, subarrays="no"), "subarrays"),
         (lambda: Surface(INCIDENT, REFLECTED, bits=0), "bits"),
         (lambda: Surface(INCIDENT[0], REFLECTED), "incident"),
-        (lambda: posed(surface=Surface(INCIDENT.T, REFLECTED)), "incident has shape"),
+        (lambda: posed(surface=Surface(INCIDENT.T, REFLECTED)), "incident has.*12 elements, 8"),
         (lambda: posed(surface=Surface(INCIDENT, REFLECTED[:, 1:])), "6 users, 12 elements"),
         (lambda: posed(surface=Surface(np.nan * INCIDENT, REFLECTED)), "incident has NaN"),
         (

@@ -126,3 +126,8 @@ def test_a_message_does_not_repeat_a_large_argument():
     with pytest.raises(InputError, match="channels must hold numbers") as caught:
         Problem({"H": H.tolist() * 100}, GROUPS, power=1)
     assert len(str(caught.value)) < 900
+
+
+def test_further_axes_are_refused_with_both_remedies():
+    with pytest.raises(InputError, match=r"solve_batch for leading axes, or Channels for receive"):
+        Problem(np.ones((6, 2, 8)), GROUPS, power=1)

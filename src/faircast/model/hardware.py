@@ -227,7 +227,8 @@ class Surface(Definition):
         """With the direct paths, (users, subcarriers, receive, antennas)."""
         sizes = dict(zip((*_LINKS, "antennas"), direct.shape, strict=True))
         incident, reflected = np.asarray(self.incident), np.asarray(self.reflected)
-        sizes["elements"] = incident.shape[-2]
+        reaches = incident.shape[-1] == sizes["antennas"]  # if not, its rows are no guide either
+        sizes["elements"] = incident.shape[-2] if reaches else reflected.shape[-1]
         if reflected.ndim < 4 and 1 in direct.shape[1:3]:  # an axis of one may be left out
             around = (1, -1) if sizes["receive"] > 1 else (-1, 1)
             reflected = reflected.reshape(len(reflected), *around, reflected.shape[-1])

@@ -47,7 +47,9 @@ def numeric_array(value: Any, name: str, kinds: str = "iufc") -> AnyArray:
 def channel_matrix(value: Any, layout: str = "(users, antennas)") -> AnyArray:
     array = numeric_array(value, "channels")
     if array.ndim != 2 or array.size == 0:
-        remedy = " Use solve_batch for leading axes." if array.ndim > 2 else ""
+        remedy = (array.ndim > 2) * (
+            " Use solve_batch for leading axes, or Channels for receive antennas and subcarriers."
+        )
         raise InputError(
             f"channels must be a non-empty matrix {layout}, but has shape {array.shape}.{remedy}"
         )
