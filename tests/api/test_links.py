@@ -232,6 +232,7 @@ def spoilt(place, value):
         (lambda: Channels(np.ones((6, 2, 4)), "users,recieve,antennas"), "Did you mean 'receive'"),
         (lambda: Covariances(np.ones((6, 2, 4))), r"\(users, antennas, antennas\)"),
         (lambda: spoilt((3, 0, 2), 9), r"user 3 has .* not Hermitian: entry \(0, 2\)"),
+        (lambda: spoilt((3, 1, 1), 9j), r"entry \(1, 1\) is not real"),
         (lambda: spoilt((2, 1, 1), -1), "user 2 has a negative eigenvalue"),
         (lambda: spoilt((1, 1, 1), np.nan), "user 1 has NaN"),
         (lambda: spoilt(5, 0), "user 5 has an all-zero"),

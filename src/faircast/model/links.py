@@ -129,10 +129,10 @@ class Covariances(ManyRows):
         uneven = skew > _ROUNDING * np.abs(matrices).max(axis=(1, 2), keepdims=True)
         if uneven.any():
             row, column = map(index, np.argwhere(uneven)[0, 1:])
+            wanted = "real" if row == column else f"the conjugate of ({column}, {row})"
             _refuse(
                 uneven.any(axis=(1, 2)),
-                f"a matrix that is not Hermitian: entry ({row}, {column}) is not the conjugate of "
-                f"({column}, {row})",
+                f"a matrix that is not Hermitian: entry ({row}, {column}) is not {wanted}",
             )
         values, vectors = np.linalg.eigh(0.5 * (matrices + matrices.conj().mT))
         if (negative := values[:, 0] < -_ROUNDING * values[:, -1]).any():
