@@ -65,7 +65,7 @@ class LeastPower:
             found = self._power(beams)
             floor, tight = find_floor(self._problem, outcome, found, way, self._request.watch)
             if thorough:
-                merits = 1 / found, 1 / floor.power
+                merits = 1 / found, 1 / (floor.power + 1e-300)  # a loose floor may be zero
                 outcome = search_further(
                     self._problem, outcome, *merits, self._request, LEAST_POWER
                 )
