@@ -4,6 +4,7 @@ A solve and `problem.sinr` run this one piece of machine code, so they agree to 
 """
 
 import math
+import threading
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from faircast.kernels.structs import (
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 
 INSIDE = 1 - 1e-14  # on an amplitude, so that no rounding takes the power over a limit
+_SMALL = 2**15  # entries of the channels
+_latest = threading.local()
 
 
 class Sheet(Struct):
@@ -84,14 +87,17 @@ def exact_sinr(
     channels: ComplexArray, groups: IntArray, noise: FloatArray, beams: ComplexArray, rank: int
 ) -> FloatArray:
     """(..., users), for channels, noise and beams that have the same leading axes."""
-    items = math.prod(noise.shape[:-1])
-
-    def stacked(array: ComplexArray) -> ComplexArray:
-        return np.ascontiguousarray(array, np.complex128).reshape(items, *array.shape[-2:])
-
-    each_noise = np.ascontiguousarray(noise, np.float64).reshape(items, len(groups))
-    sheet = new_sheet(np.ascontiguousarray(groups), each_noise, stacked(beams), rank)
-    sheet.channels = stacked(channels)
     ((_, grade),) = compiled_hooks(Exact)
+    shapes = (items := math.prod(noise.shape[:-1]), *beams.shape[-2:]), rank, groups.tobytes()
+    known, sheet = vars(_latest).pop("sheet", (None, None))
+    if known != shapes:
+        blank = np.empty((items, len(groups))), np.empty(shapes[0], np.complex128)
+        sheet = new_sheet(groups.copy(), *blank, rank)
+    rows = np.ascontiguousarray(channels, np.complex128)
+    sheet.channels = rows.reshape(items, *rows.shape[-2:])
+    sheet.noise[:], sheet.beams[:] = noise.reshape(items, -1), beams.reshape(shapes[0])
     grade(sheet)
-    return sheet.sinr.reshape(noise.shape)
+    sinr = sheet.sinr.reshape(noise.shape).copy()
+    if rows.size <= _SMALL:  # building a sheet would take longer than grading it
+        _latest.sheet = shapes, sheet
+    return sinr

@@ -70,8 +70,8 @@ def _host_lanes() -> int:
     return 4 if features.get("avx512f") else 2 if features.get("avx") else 1
 
 
-def _block(width: int, accumulate: bool = False, rows: int = 1) -> Any:
-    """`out[:width] = Σⱼ x[j] * b[j, :width]` for complex numbers, summed in registers; or `+=`.
+def _block(width: int, registers: int = 1, rows: int = 1, accumulate: bool = False) -> Any:
+    """`out = Σⱼ x[j] * b[j]`, or `+=`, for as many complex numbers as `registers` of `width` hold.
 
     The arguments are addresses and strides in bytes. `sign` is -1 to conjugate x. LLVM's own
     vectoriser does poorly on rows this short: it keeps the sums in memory. Any further `rows`
@@ -94,27 +94,26 @@ def _block(width: int, accumulate: bool = False, rows: int = 1) -> Any:
         def further(base: Any, stride: Any, row: int) -> Any:
             return builder.add(base, builder.mul(stride, stride.type(row)))
 
-        sums = [
-            [cgutils.alloca_once_value(builder, vector(None)) for _ in "ri"] for _ in range(rows)
-        ]
+        places = [(row, register) for row in range(rows) for register in range(registers)]
+        sums = {p: [cgutils.alloca_once_value(builder, vector(None)) for _ in "ri"] for p in places}
+        size = out.type(16 * width)
         with cgutils.for_range(builder, depth) as loop:
-            entries = builder.load(at(b, builder.mul(loop.index, b_stride), vector), align=8)
-            for row, parts in enumerate(sums):
+            for (row, register), parts in sums.items():
+                source = at(further(b, size, register), builder.mul(loop.index, b_stride), vector)
                 start = further(x, builder.mul(depth, x_stride), row)
                 factor = at(start, builder.mul(loop.index, x_stride), _DOUBLE)
+                entries = builder.load(source, align=8)
                 for part, total in enumerate(parts):  # x's real part, then its imaginary part
                     scalar = builder.load(builder.gep(factor, [_INT32(part)]))
                     term = builder.fmul(spread(scalar), entries, flags=fast)
                     builder.store(builder.fadd(builder.load(total), term, flags=fast), total)
-        for row, parts in enumerate(sums):
+        swap = lanes([lane ^ 1 for lane in range(2 * width)])
+        signs = builder.fmul(spread(sign), vector([-1.0, 1.0] * width))
+        for (row, register), parts in sums.items():
             by_real, by_imaginary = (builder.load(total) for total in parts)
-            swap = lanes([lane ^ 1 for lane in range(2 * width)])
-            times_i = builder.fmul(
-                builder.shuffle_vector(by_imaginary, by_imaginary, swap),
-                builder.fmul(spread(sign), vector([-1.0, 1.0] * width)),
-            )
+            times_i = builder.fmul(builder.shuffle_vector(by_imaginary, by_imaginary, swap), signs)
             result = builder.fadd(by_real, times_i)
-            target = at(further(out, b_stride, row), out.type(0), vector)
+            target = at(further(out, b_stride, row), builder.mul(size, size.type(register)), vector)
             if accumulate:
                 result = builder.fadd(result, builder.load(target, align=8))
             builder.store(result, target, align=8)
@@ -132,10 +131,10 @@ def _block(width: int, accumulate: bool = False, rows: int = 1) -> Any:
 NARROW = _host_lanes()
 WIDE = 4 * NARROW  # eight registers of sums hide the latency of a multiply-add
 single_block = _block(1)
-narrow_block, double_block, triple_block, wide_block = (_block(n * NARROW) for n in (1, 2, 3, 4))
+narrow_block, double_block, triple_block, wide_block = (_block(NARROW, n) for n in (1, 2, 3, 4))
 TALL = 4
 tall_block = _block(NARROW, rows=TALL)
-wide_update = _block(WIDE, accumulate=True)
+wide_update = _block(NARROW, 4, accumulate=True)
 
 
 def _declare_address(_: Any, array: Any) -> Any:

@@ -106,7 +106,7 @@ class Struct:
         for offset, entry in compiled_hooks(kind):
             _POINTER.pack_into(memory, offset, entry.load())
         for name, value in fields.items():
-            setattr(self, name, value)
+            layout.fields[name].store(self, value)
 
     if not typing.TYPE_CHECKING:  # so that a misspelt field is a type error
 

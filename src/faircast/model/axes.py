@@ -103,12 +103,13 @@ def mapped(record: _Record, change: Callable[[Any, Axes, str], Any]) -> _Record:
         return kind(mapped(each, change) for each in record)  # type: ignore[attr-defined]
     if isinstance(record, tuple):
         axes = declared(kind)
-        return kind._make(
-            change(value, axes[name], name)
-            if name in axes and value is not None
-            else mapped(value, change)
-            for name, value in zip(kind._fields, record, strict=True)
-        )
+        values = list(record)
+        for at, (name, value) in enumerate(zip(kind._fields, record, strict=True)):
+            if value is not None and name in axes:
+                values[at] = change(value, axes[name], name)
+            elif value is not None and not isinstance(value, int | float):
+                values[at] = mapped(value, change)
+        return kind._make(values)
     if not hasattr(kind, "__dataclass_fields__"):
         return record
     record = copy.copy(record)  # whose values were checked once, and need not be again

@@ -169,6 +169,8 @@ class Normalised(NamedTuple):
 
     def on_antennas(self, antennas: IntArray) -> "Normalised":
         """The problem in which the other antennas are silent."""
+        if self.is_plain:  # a selection tries thousands
+            return self.in_coordinates(self.channels.take(antennas, -1))
         return take(self, "antennas", antennas, self.channels.shape[-1])
 
     def louder(self, factor: float) -> "Normalised":
