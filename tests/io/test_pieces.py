@@ -161,3 +161,10 @@ def test_cells_that_are_named_as_deepmimos_are_pieces_too():
 
 def test_inspect_names_many_files_by_a_pattern():
     assert "solve 'u*.npy' --groups" in run(f"inspect {' '.join(files('u{}.npy', H))}").stdout
+
+
+def test_a_doubt_about_any_piece_is_heard(here):
+    (here / "u1.csv").write_text("user,h1,h2\na,1+1j,2j\nb,3j,1\n")
+    (here / "u2.csv").write_text("user,h1,h2\nc,1+2j,2j\nd,3j,1+1j\nTotal,9j,7+1j\n")
+    with pytest.warns(UserWarning, match="In u2: Line 4 was read as a user"):
+        assert load_channels("u*.csv").channels.shape == (5, 2)

@@ -279,6 +279,15 @@ def _misfit(layout: Layout, selection: Selection, grouping: Grouping | None) -> 
     return None
 
 
+def _further_doubts(cells: tuple[Variable, ...], known: list[str]) -> list[str]:
+    """What reading these tables left open, each with the first piece that gave cause."""
+    places: dict[str, str] = {}
+    for cell in cells:
+        for doubt in cell.table.doubts if cell.table else ():
+            places.setdefault(doubt, cell.name)
+    return [f"In {name}: {doubt}" for doubt, name in places.items() if doubt not in known]
+
+
 def _joined_cells(
     contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
 ) -> tuple[Layout, Grouping | None]:
@@ -315,6 +324,7 @@ def _joined_cells(
             what = "number of antennas" if other.antennas != first.antennas else "further axes"
             raise InputError(f"{first.variable} and {other.variable} do not have the same {what}.")
     remark_on(contents, first, selection)
+    contents.doubts += _further_doubts(variable.cells, contents.doubts)
     joined = np.concatenate(blocks, axis)
     joined = joined.reshape(*joined.shape[:-1], first.length("sites"), -1)
     roles = [*["batch"] * axis, "users", *first.inner, "sites", "antennas"]
