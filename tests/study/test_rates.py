@@ -62,3 +62,4 @@ def test_own_beams_over_the_limit_are_marked():
     trials = faircast.run_study(spec, workers=1).set_index("method")
     assert trials["status"].to_dict() == {"matched": "converged", "loud": "scaled_down"}
     assert "times the power allowed" in trials["reason"]["loud"]
+    assert trials["reason"]["loud"].startswith("loud used")

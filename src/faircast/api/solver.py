@@ -26,16 +26,21 @@ from faircast.relaxation.least_power import Answer, LeastPower
 _WAYS: dict[object, Way] = {True: Way.SEARCH, "tight": Way.TIGHT, "cheap": Way.CHEAP}
 
 
-class ChangedBeams(UserWarning):
-    """A caller's function gave beams that could not be sent as they were."""
+class Noted:
+    """A caller's function. What has to be changed in its beams goes to `changes`, unwarned."""
+
+    def __init__(self, function: Callable[[Any], Any], name: str) -> None:
+        self._function, self.__name__ = function, name
+        self.changes: list[str] = []
+
+    def __call__(self, problem: Any) -> Any:
+        return self._function(problem)
 
 
 class Solver:
     """Checked options, for any problems of one shape."""
 
-    warn: Callable[[str], object] = staticmethod(
-        functools.partial(warnings.warn, category=ChangedBeams, stacklevel=4)
-    )
+    warn: Callable[[str], object] = staticmethod(functools.partial(warnings.warn, stacklevel=4))
     answer = ""  # what messages call a function's result
 
     def __init__(
@@ -49,6 +54,8 @@ class Solver:
     ) -> None:
         own = callable(method) and not isinstance(method, type)
         self.function = method if own else None
+        if isinstance(method, Noted):
+            self.warn = method.changes.append
         if own:
             self.name, self.settings = getattr(method, "__name__", type(method).__name__), None
         else:

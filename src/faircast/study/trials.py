@@ -3,7 +3,6 @@
 import contextlib
 import math
 import time
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +11,14 @@ from faircast.api import bounds
 from faircast.api.batch import run_items
 from faircast.api.jobs import JOBS
 from faircast.api.solve import solve
-from faircast.api.solver import ChangedBeams, Solver
+from faircast.api.solver import Noted
 from faircast.api.threads import one_blas_thread
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import SPEC, addressing
 from faircast.model.declarations import resolve
 from faircast.model.errors import InputError
-from faircast.model.problem import Problem, QosProblem, normalised_form
-from faircast.model.solution import PowerSolution, Status, has_answer
+from faircast.model.problem import Problem, QosProblem
+from faircast.model.solution import PowerSolution, Solution, Status, has_answer
 from faircast.model.units import to_db
 from faircast.model.watch import Watch
 from faircast.study.entrants import Entrant
@@ -101,66 +100,37 @@ class Grader:
         except InputError as error:
             return Grade(status=Status.INVALID_INPUT.value, reason=str(error))
         seed = (self._study.seed + (0 if entrant.method in ("fast", None) else trial)) % 2**63
+        options |= entrant.options(point.job, seed)
+        own = None
+        if callable(entrant.method):
+            options["method"] = own = Noted(entrant.method, entrant.table["method"])
         try:
-            if point.job == "minimize_power" and callable(entrant.method):
-                return _own_least_power(entrant, problem, seed)
             if point.job != "solve":
-                options |= entrant.options(point.job, seed)
-                if callable(entrant.method):
-                    return _own_method(point.job, problem, options)
                 found = resolve(JOBS[point.job].function)(problem, **options)
                 floor = entrant.method is None and has_answer(found)
-                return _floor(problem, found) if floor else _graded(point.job, found)
-            if entrant.method is None:
-                return _bound(problem)
-            known = point.describe(draw, error=None).call()[0] if entrant.ignore_error else problem
-            return _max_min(entrant, known, problem, seed)
+                grade = _floor(problem, found) if floor else _graded(point.job, found)
+            elif entrant.method is None:
+                grade = _bound(problem)
+            else:
+                blind = entrant.ignore_error
+                known = point.describe(draw, error=None).call()[0] if blind else problem
+                grade = _max_min(solve(known, **options), known, problem)
         except (Exception, SystemExit) as error:
             return Grade(reason=f"{type(error).__name__}: {error}")
+        if own is None or not own.changes or math.isnan(grade.objective):
+            return grade
+        status = SCALED_UP if self._study.least_power else SCALED_DOWN
+        return grade._replace(status=status, reason=" ".join(own.changes))
 
 
-def _max_min(entrant: Entrant, known: Problem, problem: Problem, seed: int) -> Grade:
-    """Beams that are designed for `known`, and graded under `problem`."""
-    excesses: list[str] = []
-    if callable(entrant.method):
-        solver = Solver(normalised_form(known), entrant.method, entrant.effort, False, seed)
-        solver.name, solver.warn = entrant.table["method"], excesses.append
-        found = solver.solve(known, None, Watch(entrant.time_limit))
-    else:
-        found = solve(known, **entrant.options("solve", seed))
+def _max_min(found: Solution, known: Problem, problem: Problem) -> Grade:
+    """Beams that were designed for `known`, graded under `problem`."""
     figures, status = (found.objective, found.min_sinr_db), found.status
     if known.error is not problem.error:
         delivered = problem.sinr(found.beamformers, getattr(found, "reflection", None))
         figures = float((delivered / problem.weights).min()), to_db(float(delivered.min()))
         status = Status.CONVERGED if status == Status.OPTIMAL else status
-    ending = SCALED_DOWN if excesses else status.value
-    return Grade(*figures, found.seconds, ending, found.iterations, " ".join(excesses))
-
-
-def _own_method(job: str, problem: Problem, options: dict[str, Any]) -> Grade:
-    """What the job says of beams that it had to change goes into the trial's row."""
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", ChangedBeams)
-        found = resolve(JOBS[job].function)(problem, **options)
-    changes = " ".join(str(each.message) for each in said if each.category is ChangedBeams)
-    grade = _graded(job, found)
-    changed = changes and has_answer(found)
-    return grade._replace(status=SCALED_DOWN, reason=changes) if changed else grade
-
-
-def _own_least_power(entrant: Entrant, problem: QosProblem, seed: int) -> Grade:
-    changes: list[str] = []
-    solver = Solver(
-        normalised_form(problem, QosProblem), entrant.method, "normal", False, seed, True
-    )
-    solver.name, solver.warn = entrant.table["method"], changes.append
-    found = solver.minimize(problem, None, Watch(entrant.time_limit))
-    grade = _graded("minimize_power", found)
-    return (
-        grade._replace(status=SCALED_UP, reason=" ".join(changes))
-        if changes and has_answer(found)
-        else grade
-    )
+    return Grade(*figures, found.seconds, status.value, found.iterations)
 
 
 def _graded(job: str, found: Any) -> Grade:
