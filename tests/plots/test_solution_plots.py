@@ -7,6 +7,7 @@ from faircast import (
     BoundedError,
     InputError,
     Problem,
+    maximize_rate,
     plot_convergence,
     plot_pattern,
     plot_sinr,
@@ -113,3 +114,12 @@ def test_users_have_the_files_numbers(here, saved):
     admitted, refused, level = (line.get_xdata().tolist() for line in saved[0].axes[0].lines)
     assert (admitted, refused, level) == ([2, 5], [4], [1.5, 3, 4.5, 5.5])
     assert saved[1].axes[0].lines[0].get_xdata().tolist() == [2, 4, 5]
+
+
+def test_a_pattern_shows_the_common_beam_of_split_rates():
+    problem = Problem(gaussian(0, 6, 2), np.arange(6) % 3, power=1000)
+    found = maximize_rate(problem, "min", rate_splitting=True)
+    ax = plot_pattern(found, "linear")
+    broadside = abs(found.common_beamformer.sum()) ** 2 / found.power
+    assert ax.get_legend().get_texts()[-1].get_text() == "common"
+    assert np.interp(0, *ax.lines[-1].get_data()) == pytest.approx(10 * np.log10(broadside))

@@ -23,6 +23,7 @@ from faircast.plots.solution import (
     mark_zeros,
     plot_convergence,
     plot_sinr,
+    with_common_beam,
 )
 
 _MOST_PATTERNS = 7  # of a schedule's slots
@@ -52,7 +53,7 @@ def save_overview(
             slots = range(min(len(result.shares), _MOST_PATTERNS))
             panels += [partial(_plot_slot, pattern, result, slot) for slot in slots]
         elif result.beamformers.any():
-            panels.insert(1, partial(pattern, beams=result.beamformers))
+            panels.insert(1, partial(pattern, beams=with_common_beam(result)))
     figure, axes = style.new_figure(len(panels))
     for draw, ax in zip(panels, axes, strict=True):
         draw(ax)

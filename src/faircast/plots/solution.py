@@ -130,8 +130,14 @@ def plot_pattern(
         conjugate: True if the channels came as such columns, as with `Problem.from_columns`.
         order: Antennas are numbered row by row, or column by column as in Sionna and QuaDRiGa.
     """
-    beams, labels = _beamformers(solution), solution.group_labels
+    beams, labels = with_common_beam(solution), solution.group_labels
     return draw_pattern(ax, beams, labels, array, spacing, conjugate, order, elevation_deg)
+
+
+def with_common_beam(solution: Any) -> ComplexArray:
+    """The groups' beams, and then any that they share."""
+    beams, common = _beamformers(solution), getattr(solution, "common_beamformer", None)
+    return beams if common is None else np.column_stack([beams, common])
 
 
 def draw_pattern(
@@ -144,7 +150,7 @@ def draw_pattern(
     order: str,
     elevation_deg: float = 0.0,
 ) -> Axes:
-    """A silent group has no curve."""
+    """A silent group has no curve. A beam beyond the labels is the common one."""
     shape = array_shape(array, len(beams))
     beams = by_rows(beams, shape, order)
     azimuths = np.linspace(-90, 90, max(721, min(8 * shape[1], 4001)))
@@ -153,10 +159,11 @@ def draw_pattern(
     gains = received_powers(rows, columns, columns.shape[1] // beams.shape[1])
     gains_db = to_db(np.maximum(gains / max(float(np.vdot(beams, beams).real), 1e-300), 1e-30))
     ax, entries = axes_or_new(ax), []
-    for index, label in enumerate(labels):
+    for index in range(beams.shape[1]):
         if beams[:, index].any():
+            name = f"group {labels[index]}" if index < len(labels) else "common"
             style = series_style(index, markevery=[int(gains[:, index].argmax())])
-            entries.append((ax.plot(azimuths, gains_db[:, index], **style)[0], f"group {label}"))
+            entries.append((ax.plot(azimuths, gains_db[:, index], **style)[0], name))
     ax.set(
         xlim=(-90, 90), ylim=(gains_db.max() - 40, gains_db.max() + 3), xticks=range(-90, 91, 30)
     )
