@@ -21,6 +21,7 @@ class Schedule:
     most_steps: int = 1000
     crowded_loss: float = math.inf
     gives_up: bool = False
+    isotropic: bool = False
 
 
 def plan_for(schedule: Schedule, group_size: float) -> Plan:
@@ -30,6 +31,7 @@ def plan_for(schedule: Schedule, group_size: float) -> Plan:
     return Plan(
         rounds=schedule.rounds,
         gives_up=schedule.gives_up,
+        isotropic=schedule.isotropic,
         spares=schedule.spares,
         sweeps=schedule.sweeps,
         most_steps=schedule.most_steps,
@@ -130,7 +132,8 @@ ROUGH = Schedule(
     sweeps=4,
     tolerance=5e-3,
 )
-ROUGH_RANDOM = dataclasses.replace(ROUGH, sweeps=0)
+# Mixes of one row a user span too little of a band to reach all of its optima.
+ROUGH_RANDOM = Schedule(ROUGH.rounds[2:], tolerance=ROUGH.tolerance, isotropic=True)
 NUDGE = Schedule(
     rounds(8, rho=2, spare_weight=1)
     + rounds(25, rho=4, least_gain=0.03)

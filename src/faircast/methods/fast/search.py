@@ -72,7 +72,7 @@ def _begin(search: Search, plan: Plan) -> None:
     fill(search.point.users.share, 1 / len(search.even))
     scale(search.point.limits.share, 1 / total(search.point.limits.share))
     refresh(search, True)
-    draw_beams(search, plan.sweeps)
+    draw_beams(search, plan)
     if search.given_rank:
         mix_in(search)
         reweigh(search, 0.0)

@@ -8,7 +8,7 @@ from faircast.kernels.native import never_inline, part, reals, view
 from faircast.kernels.structs import Floats, Matrix
 from faircast.kernels.vectors import assign, dot, fill, power, scale, scaled
 from faircast.methods.fast.objective import receive
-from faircast.methods.fast.state import Inverse, Search, active, beams_of
+from faircast.methods.fast.state import Inverse, Plan, Search, active, beams_of
 
 _UNSETTLED = 4  # sweeps, after which enough of the random start is left
 _JITTER = 0.2  # of a user's amplitude
@@ -25,14 +25,16 @@ def random_angle(seed: int, index: int) -> float:
 
 
 @kernel
-def draw_beams(search: Search, sweeps: int) -> None:
+def draw_beams(search: Search, plan: Plan) -> None:
     """Beams B_g⁻¹ H_g a_g with random phases in a, which sweeps then align with what users receive.
 
     Random phases also break any symmetry: a real start on real channels would stay real.
     """
     for inverse in search.inverses:
         for g in range(inverse.cluster.first_group, inverse.cluster.end_group):
-            _draw_group(search, inverse, g, sweeps)
+            _draw_group(search, inverse, g, plan.sweeps)
+    for at in range(len(active(search, search.beams)) if plan.isotropic else 0):
+        search.beams[at] = math.cos(random_angle(search.seed, at))
     for term in search.terms:
         term.confine(search, search.beams)
 

@@ -39,6 +39,7 @@ class Plan(Struct):
     rounds: tuple[Round, ...]  # the last one repeats
     spares: int  # further beams a group, in the opening rounds
     sweeps: int  # of the random start
+    isotropic: bool  # whether random weights on the antennas replace that
     most_steps: int
     gives_up: bool  # whether it ends once it is unlikely to beat an earlier search
     tolerance: float  # nepers
