@@ -20,6 +20,7 @@ def _one(antennas: int, count: int, size: int, snr_db: float, peer: Any) -> tupl
         def ours(channels: Any = channels, groups: Any = groups) -> float:
             return faircast.solve(faircast.Problem(channels, groups, power=power)).min_sinr_db
 
+        ours()  # compiles
         theirs = timed(lambda channels=channels: peer(channels, power), 0.03)[0]
         results.append([*timed(ours, 0.03), theirs])
     return tuple(np.mean(results, axis=0))

@@ -85,3 +85,14 @@ def test_a_solve_is_not_changed_by_those_before_or_after_it():
     for each in (first, answer(0)):
         for name in ("beamformers", "sinr", "multipliers", "history"):
             assert (getattr(each, name) == getattr(kept, name)).all()
+
+
+@pytest.mark.parametrize("antennas", [9, 40])  # beside the users' span, and in it
+@pytest.mark.parametrize("snr_db", [20, 70, 130, 160])
+def test_the_history_of_nearly_alike_users_ends_on_what_the_beams_attain(antennas, snr_db):
+    for seed in range(10):
+        H = gaussian(seed, 7, antennas)
+        H[1] = H[0] + 1e-9 * H[1]
+        solution = solve(Problem(H, np.arange(7), power=10 ** (snr_db / 10)))
+        assert abs(db(solution.objective)) < 0.01 or snr_db == 20  # each hears the other's beam
+        assert db(solution.history[-1] / solution.objective) < 1e-3

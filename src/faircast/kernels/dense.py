@@ -13,6 +13,7 @@ from faircast.kernels.vectors import fill, scaled
 from faircast.model.arrays import ComplexArray
 
 FULL, UPPER, LOWER = 0, 1, -1  # a matrix's shape; its adjoint's is the negative
+_NEAREST_OPERAND = 64 * 64  # entries of a matrix that mostly stays in the first-level cache
 _SMALL_OPERAND = 128 * 128  # entries of a matrix that stays in the second-level cache
 _SMALL_PRODUCT = 96**3  # multiply-adds
 _FEW_ROWS = 16  # BLAS would spend as long packing the other operand as multiplying
@@ -57,7 +58,7 @@ def multiply(out: ComplexArray, a: ComplexArray, b: ComplexArray) -> None:
         native.zgemm(_PLAIN, _PLAIN, width, rows, depth, 1 + 0j, b, width, a, depth, 0j, out, width)
         return
     stride, a_stride = _BYTES * width, _BYTES * depth
-    tiled = 0 if small else width // WIDE * WIDE
+    tiled = width // WIDE * WIDE if b.size > _NEAREST_OPERAND else 0
     if tiled:  # each tile of b is read from memory once, for all the rows
         fill(reals(out), 0.0)
         for first in range(0, depth, _TILE):

@@ -18,6 +18,7 @@ from faircast.kernels.structs import (
     Struct,
     compiled_hooks,
     hook,
+    room,
 )
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 
@@ -78,8 +79,8 @@ def new_sheet(
         beams=beams,
         rank=rank,
         sinr=np.empty((items, len(groups))),
-        padded=np.zeros((antennas, width), np.complex128),
-        received=np.empty((len(groups), width), np.complex128),
+        padded=room(antennas, width),
+        received=room(len(groups), width),
     )
 
 

@@ -105,8 +105,10 @@ def models_in(problem: "Normalised") -> list[str]:
 
 def provided(problem: "Normalised", what: str) -> Any:
     """A model's own `search`, `bound` or `floor`, if it has one. The last in the table wins."""
-    paths = [path for name in models_in(problem) if (path := getattr(MODELS[name], what))]
-    return resolve(paths[-1]) if paths else None
+    for model in () if problem.is_plain else reversed(MODELS.values()):
+        if (path := getattr(model, what)) and model.kind.is_in(problem):
+            return resolve(path)
+    return None
 
 
 def given_models(keywords: Mapping[str, Any]) -> list[Definition]:

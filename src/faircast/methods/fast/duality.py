@@ -14,12 +14,23 @@ from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import cholesky, gram, multiply, whitener
 from faircast.kernels.native import reals, view
 from faircast.kernels.structs import FloatMatrix, Floats, Ints, Matrix, room
-from faircast.kernels.vectors import assign, clipped, dot, fill, power, scale, smallest, total
+from faircast.kernels.vectors import (
+    assign,
+    clipped,
+    dot,
+    fill,
+    power,
+    scale,
+    scaled,
+    smallest,
+    total,
+)
 from faircast.methods.fast.objective import evaluate, receive
 from faircast.methods.fast.search import keep_if_best
 from faircast.methods.fast.state import CONVERGED, Plan, Runner, Search, active
 
 _MOST_ITERATIONS = 60  # it usually takes under ten. Beyond these, the general search takes over.
+_TRUSTED = 1e8  # Σ q‖h‖², beyond which rounding may keep the beams from the uplink's ratios
 _TRANSPOSED = ord("T")
 
 
@@ -27,7 +38,7 @@ class Duality(Runner):
     title = "the fixed point for one user a group"
 
     overlaps: Matrix  # (users, users): Γ = HHᴴ; empty with more users than dimensions
-    matrix: Matrix  # (dimensions, dimensions): Γ + diag(1/q), or else I + Hᴴ diag(q) H
+    matrix: Matrix  # Γ + diag(1/q), or else I + Hᴴ diag(q) H
     triangle: Matrix
     root: Matrix  # the matrix's inverse is rootᴴ root
     filters: Matrix  # (users, dimensions), scratch until they are found
@@ -47,11 +58,17 @@ class Duality(Runner):
             assign(uplink, 1.0, search.even)
         if len(self.overlaps):
             gram(self.overlaps, search.clusters[0].columns)
-        if _balance(self, search, plan.tolerance) and _send(self, search):
+        if not (_balance(self, search, plan.tolerance) and _send(self, search)):
+            return
+        promised = smallest(self.ratios)
+        if dot(uplink, search.gains) > _TRUSTED:
             evaluate(search, active(search, search.beams))
-            history[0] = keep_if_best(search)
-            if progress.record > smallest(self.ratios) * (1 - plan.tolerance):
-                progress.ending = CONVERGED
+            keep_if_best(search)
+        elif promised > progress.record:
+            progress.record = promised
+            assign(active(search, search.best), 1.0, search.beams)
+        if progress.record > promised * (1 - plan.tolerance):
+            history[0], progress.ending = progress.record, CONVERGED
 
 
 @kernel
@@ -116,32 +133,35 @@ def _send(form: Duality, search: Search) -> bool:
     rows, system, powers = search.clusters[0].rows, form.system, form.powers
     users, beams = len(rows), view(search.beams, 0, len(rows), rows.shape[1])
     gram(form.matrix, form.root)
-    if len(form.overlaps):
+    received = view(search.point.received, 0, users, users)
+    if len(form.overlaps):  # with M = (Γ + diag(1/q))⁻¹, users receive I − diag(1/q) M
         multiply(beams, form.matrix, rows)
+        for g in range(users):
+            for k in range(users):
+                received[g, k] = scaled(form.matrix[g, k], 1 / search.multipliers[k])
+            sinr = form.ratios[g] * search.weights[g]
+            received[g, g] = sinr / (1 + sinr)
     else:
         multiply(beams, rows, form.matrix)
+        receive(search, search.beams)
     for k in range(users):
-        scale(reals(beams[k]), 1 / math.sqrt(dot(reals(beams[k]), reals(beams[k]))))
-    receive(search, search.beams)
-    for k in range(users):
-        powers[k] = form.ratios[k] * search.weights[k] / power(search.point.received[k, k])
-        for g in range(users):
-            system[k, g] = -powers[k] * power(search.point.received[g, k])
-        system[k, k] = 1.0
+        for g in range(users):  # in units of each beam's own user's power
+            system[k, g] = -power(received[g, k]) / power(received[g, g])
+        system[k, k], powers[k] = 1 / (form.ratios[k] * search.weights[k]), 1.0
     if native.dgetrf(users, users, system, users, form.pivots):
         return False
     native.dgetrs(_TRANSPOSED, users, 1, system, users, form.pivots, powers, users)
     for k in range(users):
-        scale(reals(beams[k]), math.sqrt(powers[k]))
+        scale(reals(beams[k]), math.sqrt(powers[k] / power(received[k, k])))
     return smallest(powers) > 0
 
 
 def build(search: Search) -> Runner:
     users, size = search.clusters[0].rows.shape
-    square = users if users == size else 0
+    square, side = users if users <= size else 0, min(users, size)
     return Duality(
         overlaps=room(square, square),
-        **{name: room(size, size) for name in ("matrix", "triangle", "root")},
+        **{name: room(side, side) for name in ("matrix", "triangle", "root")},
         filters=room(users - square, size),
         **{name: np.empty(users) for name in ("ratios", "powers")},
         system=np.empty((users, users)),

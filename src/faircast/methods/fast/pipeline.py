@@ -50,7 +50,7 @@ def _solve_item(stack: Stack, item: int) -> None:
         stack.ending[item] = DEPENDENT
         return
     if stack.given_rank:
-        _load_start(stack, beams)
+        _load_start(stack, channels, beams)
     else:
         fill(stack.multipliers[item], 0.0)
         assign(stack.prices[item], 1.0, stack.even_prices)
@@ -58,8 +58,7 @@ def _solve_item(stack: Stack, item: int) -> None:
     stack.ending[item] = STOPPED
     if not stack.search.stop[0]:
         make_attempts(stack, item)
-        _lift(stack, beams)
-        _turn(stack, channels, beams)
+        _lift(stack, channels, beams)
 
 
 @kernel
@@ -152,29 +151,35 @@ def _load_channels(stack: Stack, channels: Matrix) -> bool:
 
 
 @kernel
-def _exchange(stack: Stack, outside: Matrix, inside: Floats, inward: bool) -> None:
-    """Copy beams between the caller's columns and the search's rows."""
+def _exchange(stack: Stack, channels: Matrix, outside: Matrix, inward: bool) -> None:
+    """Copy beams between the caller's columns and the search's rows.
+
+    A beam's common phase is free. It leaves so that its group's first user receives a positive
+    amplitude.
+    """
     never_inline()
+    inside = reals(stack.span.beams) if stack.reduced else stack.kept
     rank, at = stack.search.final_rank, 0
     for cluster in stack.search.clusters:
         antennas = stack.span.antennas if stack.reduced else cluster.antennas
         for row in range(rank * cluster.first_group, rank * cluster.end_group):
-            column, beam = (
-                rank * stack.labels[row // rank] + row % rank,
-                view(inside, at, 1, len(antennas)),
-            )
-            at += len(antennas)
+            label, beam = stack.labels[row // rank], view(inside, at, 1, len(antennas))[0]
+            column, first = rank * label + row % rank, channels[stack.first_users[label]]
+            at, amplitude = at + len(antennas), 0j
             for n in range(len(antennas)):
                 if inward:
-                    beam[0, n] = outside[antennas[n], column]
-                else:
-                    outside[antennas[n], column] = beam[0, n]
+                    beam[n] = outside[antennas[n], column]
+                amplitude += first[antennas[n]] * beam[n]
+            size = math.sqrt(power(amplitude))
+            phase = scaled(amplitude.conjugate(), 1 / size) if size > 0 else 1 + 0j
+            for n in range(0 if inward else len(antennas)):
+                outside[antennas[n], column] = beam[n] * phase
 
 
 @kernel
-def _load_start(stack: Stack, beams: Matrix) -> None:
+def _load_start(stack: Stack, channels: Matrix, beams: Matrix) -> None:
     span, factor = stack.span, stack.search.clusters[0].columns
-    _exchange(stack, beams, reals(span.beams) if stack.reduced else stack.kept, True)
+    _exchange(stack, channels, beams, True)
     if stack.reduced:
         start = view(stack.kept, 0, len(span.beams), len(span.rows))
         multiply(start, span.beams, span.columns)
@@ -182,26 +187,13 @@ def _load_start(stack: Stack, beams: Matrix) -> None:
 
 
 @kernel
-def _lift(stack: Stack, beams: Matrix) -> None:
+def _lift(stack: Stack, channels: Matrix, beams: Matrix) -> None:
     span, factor = stack.span, stack.search.clusters[0].columns
     if stack.reduced:
         best = view(stack.kept, 0, len(span.beams), len(span.rows))
         divide(best, factor, True)
         multiply(span.beams, best, span.rows)
-    _exchange(stack, beams, reals(span.beams) if stack.reduced else stack.kept, False)
-
-
-@kernel
-def _turn(stack: Stack, channels: Matrix, beams: Matrix) -> None:
-    """A beam's common phase is free: let its group's first user receive a positive amplitude."""
-    for column in range(beams.shape[1]):
-        row, amplitude = channels[stack.first_users[column // stack.search.final_rank]], 0j
-        for n in range(len(row)):
-            amplitude += row[n] * beams[n, column]
-        size = math.sqrt(power(amplitude))
-        phase = scaled(amplitude.conjugate(), 1 / size) if size > 0 else 1 + 0j
-        for n in range(len(row)):
-            beams[n, column] *= phase
+    _exchange(stack, channels, beams, False)
 
 
 @kernel

@@ -115,9 +115,11 @@ def posed(
     )
     # One user a group is convex as it stands, and the worst case is known for one beam only.
     single = users * depth == count or not problems.is_searched_exactly
+    textbook = plain and run.goal is MAX_MIN and run.observer is None
+    if textbook and single and rank == 1:  # duality needs only HHᴴ: the span just saves memory
+        reducible &= antennas > 4 * users
     reduced = reducible and antennas > listeners and (plain or is_rotation_invariant(problems))
     serving = None if problems.serving is None else problems.serving.tobytes()
-    textbook = plain and run.goal is MAX_MIN and run.observer is None
     hardware = None if plain else problems.hardware
     shape = Shape(
         items, listeners, antennas, len(limits.budgets), problems.groups.tobytes(), serving,
