@@ -8,7 +8,7 @@ import math
 
 from faircast.kernels import native
 from faircast.kernels.compiler import kernel
-from faircast.kernels.native import NARROW, WIDE, address, never_inline, reals
+from faircast.kernels.native import NARROW, TALL, WIDE, address, never_inline, part, reals
 from faircast.kernels.vectors import fill, scaled
 from faircast.model.arrays import ComplexArray
 
@@ -72,6 +72,21 @@ def multiply(out: ComplexArray, a: ComplexArray, b: ComplexArray) -> None:
         done = _BYTES * (width - WIDE if tiled else 0)
         target, x = address(out) + i * stride + done, address(a) + i * a_stride
         _row(target, x, a.itemsize, 1.0, address(b) + done, stride, depth, width - done // _BYTES)
+
+
+@kernel
+def multiply_narrow(out: ComplexArray, a: ComplexArray, b: ComplexArray) -> None:
+    """out = a @ b, several rows at once: the sums of one short row would wait for each other."""
+    depth, width = b.shape
+    stride = _BYTES * width
+    done = len(a) // TALL * TALL if width < WIDE and width % NARROW == 0 else 0
+    for row in range(0, done, TALL):
+        x = address(a) + row * _BYTES * depth
+        for at in range(0, stride, _BYTES * NARROW):
+            target = address(out) + row * stride + at
+            native.tall_block(target, x, _BYTES, 1.0, address(b) + at, stride, depth)
+    if done < len(a):
+        multiply(part(out, done, len(a)), part(a, done, len(a)), b)
 
 
 @kernel

@@ -144,15 +144,15 @@ NUDGE = Schedule(
 
 # With hardware, local optima are many. Starts race in long rounds, and the winner is finished.
 RACE = Schedule(
-    rounds(30, 30, rho=2, least_gain=0.01) + rounds(30, 30, rho=4, least_gain=0.01) + _finish(),
+    rounds(30, 30, rho=2, least_gain=0.02) + rounds(30, 30, rho=4, least_gain=0.02) + _finish(),
     sweeps=1,
     tolerance=4e-3,
     gives_up=True,
 )
 LONG_RACE = dataclasses.replace(
     RACE,
-    rounds=rounds(45, 45, rho=2, least_gain=0.01)
-    + rounds(45, 45, rho=4, least_gain=0.01)
+    rounds=rounds(45, 45, rho=2, least_gain=0.02)
+    + rounds(45, 45, rho=4, least_gain=0.02)
     + _finish(),
 )
 LAST_LAP = Schedule(

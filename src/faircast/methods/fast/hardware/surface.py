@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from faircast.kernels.compiler import kernel
-from faircast.kernels.dense import adjoint, multiply
+from faircast.kernels.dense import adjoint, multiply, multiply_narrow
 from faircast.kernels.native import never_inline, part, reals
 from faircast.kernels.structs import Floats, Matrix, Struct, room
 from faircast.kernels.vectors import add, assign, clipped, dot, fill, power, total
@@ -115,7 +115,7 @@ class OneRow(Reflecting):
         assign(active(search, search.beams), 1.0, weights)
         for each in self.paths:
             light(each.lit, each.incident, self)
-            multiply(each.cluster.columns, each.lit, self.columns)
+            multiply_narrow(each.cluster.columns, each.lit, self.columns)
             add(reals(each.cluster.columns), 1.0, reals(each.direct))
             adjoint(each.cluster.rows, each.cluster.columns)
 
@@ -156,11 +156,12 @@ def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
         Paths(
             cluster=each,
             direct=room(*each.columns.shape),
-            incident=np.ascontiguousarray(surface.incident[0].T[each.antennas]),
-            lit=room(len(each.antennas), elements),
+            **{name: room(len(each.antennas), elements) for name in ("incident", "lit")},
         )
         for each in search.clusters
     )
+    for each in paths:
+        each.incident[:] = surface.incident[0].T[each.cluster.antennas]
     free = OneRow(
         **shared_fields(problem, search),
         paths=paths,

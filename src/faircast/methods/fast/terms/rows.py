@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from faircast.kernels import native
 from faircast.kernels.compiler import kernel
-from faircast.kernels.dense import multiply
-from faircast.kernels.native import NARROW, TALL, address, part, reals
+from faircast.kernels.dense import multiply, multiply_narrow
+from faircast.kernels.native import NARROW, part, reals
 from faircast.kernels.structs import Complexes, Floats, Ints, Matrices, Matrix, room
 from faircast.kernels.vectors import assign, fill, power, scaled
 from faircast.methods.fast.inverses import new_inverse
@@ -67,16 +66,7 @@ def receive_rows(
             fill(reals(part(search.point.received[column], 0, len(search.weights))), 0.0)
             for n in range(own.shape[1]):
                 columns[cluster.antennas[n], column] = own[c, n]
-    # A few beams fill one register, whose sums would wait for each other. Take several rows.
-    size, stride = rows.itemsize, rows.itemsize * columns.shape[1]
-    done = len(rows) // TALL * TALL if columns.shape[1] < native.WIDE else 0
-    for row in range(0, done, TALL):
-        x = address(rows) + row * size * len(columns)
-        for at in range(0, stride, size * NARROW):
-            target, b = address(received) + row * stride + at, address(columns) + at
-            native.tall_block(target, x, size, 1.0, b, stride, len(columns))
-    if done < len(rows):
-        multiply(part(received, done, len(rows)), part(rows, done, len(rows)), columns)
+    multiply_narrow(received, rows, columns)
 
 
 @kernel
