@@ -54,6 +54,15 @@ def test_the_whole_berlin_file_is_solved_and_proven():
     assert db(proven) <= -3.8 and solution.upper_bound == pytest.approx(proven, rel=1e-6)
 
 
+def test_admission_in_the_whole_berlin_file_gets_beyond_one_full_group():
+    """One group and what fits beside it is about 580 users. Parts of two groups are over 620."""
+    file = FILES / "quadriga_BERLIN_UMa_NLOS.mat"
+    data = faircast.load_channels(file, axes="antennas,users", conjugate=False)
+    H, groups, noise = data.channels.astype(complex), np.arange(2048) // 512, 10**-12.4
+    found = faircast.admit(faircast.QosProblem(H, groups, targets=4, noise=noise, limits=40))
+    assert (oracles.sinr(H, groups, found.beamformers, noise) >= 4 - 1e-9).sum() > 600
+
+
 @pytest.mark.parametrize("script", ["reported.py", "reported_files.py"])
 def test_the_reported_files_are_all_read_rightly(tmp_path, monkeypatch, script):
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)

@@ -111,8 +111,15 @@ class _Search:
         self.nobody = Served(np.zeros(users, bool), math.inf, silence, zeros, zeros, None)
 
     def run(self) -> Served:
-        searcher, best = self.searcher, self._open()
-        idle, current = 0, best
+        """The early answer's whole groups are often a dead end, so pruning gets its own turn."""
+        (early,) = self.searcher.each(self._build_up, [self.possible])
+        if self._is_over(early):
+            return early
+        found = self._improve(self._open())
+        return found if found.score[0] >= early.score[0] else self._improve(early)
+
+    def _improve(self, best: Served) -> Served:
+        searcher, idle, current = self.searcher, 0, best
         for _ in range(searcher.patience(_MOST_ROUNDS)):
             if idle >= searcher.patience(_PATIENCE) or self._is_over(best):
                 break
@@ -144,9 +151,7 @@ class _Search:
     def _open(self) -> Served:
         """Prune everyone, and then each choice of fewer groups: a silent group disturbs no one."""
         groups, searcher = self.problem.groups, self.searcher
-        (best,) = searcher.each(self._build_up, [self.possible])
-        if not self._is_over(best):
-            best = max(*searcher.each(self._settle, [self.possible]), best, key=_score)
+        (best,) = searcher.each(self._settle, [self.possible])
         present, tried = np.unique(groups[self.possible]), 0
         while len(present) > 1 and tried < searcher.patience(_MOST_OPENINGS):
             counts = np.bincount(groups[best.users], minlength=self.problem.group_count)[present]

@@ -92,9 +92,9 @@ def require(name: str, ability: str) -> None:
 
 def require_models(name: str, problem: Normalised) -> None:
     """Refuse, by name, whatever in the problem the method would ignore."""
-    if models := models_in(problem):
+    if (supports := METHODS[name].supports) is not EVERY_MODEL and (models := models_in(problem)):
         others = {repr(other): entry.supports for other, entry in METHODS.items()}
-        refuse_unsupported(f"method {name!r}", METHODS[name].supports, models, others)
+        refuse_unsupported(f"method {name!r}", supports, models, others)
 
 
 def run(name: str, problem: Normalised, request: Request, least_power: bool = False) -> Outcome:

@@ -25,13 +25,12 @@ def beams(problem: Normalised) -> ComplexArray:
     streams[np.arange(users), problem.groups] = np.sqrt(problem.weights)
     adjoint = channels.conj().T
     if users <= antennas:
-        return adjoint @ _regularised_solve(adjoint, users, streams)
-    return _regularised_solve(channels, users, adjoint @ streams)
+        return adjoint @ _regularised_solve(channels @ adjoint, users, streams)
+    return _regularised_solve(adjoint @ channels, users, adjoint @ streams)
 
 
-def _regularised_solve(rows: ComplexArray, ridge: float, right: ComplexArray) -> ComplexArray:
-    """(rowsᴴ rows + ridge · I)⁻¹ right."""
-    gram = rows.conj().T @ rows
+def _regularised_solve(gram: ComplexArray, ridge: float, right: ComplexArray) -> ComplexArray:
+    """(gram + ridge · I)⁻¹ right. It overwrites `gram`."""
     diagonal = np.einsum("ii->i", gram)
     diagonal += np.maximum(ridge, 1e-14 * diagonal.real)  # a smaller ridge is lost to rounding
     return np.linalg.solve(gram, right).astype(np.complex128, copy=False)

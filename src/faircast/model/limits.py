@@ -169,13 +169,13 @@ class Limits(NamedTuple):
     def used(self, beams: ComplexArray) -> FloatArray:
         """(..., limits): the power that counts toward each, from (..., antennas, beams)."""
         sent = row_power(beams)
-        used = np.zeros((len(self.budgets), *sent.shape[:-1]))
-        used[self.totals] = sent.sum(axis=-1)
+        used = np.zeros((*sent.shape[:-1], len(self.budgets)))
+        used[..., self.totals] = sent.sum(axis=-1, keepdims=True)
         for layer in self.sets:
-            np.add.at(used, layer, np.moveaxis(sent, -1, 0))
+            np.add.at(used.T, layer, sent.T)
         if self.receivers is not None:
-            used[self.receivers.limits] = np.moveaxis(row_power(self.receivers.rows @ beams), -1, 0)
-        return np.moveaxis(used, 0, -1)
+            used[..., self.receivers.limits] = row_power(self.receivers.rows @ beams)
+        return used
 
     def load(self, beams: ComplexArray) -> Any:
         """The share of the tightest limit that normalised beams use."""

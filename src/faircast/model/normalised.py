@@ -54,7 +54,10 @@ class Normalised(NamedTuple):
         return self.rank == 1 and not len(self.limits.sets) and not self.is_network
 
     def part(self, kind: type[_Part]) -> _Part | None:
-        return next((each for each in self.parts if isinstance(each, kind)), None)
+        for each in self.parts:
+            if isinstance(each, kind):
+                return each
+        return None
 
     def with_part(self, part: Any) -> "Normalised":
         """With this part, in the place of any other of its class."""
@@ -64,7 +67,10 @@ class Normalised(NamedTuple):
     @property
     def hardware(self) -> Any:
         """The part whose phases are free, `PhaseShifters` or a surface's `Cascade`; or None."""
-        return next((each for each in self.parts if hasattr(each, "phases_in")), None)
+        for each in self.parts:
+            if hasattr(each, "phases_in"):
+                return each
+        return None
 
     @property
     def relaxed(self) -> "Normalised":

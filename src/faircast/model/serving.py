@@ -83,7 +83,7 @@ def serving_mask(value: Any, antennas: int, labels: AnyArray) -> BoolArray:
                 f"serving must have shape {shape}, (antennas, groups), not {mask.shape}.",
             )
         )
-    if len(odd := np.argwhere((mask != 0) & (mask != 1))):
+    if mask.dtype != bool and len(odd := np.argwhere((mask != 0) & (mask != 1))):
         antenna, group = odd[0]
         raise InputError(
             f"{option('serving')} must be true or false, but is {mask[antenna, group]:g} for "
