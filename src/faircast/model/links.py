@@ -79,7 +79,7 @@ class Channels(ManyRows):
 
     def hearing(self) -> Links:
         self._refuse_batch(array := self.array, len(_AXES))
-        is_flat = all((user == user[:1]).all() for user in array)
+        is_flat = array.shape[1] > 1 and all((user == user[:1]).all() for user in array)
         return Links(np.ascontiguousarray(array[:, :1] if is_flat else array))
 
     @classmethod

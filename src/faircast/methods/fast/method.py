@@ -45,7 +45,8 @@ def run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, goa
     if (many := stack.many_rows) is not None:
         combines = isinstance(many, Links) and many.rows.shape[2] > 1
         table = retries.WITH_COMBINERS if combines else retries.WITH_MANY_ROWS
-        return Run(plans.ROUGH, watch, seed, None, None, goal, table + goal.retries)
+        first = plans.THROUGH if combines else plans.ROUGH
+        return Run(first, watch, seed, None, None, goal, table + goal.retries)
     _, users, antennas = stack.channels.shape
     further = len(stack.limits.budgets) - 1  # each limit fixes one real unknown
     lean = plans.LEAN_WITH_LIMITS if further else plans.LEAN

@@ -132,6 +132,7 @@ ROUGH = Schedule(
     sweeps=4,
     tolerance=5e-3,
 )
+THROUGH = dataclasses.replace(ROUGH, tolerance=1.5e-3)  # for one search that is its own finish
 # Mixes of one row a user span too little of a band to reach all of its optima.
 ROUGH_RANDOM = Schedule(ROUGH.rounds[2:], tolerance=ROUGH.tolerance, isotropic=True)
 NUDGE = Schedule(

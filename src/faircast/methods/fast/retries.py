@@ -90,8 +90,12 @@ WITH_MANY_ROWS = (
     Retry(ALWAYS, plans.WARM, lambda size: 1, kick=0.0),
 )
 
-# A receiver that nulls its interference leaves plateaus, which a spare beam crosses.
-WITH_COMBINERS = (_IF_TINY, Retry(ALWAYS, plans.NUDGE, lambda size: 1, kick=0.3))
+# A receiver that nulls its interference leaves plateaus. A rough search may end on one, and a spare
+# beam crosses it.
+WITH_COMBINERS = (
+    _IF_TINY,
+    Retry(ALWAYS, plans.NUDGE, lambda size: _IF_TINY.times(size) > 0, kick=0.3),
+)
 
 WITH_HARDWARE = (
     Retry(ALWAYS, plans.RACE, lambda size: size.racers - 1),
