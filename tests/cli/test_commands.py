@@ -32,6 +32,13 @@ def test_help_does_not_import_numba():
     assert "--drop-unusable" in printed and printed.endswith("False\n")
 
 
+def test_a_plain_solve_and_its_hints_import_no_heavy_library():
+    code = "import sys, faircast.cli as c; c.app(['solve', '--example'], standalone_mode=False)"
+    loaded = set(python(f"{code}; print(*sys.modules)").stdout.split())
+    heavy = {"scipy.optimize", "scipy.sparse", "scipy.io", "matplotlib", "pandas", "h5py", "cvxpy"}
+    assert "numba" in loaded and not loaded & heavy
+
+
 def test_the_example_reports_sizes_model_groups_and_gap():
     report = run("solve --example").stdout
     assert report.startswith("30 users in 3 groups, 100 antennas")

@@ -59,7 +59,9 @@ def schedule(
             f"schedule shares out rates, so SINR {option('weights')} have no meaning in it. "
             f"Leave them out, and give each group's need as {option('demands')}."
         )
-    searcher = _searcher(effort, seed, time_limit, workers, progress)
+    import scipy.optimize  # noqa: F401  (before the clock starts; the search imports from it)
+
+    searcher = Searcher(effort, seed, time_limit, workers, progress)
     solved = Slots(normalised, demands / demands.max(), searcher)
 
     def search() -> tuple[list[Slot], FloatArray, Slot]:
@@ -110,7 +112,7 @@ def rate_in_turns(problem: Problem, solution: Solution, time_limit: float | None
         return None
     if count == 1 or hopeless or seconds <= 0 or (problem.weights != 1).any():
         return None
-    solved = Slots(normalised, np.ones(count), _searcher("normal", solution.seed, seconds, 1, None))
+    solved = Slots(normalised, np.ones(count), Searcher("normal", solution.seed, seconds, 1, None))
 
     def rate(turns: int) -> float:
         solved.explore(hands := [frozenset(range(first, count, turns)) for first in range(turns)])
@@ -119,12 +121,6 @@ def rate_in_turns(problem: Problem, solution: Solution, time_limit: float | None
 
     best = solved.searcher.run(lambda: max(rate(count), rate(2)))
     return best / math.log(2) if best > max(worth, 1e-200) else None
-
-
-def _searcher(*options: Any) -> Searcher:
-    import scipy.optimize  # noqa: F401  (before the clock starts; the search imports from it)
-
-    return Searcher(*options)
 
 
 def _slot_count(slots: Any, groups: int) -> int | None:
