@@ -195,6 +195,18 @@ def test_a_dead_antenna_and_a_nulled_subcarrier_are_ordinary():
     assert np.log1p(whole.objective) == pytest.approx(np.log1p(half.objective) / 2, rel=2e-3)
 
 
+def test_a_named_batch_of_one_item_stays_a_batch_and_is_a_problem_too():
+    H = gaussian(0, 6, 24).reshape(1, 6, 3, 2, 4)
+    one, alone = Channels(H, f"batch,{AXES}"), solve(links(H[0]))
+    batch = solve_batch(one, GROUPS, power=10)
+    assert batch.sinr.shape == (1, 6) and batch.objective[0] == alone.objective
+    assert faircast.grade(one, GROUPS, batch, power=10).sinr.shape == (1, 6)
+    assert solve(Problem(one, GROUPS, power=10)).objective == alone.objective
+    assert Channels(H, AXES).array.shape == (6, 3, 2, 4)
+    drawn = faircast.draw_channels("tapped-delay", 6, 4, trial=[3], receive_antennas=2)
+    assert drawn.array.shape == (1, 6, 1, 2, 4)
+
+
 def test_axes_in_any_order_presets_and_batches_give_the_same_answers():
     H = gaussian(14, 3, 6, 2, 2, 4)
     H[1, 4] = 0

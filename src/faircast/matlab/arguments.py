@@ -86,7 +86,7 @@ def _many_rows(value: dict[str, Any]) -> tuple[Any, bool]:
         count = kept.ndim - len(own.names)
         return kept.transpose(*reversed(range(count)), *range(count, kept.ndim))
 
-    return mapped(Channels(array, axes), reversed_batch), conjugated
+    return mapped(Channels(array, axes).unbatched(), reversed_batch), conjugated
 
 
 def _downlink(function: str, given: list[Any], positional: int) -> tuple[Any, Any, list[Any]]:

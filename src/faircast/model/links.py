@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from faircast.model.callers import has_shape, index, term
 from faircast.model.definition import Charge, Definition
 from faircast.model.errors import InputError, users_have
 from faircast.model.hearing import Links, Paths
-from faircast.model.roles import arranged, roles_of
+from faircast.model.roles import arranged, role_words, roles_of
 from faircast.model.validation import numeric_array
 
 if TYPE_CHECKING:
@@ -39,6 +39,10 @@ class ManyRows(Definition):
     @classmethod
     def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         return Charge()  # the certificate takes all of a user's rows by itself
+
+    def unbatched(self) -> Self:
+        """Without any batch axes that a problem can do without."""
+        return self
 
     def _refuse_batch(self, array: AnyArray, axes: int) -> None:
         if array.ndim > axes:
@@ -68,7 +72,10 @@ class Channels(ManyRows):
         given = numeric_array(array, "Channels' array")
         if not given.size or not given.ndim:
             raise InputError(f"Channels' array {has_shape(given.shape)}, and holds no channels.")
-        values = arranged(given, roles_of(axes, given.shape, "Channels' array"))
+        values = arranged(given, roles := roles_of(axes, given.shape, "Channels' array"))
+        if roles == role_words(axes):  # a batch that was named stays one, even of one item
+            batch = [n for role, n in zip(roles, given.shape, strict=True) if role == "batch"]
+            values = values.reshape(*batch, *values.shape[-len(_AXES) :])
         shared = np.may_share_memory(values, given)
         vars(self)["array"] = frozen(np.array(values, order="C", copy=shared or None))
 
@@ -76,6 +83,10 @@ class Channels(ManyRows):
     def axes(self) -> str:
         """The roles of `array`, as it is kept."""
         return ",".join(("batch",) * (self.array.ndim - len(_AXES)) + _AXES)
+
+    def unbatched(self) -> Self:
+        batch, own = self.array.shape[: -len(_AXES)], self.array.shape[-len(_AXES) :]
+        return type(self)(self.array.reshape(own), _AXES) if set(batch) == {1} else self
 
     def hearing(self) -> Links:
         self._refuse_batch(array := self.array, len(_AXES))

@@ -76,7 +76,7 @@ class Downlink(ReadOnly):
 
     def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike, surface: Any) -> AnyArray:
         if many := isinstance(channels, ManyRows):
-            hearing = channels.hearing()
+            hearing = (channels := channels.unbatched()).hearing()
             vars(self)["_hearing"] = hearing if by_user(hearing).shape[1] > 1 else None
         matrix = summary_rows(hearing) if many else validation.channel_matrix(channels)
         users, antennas = matrix.shape
