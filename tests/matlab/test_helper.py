@@ -24,7 +24,8 @@ def own(tmp_path):
 
 
 def at_work(session):
-    wait_until(lambda: list(session.temporary.glob("*/*.pulse")))
+    """A helper that dies before its first pulse is written would be replaced without a word."""
+    wait_until(lambda: any(each.stat().st_size for each in session.temporary.glob("*/*.pulse")))
 
 
 def is_gone(session):

@@ -44,12 +44,12 @@ def test_the_figures_show_the_trials(tmp_path, monkeypatch):
 
 
 def test_the_latex_table_has_the_means_and_keeps_labels_as_text(tmp_path):
-    quietly(SPEC | {"methods": [{"method": "mrt", "label": r"[5%] a_b & \input{x} $"}]}, tmp_path)
+    quietly(SPEC | {"methods": [{"method": "mrt", "label": r"[5%] a_b & \input{x} $ μ"}]}, tmp_path)
     row, text = (
         pandas.read_csv(tmp_path / "summary.csv").iloc[1],
         (tmp_path / "summary.tex").read_text(),
     )
-    assert r"power\_db & {[}5\%{]} a\_b \& \textbackslash{}input\{x\} \$ \\" in text
+    assert r"power\_db & {[}5\%{]} a\_b \& \textbackslash{}input\{x\} \$ $\mu$ \\" in text
     half = row["min_rate_ci95_high"] - row["mean_min_rate"]
     assert rf"$10$ & ${row['mean_min_rate']:.2f} \pm {half:.2f}$ \\" in text
 

@@ -17,6 +17,13 @@ _AS_TEXT = {ord(sign): f"\\{sign}" for sign in "#$%&_{}"} | {
     }.items()
 }
 _AS_TEXT |= {ord(sign): f"{{{sign}}}" for sign in "[]*"}  # the end of a row would take these
+# pdfLaTeX has these only in mathematics.
+_SYMBOLS = (
+    "αalpha βbeta γgamma δdelta εvarepsilon ϵepsilon ζzeta ηeta θtheta ιiota κkappa λlambda μmu "
+    "νnu ξxi πpi ρrho σsigma τtau υupsilon φvarphi ϕphi χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta "
+    "ΛLambda ΞXi ΠPi ΣSigma ΦPhi ΨPsi ΩOmega ℓell ≤leq ≥geq ≈approx ∞infty"
+)
+_AS_TEXT |= {ord(each[0]): f"$\\{each[1:]}$" for each in _SYMBOLS.split()} | {ord("−"): "$-$"}
 
 
 def as_text(value: object) -> str:
