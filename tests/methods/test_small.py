@@ -1,6 +1,7 @@
 """Small problems, many groups, and channels whose symmetry makes saddles."""
 
 import copy
+from unittest import mock
 
 import numpy as np
 import oracles
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from faircast import PerAntenna, Problem, solve, solve_batch
+from faircast.methods.fast import running
 
 SEEDS = st.integers(0, 10**6)
 
@@ -85,6 +87,24 @@ def test_a_solve_is_not_changed_by_those_before_or_after_it():
     for each in (first, answer(0)):
         for name in ("beamformers", "sinr", "multipliers", "history"):
             assert (getattr(each, name) == getattr(kept, name)).all()
+
+
+@given(SEEDS, st.sampled_from([4, 20]), st.booleans(), st.booleans())
+def test_a_workspace_of_other_groups_gives_the_bits_of_a_new_one(seed, antennas, masked, limited):
+    random = np.random.default_rng(seed)
+    H, power = gaussian(seed, 9, antennas), PerAntenna(1.0) if limited else 10.0
+    serving = np.arange(antennas)[:, None] % 2 <= [1, 0, 1] if masked else None
+
+    def answer(groups):
+        solution = solve(Problem(H, groups, power=power, serving=serving))
+        assert solution.sinr == pytest.approx(oracles.sinr(H, groups, solution.beamformers))
+        return solution.beamformers
+
+    first, second = (random.permutation(np.repeat(range(3), n)) for n in ([3, 3, 3], [4, 1, 4]))
+    with mock.patch.object(running, "pool", type(running.pool)()):
+        new = answer(second)
+    answer(first)
+    assert (answer(second) == new).all()
 
 
 @pytest.mark.parametrize("antennas", [9, 40])  # beside the users' span, and in it

@@ -13,7 +13,7 @@ from faircast.methods.fast.pipeline import solve_items
 from faircast.methods.fast.plans import COLD, Schedule
 from faircast.methods.fast.retries import Retry, course_for
 from faircast.methods.fast.terms import freedom_for, is_rotation_invariant, term_names, terms_for
-from faircast.methods.fast.workspace import Shape, Workspace, pool
+from faircast.methods.fast.workspace import Shape, Workspace, pool, room_for_members
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
@@ -122,11 +122,12 @@ def posed(
     serving = None if problems.serving is None else problems.serving.tobytes()
     hardware = None if plain else problems.hardware
     shape = Shape(
-        items, listeners, antennas, len(limits.budgets), problems.groups.tobytes(), serving,
+        items, listeners, antennas, len(limits.budgets),
+        users, count, room_for_members(problems.groups), serving,
         rank if single else rank + spares, rank, reduced, noise is not None, textbook,
         0 if hardware is None else hardware.count(problems), depth,
     )  # fmt: skip
-    stack, _ = workspace = pool.take(shape, problems)
+    stack = (workspace := pool.take(shape, problems)).stack
     if not textbook:
         _pose_models(stack, problems, run)
     _pose(stack, problems, run, course, noise)

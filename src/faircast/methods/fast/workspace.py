@@ -34,13 +34,15 @@ _OVERHEAD = 2**12  # what any workspace takes, in the same unit
 
 
 class Shape(NamedTuple):
-    """All that a workspace's arrays depend on."""
+    """All that the sizes of a workspace's arrays depend on."""
 
     items: int
     listeners: int
     antennas: int
     limits: int
-    groups: bytes
+    users: int
+    groups: int
+    members: int  # that a group has room for
     serving: bytes | None
     most_rank: int
     final_rank: int
@@ -54,6 +56,12 @@ class Shape(NamedTuple):
 class Workspace(NamedTuple):
     stack: Stack
     entries: int  # complex numbers in it, roughly
+    grouping: bytes = b""  # the users' groups, as it was last laid out for
+
+
+def room_for_members(groups: IntArray) -> int:
+    """A power of two, so that a decision's many candidates share a few workspaces."""
+    return 1 << (int(np.bincount(groups).max()) - 1).bit_length()
 
 
 class _Pool:
@@ -65,10 +73,13 @@ class _Pool:
 
     def take(self, shape: Shape, problem: Normalised) -> Workspace:
         with self._lock:
-            if idle := self._idle.get(shape):
-                self._entries -= idle[-1].entries
-                return idle.pop()
-        return Workspace(_new_stack(shape, problem), _entries(shape, problem.group_count))
+            found = idle.pop() if (idle := self._idle.get(shape)) else None
+            self._entries -= found.entries if found else 0
+        found = found or Workspace(_new_stack(shape, problem), _entries(shape))
+        if found.grouping == (grouping := problem.groups.tobytes()):
+            return found
+        _lay_out(found.stack, problem.groups)
+        return found._replace(grouping=grouping)
 
     def give_back(self, shape: Shape, workspace: Workspace) -> None:
         if workspace.entries > _KEPT_ENTRIES:
@@ -84,7 +95,8 @@ class _Pool:
 pool = _Pool()
 
 
-def _entries(shape: Shape, groups: int) -> int:
+def _entries(shape: Shape) -> int:
+    groups = shape.groups
     rows, size = shape.listeners, shape.listeners if shape.reduced else shape.antennas
     search = (12 * rows + groups * (12 * shape.most_rank + min(rows, size))) * size
     stack = (
@@ -97,21 +109,30 @@ def _entries(shape: Shape, groups: int) -> int:
     return search + stack + shape.items * MOST_ROUNDS + _OVERHEAD
 
 
+def _lay_out(stack: Stack, groups: IntArray) -> None:
+    """Fill in all that depends on who is in which group."""
+    search, places = stack.search, stack.labels.argsort()[groups]  # in the search's order
+    search.edges[1:] = np.bincount(places).cumsum()
+    stack.by_group[: len(groups)] = order = places.argsort(kind="stable")
+    search.group_of[: len(groups)] = places[order]
+    stack.first_users[stack.labels] = order[search.edges[:-1]]
+    stack.sheet.groups = groups.copy()
+
+
 def _new_stack(shape: Shape, problem: Normalised) -> Stack:
-    items, listeners, antennas, limits = shape[:4]
-    users, columns = len(problem.groups), problem.group_count * shape.final_rank
+    items, listeners, antennas, limits, users = shape[:5]
+    columns = shape.groups * shape.final_rank
     parts = list(problem.clusters())
     labels = np.concatenate([groups for groups, _ in parts])
-    places = labels.argsort()[problem.groups]  # each user's group, in the search's order
     if shape.reduced:
         parts = [(labels, np.arange(listeners))]
-    search = _new_search(shape, np.bincount(places), parts)
+    search = _new_search(shape, parts)
     noise, beams = np.ones((items, users)), room(items, antennas, columns)
     stack = Stack(
         sheet=new_sheet(problem.groups, noise, beams, shape.final_rank, shape.graded),
         weights=np.empty((items, users)),
         **{name: np.ones(limits) for name in ("budgets", "even_prices")},
-        kicks=np.zeros(problem.group_count),
+        kicks=np.zeros(shape.groups),
         multipliers=np.empty((items, users)),
         prices=np.empty((items, limits)),
         phases=np.zeros((items, shape.phases)),
@@ -120,8 +141,8 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
         **{name: np.empty(items) for name in ("objective", "min_sinr_db", "power")},
         **{name: np.empty(items, np.int64) for name in ("steps", "ending")},
         labels=labels,
-        by_group=np.concatenate([places.argsort(kind="stable"), np.arange(users, listeners)]),
-        first_users=np.unique(problem.groups, return_index=True)[1],
+        by_group=np.arange(listeners),
+        first_users=np.empty(shape.groups, np.int64),
         rows=room(listeners * shape.graded, antennas),
         kept=room(2 * shape.final_rank * int(search.offsets[-1]), dtype=float),
         rounds=np.empty(MOST_ROUNDS),
@@ -146,10 +167,10 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
     return stack
 
 
-def _new_search(shape: Shape, sizes: IntArray, parts: list[tuple[IntArray, IntArray]]) -> Search:
-    listeners, limits, count = shape.listeners, shape.limits, len(sizes)
-    edges = np.concatenate([[0], sizes.cumsum()])
-    users, dimensions = int(edges[-1]), listeners if shape.reduced else shape.antennas
+def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
+    listeners, limits, count = shape.listeners, shape.limits, shape.groups
+    edges, members = np.zeros(count + 1, np.int64), min(shape.members, shape.users)
+    users, dimensions = shape.users, listeners if shape.reduced else shape.antennas
     clusters, offsets = [], [0]
     for groups, antennas in parts:
         first, width = len(offsets) - 1, len(antennas)
@@ -161,13 +182,12 @@ def _new_search(shape: Shape, sizes: IntArray, parts: list[tuple[IntArray, IntAr
     size = -(-shape.most_rank * offsets[-1] // 4) * 8  # in whole cache lines
     room_for_phases = -(-shape.phases // 8) * 8
     variables = room((size + room_for_phases) * (shape.phases > 0), dtype=float)
-    members = int(sizes.max())
     most_rows = max(count * shape.most_rank, members)
     return Search(
         clusters=tuple(clusters),
         edges=edges,
         offsets=np.array(offsets),
-        group_of=np.concatenate([np.arange(count).repeat(sizes), np.full(listeners - users, -1)]),
+        group_of=np.full(listeners, -1),
         order=np.empty(listeners, np.int64),
         **{name: np.empty(users) for name in ("weights", "multipliers", "even")},
         **{name: np.zeros(listeners) for name in ("gains", "strengths", "rewards")},
