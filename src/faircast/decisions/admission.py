@@ -37,7 +37,7 @@ from faircast.model.solution import Admission
 _FITS = 1 - 1e-13  # a tie is decided for the users, whichever way it rounds
 _NEAR = 0.995  # the search stops this close to an optimum, at worst
 _SIDE_BY_SIDE = 2  # attempts in a round
-_PATIENCE = 14  # rounds without one more user
+_PATIENCE = 20  # rounds without one more user
 _MOST_ROUNDS = 60
 _REFUSALS = 4  # users in a row who do not fit, after which no more are offered
 _MOST_OPENINGS = 12
