@@ -77,7 +77,7 @@ AFTER_A_COLD_START = (
     Retry(UNFINISHED, plans.WARM, lambda size: 1, kick=0.0),
     Retry(OUT_OF_A_CROWD, plans.KICK, lambda size: size.is_overloaded, kick=1.0),
     Retry(ALWAYS, plans.RANDOM, lambda size: size.random_starts),
-    Retry(MIRRORED, plans.FADE, lambda size: min(3, size.mirrored_fades)),
+    Retry(MIRRORED, plans.FADE, lambda size: min(8, size.mirrored_fades)),
     Retry(MIRRORED, plans.FADE, lambda size: size.mirrored_fades, loss_db=0.02),
 )
 
