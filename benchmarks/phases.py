@@ -15,11 +15,10 @@ from faircast.model.watch import Watch
 
 _COPIES = 16  # in one compiled call, so that Python's share of it is small
 _PHASES = [
-    "Building the `Problem`",
+    "Python: building the `Problem` and the `Solution`",
     "Scaling, reduction, preconditioner, start, the way back, and the final SINRs",
     "Opening round, with spare beams",
     "Squeeze, and the remaining rounds",
-    "Python around the kernel: options, and the `Solution`",
 ]
 
 
@@ -38,8 +37,8 @@ def _phases(channels: Any, groups: Any) -> list[float]:
 
     schedules = cut_after(), cut_after(plans.LEAN.rounds[0]), plans.LEAN
     compiled = [timed(kernel(schedule))[0] / _COPIES for schedule in schedules]
-    building, whole = timed(build)[0], timed(lambda: faircast.solve(build()))[0]
-    return [building, *np.diff([0, *compiled]), whole - building - compiled[-1]]
+    whole = timed(lambda: faircast.solve(build()))[0]
+    return [whole - compiled[-1], *np.diff([0, *compiled])]
 
 
 def main() -> None:

@@ -57,7 +57,7 @@ class Size(NamedTuple):
         return max(2, min(7, 2**18 // self.work))
 
     @property
-    def mirrored_fades(self) -> int:
+    def mirrored_starts(self) -> int:
         """On such channels, limits on the antennas make many saddles and shallow optima."""
         return (self.is_cheap and self.limits > 1) * min(8, 2**15 // self.work)
 
@@ -77,9 +77,10 @@ AFTER_A_COLD_START = (
     Retry(UNFINISHED, plans.WARM, lambda size: 1, kick=0.0),
     Retry(OUT_OF_A_CROWD, plans.KICK, lambda size: size.is_overloaded, kick=1.0),
     Retry(ALWAYS, plans.RANDOM, lambda size: size.random_starts),
-    Retry(MIRRORED, plans.FADE, lambda size: min(5, size.mirrored_fades)),
-    Retry(MIRRORED, plans.FADE, lambda size: size.mirrored_fades, loss_db=0.02),
-    Retry(MIRRORED, plans.KICK, lambda size: size.mirrored_fades // 2, kick=0.5),
+    Retry(MIRRORED, plans.FADE, lambda size: min(2, size.mirrored_starts)),
+    Retry(MIRRORED, plans.ROUGH_RANDOM, lambda size: size.mirrored_starts),
+    Retry(MIRRORED, plans.FADE, lambda size: size.mirrored_starts // 2, loss_db=0.02),
+    Retry(MIRRORED, plans.KICK, lambda size: size.mirrored_starts // 2, kick=0.5),
 )
 
 _IF_TINY = Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.work))
