@@ -35,7 +35,10 @@ def _multicast() -> Iterator[list[object]]:
     ]:
         seconds, sinr_db, unit = _one(antennas, count, size, snr_db, lambda rows, _: rzf(rows))
         label = f"{antennas}, {count} × {size}, at {snr_db} dB"
-        yield [label, milliseconds(seconds), rounded(seconds / unit), f"{sinr_db:.2f}"]
+        draws = [draw(antennas, count, size, trial) for trial in range(_DRAWS)]
+        problems = [faircast.Problem(*each, power=faircast.from_db(snr_db)) for each in draws]
+        bound_db = np.mean([faircast.to_db(faircast.upper_bound(p).value) for p in problems])
+        yield [label, milliseconds(seconds), rounded(seconds / unit), f"{bound_db - sinr_db:.3f}"]
 
 
 def _unicast() -> Iterator[list[object]]:
@@ -61,6 +64,6 @@ def _unicast() -> Iterator[list[object]]:
 
 def main() -> None:
     _one(4, 2, 1, 0, by_duality), each_by_duality(draw(4, 2, 1, range(2))[0], 1.0)  # compile
-    show(["Antennas, groups × users", "Time", "RZFs", "Worst SINR (dB)"], _multicast())
+    show(["Antennas, groups × users", "Time", "RZFs", "dB under the bound"], _multicast())
     header = ["Antennas, groups × users", "Duality", "Ours, times that", "In a batch"]
     show([*header, "Ours less its (dB)"], _unicast())

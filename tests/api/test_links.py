@@ -195,6 +195,13 @@ def test_a_dead_antenna_and_a_nulled_subcarrier_are_ordinary():
     assert np.log1p(whole.objective) == pytest.approx(np.log1p(half.objective) / 2, rel=2e-3)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_a_conjugate_band_gets_conjugate_beams(seed):
+    H = gaussian(seed, 6, 24).reshape(6, 4, 1, 6)
+    ours, theirs = (solve(links(each)).beamformers for each in (H, H.conj()))
+    np.testing.assert_allclose(theirs, ours.conj(), atol=1e-6)
+
+
 def test_a_named_batch_of_one_item_stays_a_batch_and_is_a_problem_too():
     H = gaussian(0, 6, 24).reshape(1, 6, 3, 2, 4)
     one, alone = Channels(H, f"batch,{AXES}"), solve(links(H[0]))

@@ -34,7 +34,8 @@ def draw_beams(search: Search, plan: Plan) -> None:
         for g in range(inverse.cluster.first_group, inverse.cluster.end_group):
             _draw_group(search, inverse, g, plan.sweeps)
     for at in range(len(active(search, search.beams)) if plan.isotropic else 0):
-        search.beams[at] = math.cos(random_angle(search.seed, at))
+        sign = search.handedness if at & 1 else 1.0  # conjugate channels get conjugate beams
+        search.beams[at] = sign * math.cos(random_angle(search.seed, at))
     for term in search.terms:
         term.confine(search, search.beams)
 
