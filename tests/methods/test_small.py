@@ -92,19 +92,20 @@ def test_a_solve_is_not_changed_by_those_before_or_after_it():
 @given(SEEDS, st.sampled_from([4, 20]), st.booleans(), st.booleans())
 def test_a_workspace_of_other_groups_gives_the_bits_of_a_new_one(seed, antennas, masked, limited):
     random = np.random.default_rng(seed)
-    H, power = gaussian(seed, 9, antennas), PerAntenna(1.0) if limited else 10.0
+    H, power = gaussian(seed, 15, antennas), PerAntenna(1.0) if limited else 10.0
     serving = np.arange(antennas)[:, None] % 2 <= [1, 0, 1] if masked else None
 
     def answer(groups):
-        solution = solve(Problem(H, groups, power=power, serving=serving))
+        solution = solve(Problem(H, groups, power=power, serving=serving), certify=True)
         assert solution.sinr == pytest.approx(oracles.sinr(H, groups, solution.beamformers))
-        return solution.beamformers
+        return [*solution.beamformers.flat, solution.upper_bound]
 
-    first, second = (random.permutation(np.repeat(range(3), n)) for n in ([3, 3, 3], [4, 1, 4]))
-    with mock.patch.object(running, "pool", type(running.pool)()):
-        new = answer(second)
-    answer(first)
-    assert (answer(second) == new).all()
+    def last_of(*groupings):
+        with mock.patch.object(running, "pool", type(running.pool)()):
+            return [answer(each) for each in groupings][-1]
+
+    even, uneven = (random.permutation(np.repeat(range(3), n)) for n in ([5, 5, 5], [8, 1, 6]))
+    assert last_of(even, uneven) == last_of(uneven)
 
 
 @pytest.mark.parametrize("antennas", [9, 40])  # beside the users' span, and in it

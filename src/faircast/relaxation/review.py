@@ -176,8 +176,7 @@ def review_into(proof: Proof, search: Search) -> Review:
     """The term for this search. Its memory is kept for as long as the search's own."""
     if search not in _built:
         size, limits = len(search.point.sent), len(search.budgets)
-        members = int(np.diff(search.edges).max())
-        count = min(members, size)
+        members, count = search.most_members, min(search.most_members, size)
         names = ("root", "solved", "columns", "square")
         _built[search] = Review(
             prices=new_prices(len(search.order), limits, size, for_curvature=True),

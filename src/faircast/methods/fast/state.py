@@ -271,6 +271,7 @@ class Search(Struct):
     tolerance: float  # the present plan's
     rival: float  # a retry that cannot beat this merit may end
     most_rank: int  # beams a group that there is room for
+    most_members: int  # that a group may have. The same memory serves other groups later.
     final_rank: int  # in the answer
     given_rank: int  # and in the start; 0 without one
     kicks: Floats  # (groups,): the size of the random beams beside a start

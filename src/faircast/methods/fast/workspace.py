@@ -198,6 +198,7 @@ def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
         hearings=(),
         merger=Merger(),
         most_rank=shape.most_rank,
+        most_members=members,
         kicks=np.zeros(count),
         final_rank=shape.final_rank,
         beams=room(size, dtype=float),

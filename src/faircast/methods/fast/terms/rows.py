@@ -157,7 +157,7 @@ def common_fields(rows: ComplexArray, search: Search) -> dict[str, Any]:
 
 def precondition_by(term: Rows, search: Search, samples: int) -> None:
     """Give the search a B_g⁻¹ that has this many of each user's links."""
-    most_rows = max(len(search.point.received), int(np.diff(search.edges).max()))
+    most_rows = max(len(search.point.received), search.most_members)
 
     def combined(cluster: Cluster) -> Inverse:
         listeners, size = cluster.rows.shape
