@@ -1,5 +1,6 @@
 """A folder that a changed spec takes over."""
 
+import itertools
 import json
 import shutil
 import tomllib
@@ -11,10 +12,22 @@ from helpers import ROOT, gaussian, refused, run
 
 from faircast import PSA, InputError, load_study, run_study
 from faircast.study import store
+from faircast.study.trials import Grader
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(other package versions|has no place)")
 SYSTEM = {"antennas": [4, 6], "groups": 2, "users_per_group": 2, "power": "10 dB"}
 SPEC = {"trials": 3, "methods": ["fast", "rzf"], "system": SYSTEM}
+
+
+@pytest.fixture(autouse=True)
+def serial_numbers(monkeypatch):
+    """Each row that is solved gets a time of its own. Real times of microseconds can coincide."""
+    serials, grade_all = itertools.count(1000.5), Grader._grade_all
+
+    def numbered(*arguments):
+        return [grade._replace(seconds=next(serials)) for grade in grade_all(*arguments)]
+
+    monkeypatch.setattr(Grader, "_grade_all", numbered)
 
 
 def quietly(spec, out=None, **options):
