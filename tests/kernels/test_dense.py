@@ -32,6 +32,20 @@ def test_products_match_numpy_on_every_path(sizes):
 
 
 @numba.njit
+def narrow_product(a, b):
+    out = np.full((len(a), b.shape[1]), np.nan + 0j)
+    dense.multiply_narrow(out, a, b)
+    return out
+
+
+@pytest.mark.parametrize("rows", [1, 8, 27])
+@pytest.mark.parametrize("width", [1, 2, 4, 6, 8, 12, 16, 20])
+def test_narrow_products_match_numpy_with_any_rows_left_over(rows, width):
+    a, b = gaussian(0, rows, 7), gaussian(1, 7, width)
+    np.testing.assert_allclose(narrow_product(a, b), a @ b, atol=1e-11)
+
+
+@numba.njit
 def shaped_product(a, b, shape):
     out = np.full(a.shape, np.nan + 0j)
     dense.multiply_shaped(out, a, b, shape)

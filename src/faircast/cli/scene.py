@@ -15,7 +15,7 @@ from faircast.io.meaning.companions import Companions, open_companions
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.axes import Axes
 from faircast.model.callers import addressing, option
-from faircast.model.declarations import POWERS, Text
+from faircast.model.declarations import POWERS, Text, adds_paths
 from faircast.model.definition import Definition, name_of
 from faircast.model.errors import InputError, counted
 from faircast.model.limits import equal_sites
@@ -211,7 +211,7 @@ class _File(Source):
         else:
             values = self._of_item(self._file.each_user(name, by_antenna))[..., users, :]
         bad = ~(np.isfinite(values) & (values >= 0))
-        blocked = inputs.blocked_users(self._data, direct="incident" in self.given)
+        blocked = inputs.blocked_users(self._data, adds_paths(self.given))
         if (matters := bad & ~blocked[..., None]).any():
             place = tuple(np.argwhere(matters)[0])
             raise InputError(

@@ -6,7 +6,7 @@ Problems, methods, batches, commands, studies, MATLAB and result files know mode
 
 import functools
 import importlib
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -49,6 +49,7 @@ class Model(NamedTuple):
     floor: str | None = None
     results: Mapping[str, Axes] = NOTHING  # arrays that results gain, in their `extras`
     sinr: str | None = None  # what figures call the SINR under it
+    adds_paths: bool = False  # the channels are then only the direct paths, which may be zero
 
     @property
     def kind(self) -> Any:
@@ -232,6 +233,7 @@ MODELS = {
         },
         freedom="methods.fast.hardware.surface:build",
         results={"reflection": Axes("elements")},
+        adds_paths=True,
         **_LOOSE,
     ),
 }
@@ -242,6 +244,11 @@ MANY_ROWS = ("links", "covariances")
 NETWORKS = (*LIMITS, *MANY_ROWS, "interference", "two_beams", "serving", "gaussian", "bounded")
 HARDWARE = ("phase_shifters", "surface")
 EVERY_MODEL = MODELS.keys()
+
+
+def adds_paths(given: Container[str]) -> bool:
+    """Whether these texts turn on a model that reaches users by further paths."""
+    return any(each.adds_paths and next(iter(each.texts)) in given for each in MODELS.values())
 
 
 def text_for(words: str) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from faircast.model.arrays import FloatArray, frozen, row_power
 from faircast.model.axes import Axes, amplified, declared
 from faircast.model.callers import for_matlab, has_shape, option
+from faircast.model.declarations import adds_paths
 from faircast.model.definition import Charge, Definition
 from faircast.model.errors import InputError, users_have
 from faircast.model.ranges import nonnegative_values
@@ -121,7 +122,7 @@ def _sizes(source: Source, key: str, axes: Axes, whole: FloatArray) -> FloatArra
     if not source.names_variable(key) or axes.optional is None:
         sizes = sizes[..., None]
     if not source.names_variable(key) and are_shares(source.quantities(key), key):
-        if "incident" in source.given:  # the channels are then only the direct paths
+        if adds_paths(source.given):
             raise InputError(f"with a surface, give {option(key)} as a number, and not as a share.")
         with np.errstate(all="ignore"):
             sizes = np.nan_to_num(sizes * whole, posinf=0.0)

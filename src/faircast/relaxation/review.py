@@ -5,7 +5,6 @@ prices make up B_g, so it serves every model.
 """
 
 import math
-import weakref
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from faircast.methods.fast.inverses import new_inverse
 from faircast.methods.fast.objective import spread_prices
 from faircast.methods.fast.preconditioner import factor_at
 from faircast.methods.fast.state import CONVERGED, SEARCHING, Inverse, Prices, Search, Term
-from faircast.methods.fast.workspace import new_prices
+from faircast.methods.fast.workspace import kept_with, new_prices
 
 _NEAR = 3.0  # times the aim: further from a stationary point than this, t(μ) is not worth finding
 # Far from a solution μ swings from round to round, and t is lower at its mean.
@@ -164,32 +163,29 @@ def _is_below(term: Review, square: Matrix, level: float) -> bool:
     return cholesky(view(term.columns, 0, count, count), shifted)
 
 
-_built: "weakref.WeakKeyDictionary[Search, Review]" = weakref.WeakKeyDictionary()
-
-
 def new_proof(users: int, limits: int, aim: float, goal: float, patience: int = 1) -> Proof:
     arrays = {"multipliers": np.zeros(users), "prices": np.zeros(limits)}
     return Proof(aim=aim, goal=goal, patience=patience, value=math.inf, **arrays)
 
 
+def _new_review(search: Search) -> Review:
+    size, limits = len(search.point.sent), len(search.budgets)
+    members, count = search.most_members, min(search.most_members, size)
+    return Review(
+        prices=new_prices(len(search.order), limits, size, for_curvature=True),
+        multipliers=np.zeros(len(search.multipliers)),
+        shares=np.empty(limits),
+        inverses=tuple(new_inverse(each, search.edges, count) for each in search.clusters),
+        weighted=room(members * size),
+        **{name: room(count * size) for name in ("root", "solved", "columns", "square")},
+        values=np.empty(count),
+        work=np.empty(34 * count, np.complex128),
+        real_work=np.empty(3 * count),
+    )
+
+
 def review_into(proof: Proof, search: Search) -> Review:
-    """The term for this search. Its memory is kept for as long as the search's own."""
-    if search not in _built:
-        size, limits = len(search.point.sent), len(search.budgets)
-        members, count = search.most_members, min(search.most_members, size)
-        names = ("root", "solved", "columns", "square")
-        _built[search] = Review(
-            prices=new_prices(len(search.order), limits, size, for_curvature=True),
-            multipliers=np.zeros(len(search.multipliers)),
-            shares=np.empty(limits),
-            inverses=tuple(new_inverse(each, search.edges, count) for each in search.clusters),
-            weighted=room(members * size),
-            **{name: room(count * size) for name in names},
-            values=np.empty(count),
-            work=np.empty(34 * count, np.complex128),
-            real_work=np.empty(3 * count),
-        )
-    term = _built[search]
+    term = kept_with(search, _new_review)
     term.proof = proof
     term.prices.antennas.fill(0.0)
     return term

@@ -164,15 +164,17 @@ def _exchange(stack: Stack, channels: Matrix, outside: Matrix, inward: bool) -> 
         antennas = stack.span.antennas if stack.reduced else cluster.antennas
         for row in range(rank * cluster.first_group, rank * cluster.end_group):
             label, beam = stack.labels[row // rank], view(inside, at, 1, len(antennas))[0]
-            column, first = rank * label + row % rank, channels[stack.first_users[label]]
-            at, amplitude = at + len(antennas), 0j
-            for n in range(len(antennas)):
-                if inward:
+            column, at = rank * label + row % rank, at + len(antennas)
+            if inward:
+                for n in range(len(antennas)):
                     beam[n] = outside[antennas[n], column]
+                continue
+            first, amplitude = channels[stack.first_users[label]], 0j
+            for n in range(len(antennas)):
                 amplitude += first[antennas[n]] * beam[n]
             size = math.sqrt(power(amplitude))
             phase = scaled(amplitude.conjugate(), 1 / size) if size > 0 else 1 + 0j
-            for n in range(0 if inward else len(antennas)):
+            for n in range(len(antennas)):
                 outside[antennas[n], column] = beam[n] * phase
 
 

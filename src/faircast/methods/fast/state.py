@@ -272,6 +272,7 @@ class Search(Struct):
     rival: float  # a retry that cannot beat this merit may end
     most_rank: int  # beams a group that there is room for
     most_members: int  # that a group may have. The same memory serves other groups later.
+    most_rows: int  # that `Inverse.apply` is given at once: the beams, or a group's members
     final_rank: int  # in the answer
     given_rank: int  # and in the start; 0 without one
     kicks: Floats  # (groups,): the size of the random beams beside a start

@@ -1,6 +1,7 @@
 """The memory that a search runs in. It is built once for a shape of problem, and then reused."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from faircast.methods.fast.state import (
 from faircast.model.arrays import IntArray
 from faircast.model.normalised import Normalised
 
+_Extra = TypeVar("_Extra")
 MOST_ROUNDS = 256
 _KEPT_ENTRIES = 2**22  # complex numbers in all idle workspaces: 67 MB
 _OVERHEAD = 2**12  # what any workspace takes, in the same unit
@@ -93,6 +95,14 @@ class _Pool:
 
 
 pool = _Pool()
+
+
+def kept_with(search: Search, build: Callable[[Search], _Extra]) -> _Extra:
+    """Further memory, built once for a workspace. It must fit every grouping that this serves."""
+    extras = vars(search).setdefault("extras", {})
+    if build not in extras:
+        extras[build] = build(search)
+    return extras[build]
 
 
 def _entries(shape: Shape) -> int:
@@ -199,6 +209,7 @@ def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
         merger=Merger(),
         most_rank=shape.most_rank,
         most_members=members,
+        most_rows=most_rows,
         kicks=np.zeros(count),
         final_rank=shape.final_rank,
         beams=room(size, dtype=float),

@@ -157,7 +157,6 @@ def common_fields(rows: ComplexArray, search: Search) -> dict[str, Any]:
 
 def precondition_by(term: Rows, search: Search, samples: int) -> None:
     """Give the search a B_g⁻¹ that has this many of each user's links."""
-    most_rows = max(len(search.point.received), search.most_members)
 
     def combined(cluster: Cluster) -> Inverse:
         listeners, size = cluster.rows.shape
@@ -169,7 +168,7 @@ def precondition_by(term: Rows, search: Search, samples: int) -> None:
             term=term,
             order=search.order,
             progress=search.progress,
-            inner=new_inverse(sampled, samples * search.edges, most_rows),
+            inner=new_inverse(sampled, samples * search.edges, search.most_rows),
             samples=samples,
             prices=np.empty(len(rows)),
             combiner=room(1, term.receive),
