@@ -100,11 +100,9 @@ class Struct:
 
     def __init__(self, **fields: Any) -> None:
         kind: type = type(self)
-        layout = _layout(kind)
-        memory = (ctypes.c_int64 * (layout.size // 8))()
+        layout, blank = _layout(kind), _blank(kind)
+        memory = type(blank).from_buffer_copy(blank)
         vars(self).update(_memory=memory, _fields=layout.fields, address=ctypes.addressof(memory))
-        for offset, entry in compiled_hooks(kind):
-            _POINTER.pack_into(memory, offset, entry.load())
         for name, value in fields.items():
             layout.fields[name].store(self, value)
 
@@ -236,6 +234,15 @@ def compiled_hooks(kind: Any) -> list[tuple[int, EntryPoint]]:
         for offset, method in methods.items()
         if not _is_hook(method)
     ]
+
+
+@functools.cache
+def _blank(kind: type) -> Any:
+    """A class's memory with only its hooks filled in."""
+    memory = (ctypes.c_int64 * (_layout(kind).size // 8))()
+    for offset, entry in compiled_hooks(kind):
+        _POINTER.pack_into(memory, offset, entry.load())
+    return memory
 
 
 def _place(builder: Any, pointer: Any, offset: int, kind: Any) -> Any:

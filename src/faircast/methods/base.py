@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from faircast.model.arrays import ComplexArray, FloatArray
+from faircast.model.arrays import ComplexArray, FloatArray, own_beams
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Bound, Status
 from faircast.model.watch import Watch
@@ -49,5 +49,5 @@ class Outcome(NamedTuple):
 
 def turned(problem: Normalised, beams: ComplexArray) -> ComplexArray:
     """The same beams, in the phases at which each group's first user gets a positive amplitude."""
-    first_users = np.unique(problem.groups, return_index=True)[1].repeat(problem.rank)
+    first_users = own_beams(problem.groups, beams, problem.rank).argmax(axis=0)
     return beams * np.exp(-1j * np.angle(np.vecdot(problem.channels[first_users].conj(), beams.T)))

@@ -1,5 +1,7 @@
 """The least power for beams whose directions are fixed."""
 
+import functools
+
 import numpy as np
 
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray, row_power, total_power
@@ -19,28 +21,36 @@ def least_powers(gains: FloatArray, groups: IntArray, targets: FloatArray) -> Fl
     The powers only rise, and it ends at the exact answer.
     """
     candidates, users, count = gains.shape
-    floor = targets / np.maximum(gains[:, np.arange(users), groups], 1e-150)
+    own = slice(None), np.arange(users), groups
+    floor = targets / np.maximum(gains[own], 1e-150)
     coupling = gains * floor[..., None]
-    coupling[:, np.arange(users), groups] = 0
-    sizes = np.bincount(groups)
-    places = np.minimum(np.arange(sizes.max()), sizes[:, None] - 1)  # the last fills the row
-    members = groups.argsort(kind="stable")[(sizes.cumsum() - sizes)[:, None] + places]
+    coupling[own] = 0
+    members, each_group, identity = _members(groups.tobytes()), np.arange(count), np.eye(count)
 
-    powers, policy = floor[:, members].max(axis=-1), np.full((candidates, count), -1)
-    unsettled = np.arange(candidates)
+    powers = floor.take(members, 1).max(axis=-1)
+    unsettled, policy = np.arange(candidates), np.full((candidates, count), -1)
     for _ in range(_MOST_POLICIES):
-        needs = floor[unsettled] + (coupling[unsettled] @ powers[unsettled, :, None])[..., 0]
-        neediest = members[np.arange(count), needs[:, members].argmax(axis=-1)]
-        changed = (neediest != policy[unsettled]).any(axis=1)
-        if not changed.any():
+        needs = (coupling.take(unsettled, 0) @ powers.take(unsettled, 0)[..., None])[..., 0]
+        needs += floor.take(unsettled, 0)
+        neediest = members[each_group, needs.take(members, 1).argmax(axis=-1)]
+        changed = (neediest != policy).any(axis=1)
+        if not len(unsettled := unsettled[changed]):
             break
-        unsettled, neediest = unsettled[changed], neediest[changed]
-        policy[unsettled], rows = neediest, (unsettled[:, None], neediest)
-        found = _solve(np.eye(count) - coupling[rows], floor[rows])
-        feasible = (found.min(axis=1) > 0) & (found.max(axis=1) < 1e100)
-        powers[unsettled] = np.where(feasible[:, None], found, np.inf)
-        unsettled = unsettled[feasible]
+        rows = unsettled[:, None], (policy := neediest[changed])
+        powers[unsettled] = found = _solve(identity - coupling[rows], floor[rows])
+        if not (feasible := (found > 0) & (found < 1e100)).all():
+            kept = feasible.all(axis=1)
+            powers[unsettled[~kept]] = np.inf
+            unsettled, policy = unsettled[kept], policy[kept]
     return powers
+
+
+@functools.lru_cache(maxsize=8)
+def _members(grouping: bytes) -> IntArray:
+    """Each group's users, as a row that its last one fills up."""
+    sizes = np.bincount(groups := np.frombuffer(grouping, np.int64))
+    places = np.minimum(np.arange(sizes.max()), sizes[:, None] - 1)
+    return groups.argsort(kind="stable")[(sizes.cumsum() - sizes)[:, None] + places]
 
 
 def _solve(systems: FloatArray, right: FloatArray) -> FloatArray:

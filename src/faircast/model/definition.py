@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from faircast.model.arrays import ComplexArray, FloatArray, ReadOnly
-from faircast.model.axes import amplified, declared
+from faircast.model.axes import amplified, cached, declared
 from faircast.model.callers import for_matlab, has_shape, option, term
 from faircast.model.declarations import MODELS, resolve
 from faircast.model.errors import ConflictError, InputError, listing, unknown
@@ -87,6 +87,7 @@ class Definition(ReadOnly):
         return Charge()
 
 
+@cached
 def name_of(kind: type) -> str:
     return next(name for name, model in MODELS.items() if issubclass(kind, model.kind))
 

@@ -1,6 +1,7 @@
 """Limits on power and on interference, and their common form: a budget for each."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -230,7 +231,7 @@ def combine_limits(entries: Sequence[Limit], antennas: int, total: float | None 
     layers = [_layer(each, antennas) for each in entries]
     total = total or min(float(each.watts.sum()) for each in layers if each.rows is None)
     budgets = np.concatenate([each.watts for each in layers]) / total
-    firsts = np.cumsum([0] + [len(each.watts) for each in layers]).tolist()
+    firsts = itertools.accumulate((len(each.watts) for each in layers), initial=0)
     totals, sets, rows, places, even = [], [], [], [], []
     for first, layer in zip(firsts, layers, strict=False):
         count = len(layer.watts)
@@ -246,7 +247,7 @@ def combine_limits(entries: Sequence[Limit], antennas: int, total: float | None 
     receivers = None
     if rows:
         limits = np.concatenate(places)
-        receivers = Receivers(np.vstack(rows), limits, budgets[limits])
+        receivers = Receivers(np.concatenate(rows), limits, budgets[limits])
         budgets[limits[receivers.nulled]] = 1.0
     table = np.array(sets, np.int64).reshape(-1, antennas)
     return Limits(

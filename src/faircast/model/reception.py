@@ -118,7 +118,7 @@ class WorstCase:
         overlaps = (gram[others, np.arange(count)[:, None]][:, None] @ vectors.conj())[:, 0]
         self._beams, self._radius, self._noise = beams, ball.radius, noise
         self._groups, self._others, self._vectors = groups, others, vectors
-        self._own, self._own_power = amplitudes[users, groups], gram.diagonal().real[groups]
+        self._own, own_power = amplitudes[users, groups], gram.diagonal().real[groups]
         self._leaks = np.empty((len(groups), count - 1), np.complex128)
         for g in range(count):
             self._leaks[groups == g] = amplitudes[groups == g][:, others[g]] @ vectors[g].conj()
@@ -126,11 +126,16 @@ class WorstCase:
         self._top = values.max(axis=1, initial=0.0)[groups]
         self._depths = self._top[:, None] - values[groups]
         self._products = self._overlaps.conj() * self._leaks
-        self._powers = np.square(np.abs([self._leaks, self._overlaps]))[..., None]
+        # The four sums of the floor, (users, 4, ...): a first term, and one for each eigenvector.
+        firsts = self._own.real, self._own.imag, np.square(ball.radius), own_power
+        powers = np.square(np.abs([self._leaks, self._overlaps]))
+        self._firsts = np.array(firsts).T[..., None]
+        self._terms = np.stack([self._products.real, self._products.imag, *powers], axis=1)
 
         scale = np.full(len(groups), gram.trace().real + 1e-250)
         self._excess, floors = self._best(scale)
-        self.signal, self.interference, self.penalty = self._parts(self._excess[:, None])[..., 0]
+        parts = self._parts(self._excess[:, None])
+        self.signal, self.interference, self.penalty = (each[:, 0] for each in parts)
         if (self._excess < _AT_THE_EDGE * self._top).any():
             floors = np.maximum(floors, self._best(-scale)[1])
         self.sinr: FloatArray = np.maximum(floors, 0.0)
@@ -143,26 +148,26 @@ class WorstCase:
         """Each user's best excess of this sign, and its floor, on ever finer grids."""
         users, width = np.arange(len(excess)), _REACH
         second = np.hstack([self._top[:, None], self._depths[:, :-1]]).min(axis=1, keepdims=True)
+        noise = np.reshape(self._noise, (-1, 1))
         for _ in range(_REFINEMENTS):
             points = excess[:, None] * np.exp(width * _GRID)
             signal, interference, penalty = self._parts(points)
-            disturbance = np.reshape(self._noise, (-1, 1)) + interference
-            valid = (points > 0) | ((points > -second) & (disturbance < 0))
-            floors = np.where(valid, signal / disturbance - penalty, -np.inf)
+            disturbance = noise + interference
+            floors = signal / disturbance - penalty
+            if excess[0] < 0:
+                floors = np.where((points > -second) & (disturbance < 0), floors, -np.inf)
             best = users, floors.argmax(axis=1)
             excess, width = points[best], width * (_GRID[1] - _GRID[0])
         return excess, floors[best]
 
-    def _parts(self, excess: FloatArray) -> FloatArray:
+    def _parts(self, excess: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Signal, interference and penalty, for κ = the top eigenvalue + (users, points)."""
         kappa = self._top[:, None] + excess
-        inverse = 1 / (self._depths[:, None] + excess[..., None])
-        amplitude = self._own[:, None] + (inverse @ self._products[..., None])[..., 0]
-        leaked, overlapping = (inverse @ self._powers)[..., 0]
-        interference = kappa * (np.square(self._radius)[:, None] + leaked)
-        penalty = (self._own_power[:, None] + overlapping) / kappa
+        sums = self._firsts + self._terms @ (1 / (self._depths[..., None] + excess[:, None]))
+        real, imaginary, leaked, overlapping = sums.swapaxes(0, 1)
+        penalty = overlapping / kappa
         rounding = 1e-14 * np.abs(penalty)
-        return np.array([np.square(np.abs(amplitude)), interference, penalty + rounding])
+        return real * real + imaginary * imaginary, kappa * leaked, penalty + rounding
 
     def errors(self) -> ComplexArray:
         """(users, antennas): errors within the radii that are the worst, or nearly."""

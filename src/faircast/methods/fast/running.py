@@ -15,7 +15,7 @@ from faircast.methods.fast.retries import Retry, course_for
 from faircast.methods.fast.terms import freedom_for, is_rotation_invariant, term_names, terms_for
 from faircast.methods.fast.workspace import Shape, Workspace, pool, room_for_members
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
-from faircast.model.definition import provided
+from faircast.model.definition import models_in, provided
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Status
 from faircast.model.watch import Watch
@@ -118,7 +118,8 @@ def posed(
     textbook = plain and run.goal is MAX_MIN and run.observer is None
     if textbook and single and rank == 1:  # duality needs only HHᴴ: the span just saves memory
         reducible &= antennas > 4 * users
-    reduced = reducible and antennas > listeners and (plain or is_rotation_invariant(problems))
+    models = [] if plain else models_in(problems)
+    reduced = reducible and antennas > listeners and is_rotation_invariant(problems, models)
     serving = None if problems.serving is None else problems.serving.tobytes()
     hardware = None if plain else problems.hardware
     shape = Shape(
@@ -129,18 +130,18 @@ def posed(
     )  # fmt: skip
     stack = (workspace := pool.take(shape, problems)).stack
     if not textbook:
-        _pose_models(stack, problems, run)
+        _pose_models(stack, problems, models, run)
     _pose(stack, problems, run, course, noise)
     return shape, workspace
 
 
-def _pose_models(stack: state.Stack, problems: Normalised, run: Run) -> None:
+def _pose_models(stack: state.Stack, problems: Normalised, models: list[str], run: Run) -> None:
     search, limits = stack.search, problems.limits
     stack.budgets[:], stack.even_prices[:] = limits.budgets, limits.even_prices
     search.is_stale = False
     search.totals, search.merger = limits.totals, run.goal.merger(problems, search)
     observers = (run.observer(search),) if run.observer else ()
-    search.terms = (*terms_for(problems, search), *observers)
+    search.terms = (*terms_for(problems, models, search), *observers)
     search.hearings = tuple(term for term in search.terms if isinstance(term, state.Hearing))
     for prices in (search.slopes, search.proposed):
         prices.antennas.fill(0.0)
@@ -198,8 +199,9 @@ def results_in(stack: state.Stack, graded: bool) -> Found:
 def code_needed(problem: Normalised) -> tuple[object, ...]:
     """Problems that agree in this use the same compiled code, but for rare cases."""
     (users, antennas), count = problem.channels.shape, problem.group_count
-    dimensions = min(users, antennas) if is_rotation_invariant(problem) else antennas
-    return form_for(count, users, dimensions), users == count, *term_names(problem)
+    models = models_in(problem)
+    dimensions = min(users, antennas) if is_rotation_invariant(problem, models) else antennas
+    return form_for(count, users, dimensions), users == count, *term_names(models)
 
 
 def compile_for(

@@ -1,25 +1,24 @@
-"""Models as terms of the search: one module for each kind of limit or of disturbance.
-
-A module is imported, and its term compiled, only when a problem has a model whose declaration names
-it. It provides `build(problem, search)`, which returns its `Term`.
-"""
-
+import functools
 import importlib
+from types import ModuleType
 
 from faircast.methods.fast.state import Freedom, Runner, Search, Term
 from faircast.model.declarations import MODELS
-from faircast.model.definition import models_in, provided
+from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
 
 
-def term_names(problem: Normalised) -> list[str]:
-    names = [MODELS[model].term for model in models_in(problem)]
-    return [name for name in dict.fromkeys(names) if name]
+def term_names(models: list[str]) -> list[str]:
+    return [name for name in dict.fromkeys([MODELS[each].term for each in models]) if name]
 
 
-def terms_for(problem: Normalised, search: Search) -> tuple[Term, ...]:
-    paths = [name if "." in name else f"{__name__}.{name}" for name in term_names(problem)]
-    return tuple(importlib.import_module(path).build(problem, search) for path in paths)
+@functools.cache
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(name if "." in name else f"{__name__}.{name}")
+
+
+def terms_for(problem: Normalised, models: list[str], search: Search) -> list[Term]:
+    return [_module(name).build(problem, search) for name in term_names(models)]
 
 
 def freedom_for(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
@@ -27,6 +26,6 @@ def freedom_for(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
     return provided(problem, "freedom")(problem, search)
 
 
-def is_rotation_invariant(problem: Normalised) -> bool:
+def is_rotation_invariant(problem: Normalised, models: list[str]) -> bool:
     """Whether no model tells the antennas apart, so that the channels' span holds the optimum."""
-    return all(MODELS[name].kind.is_rotation_invariant(problem) for name in models_in(problem))
+    return all(MODELS[name].kind.is_rotation_invariant(problem) for name in models)
