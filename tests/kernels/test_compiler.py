@@ -94,6 +94,15 @@ def test_a_damaged_cache_is_compiled_again_and_then_reused(tmp_path, suffix, dam
     assert "compiling" in healed.stderr and later.stderr == ""
 
 
+def test_cached_code_loads_without_the_compilers_imports_which_still_work_later():
+    code = "import sys, faircast as f\n"
+    code += "print(round(f.solve(f.Problem([[3, 4]], [0], power=1), certify=True).objective))\n"
+    code += "print('numba.np.linalg' in sys.modules)\n"
+    code += "import numba, numpy as np; print(numba.njit(lambda: np.linalg.norm(np.ones(4)))())"
+    python(code)  # fills the cache
+    assert python(code).stdout.split() == ["25", "False", "2.0"]
+
+
 def test_disabling_the_compiler_gets_a_message():
     code = "import faircast as f\ntry: f.solve(f.Problem([[1]], [0], power=1))\n"
     code += "except f.InputError as error: print(error)"

@@ -17,7 +17,7 @@ from numba.core.types.misc import unliteral
 
 from faircast.kernels import cache
 from faircast.kernels.forking import fork_safe_lock
-from faircast.kernels.linking import EntryPipeline, KernelPipeline
+from faircast.kernels.linking import EntryPipeline, KernelPipeline, loading_lightly
 from faircast.model.errors import InputError
 from faircast.model.watch import clock
 
@@ -143,9 +143,10 @@ class EntryPoint:
         numba.config.CACHE_DIR = str(folder or "")
         gc.disable()  # the compiler makes millions of objects, and frees few
         try:
-            return numba.cfunc(
-                self._signature(), cache=bool(folder), pipeline_class=EntryPipeline, **_OPTIONS
-            )(self._function)
+            with loading_lightly() if folder else contextlib.nullcontext():
+                return numba.cfunc(
+                    self._signature(), cache=bool(folder), pipeline_class=EntryPipeline, **_OPTIONS
+                )(self._function)
         finally:
             numba.config.CACHE_DIR = callers_folder
             if collecting:

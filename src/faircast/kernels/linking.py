@@ -1,4 +1,4 @@
-"""Numba pipelines that make each entry point one self-contained piece of machine code.
+"""Making each entry point one self-contained piece of machine code, which loads quickly.
 
 Left alone, Numba generates code for every kernel, and again inside each of its callers, and a call
 goes to whichever copy was loaded first. The copies round differently, so results would depend on
@@ -9,13 +9,16 @@ This relies on Numba's internals. If they are gone, its own behaviour stands, wh
 for the last bits.
 """
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
 from llvmlite.binding import Linkage, parse_assembly
-from numba.core import compiler, typed_passes
+from numba.core import compiler, registry, typed_passes
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 from faircast.kernels.indexing import PlainIndexing
 
@@ -67,6 +70,27 @@ class EntryPipeline(_Linking):
     def finish(self, library: Any, optimise: Callable[[], None]) -> None:
         _relink(library._final_module, Linkage.linkonce_odr, _HIDDEN)
         optimise()
+
+
+@contextlib.contextmanager
+def loading_lightly() -> Iterator[None]:
+    """Before it reads its cache, Numba imports all that it can compile: a sixth of our start-up.
+
+    Finished code needs only the runtime's symbols, so that one refresh does no more. If the cache
+    misses, the compiler makes its own.
+    """
+    context = registry.cpu_target.target_context
+
+    def refresh_once() -> None:
+        del context.refresh
+        rtsys.initialize(context)
+
+    with global_compiler_lock:
+        context.refresh = refresh_once
+        try:
+            yield
+        finally:
+            vars(context).pop("refresh", None)
 
 
 def _relink(module: Any, before: Linkage, after: Linkage) -> None:
