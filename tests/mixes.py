@@ -23,7 +23,7 @@ class Mix:
         self.noise = (
             self.unit**2 * self.watts * 10 ** rng.uniform(-3, 0.5) * rng.uniform(1, 2, self.users)
         )
-        self._draw_channels()
+        self._draw_channels(twins=seed % 7 == 3)
         self._draw_limits()
         self._draw_network()
         self._draw_phases()
@@ -40,7 +40,7 @@ class Mix:
     def gaussian(self, *shape):
         return self.rng.standard_normal((*shape, 2)).view(complex)[..., 0] / 2**0.5
 
-    def _draw_channels(self):
+    def _draw_channels(self, twins):
         several = self.has("links", 0.25) or self.has("covariances", 0.12)
         inner = self.one_of((1, 2), (3, 1), (2, 2), (1, 1)) if several else (1, 1)
         shape = self.users, *inner, self.antennas
@@ -53,6 +53,8 @@ class Mix:
             + 0.01 * self.gaussian(*shape),
         )
         self.rows = self.unit * rows * 10 ** self.rng.uniform(-1, 0, (self.users, 1, 1, 1))
+        if twins:  # two users in one place: the channels are exactly dependent
+            self.rows[-1] = 0.5j * self.rows[0]
         if inner != (1, 1) and self.rng.random() < 0.2:
             self.rows[0, -1, -1] = 0  # a dead antenna, or a nulled subcarrier
         self.covariances = np.einsum("kfri,kfrj->kij", self.rows.conj(), self.rows)

@@ -6,6 +6,7 @@ from helpers import gaussian, labels
 
 from faircast import (
     BoundedError,
+    Channels,
     GaussianError,
     InputError,
     InterferenceLimit,
@@ -49,6 +50,9 @@ def test_it_matches_finite_differences_of_the_optimum(options, certify):
 
 
 def test_what_it_cannot_differentiate_is_refused():
+    turned = Problem(Channels(H.T, "antennas,users"), GROUPS, power=1)
+    with pytest.raises(InputError, match="plain matrix of channels, and not Channels"):
+        channel_gradient(turned, solve(turned))
     problem = Problem(H, GROUPS, power=1)
     with pytest.raises(InputError, match="solution must be"):
         channel_gradient(problem, np.ones((8, 3)))

@@ -272,3 +272,40 @@ def test_a_part_of_some_covariances_has_only_its_own_users():
     beam = np.array([1.0, 0.0])
     assert Problem(part, [0, 0], power=1).sinr(beam) == pytest.approx([9, 1])
     assert Problem(whole, [0, 0, 0], power=1).sinr(beam) == pytest.approx([1, 4, 9])
+
+
+def aligned(seed, **options):
+    """Too many users for the transmitter to null, so their second antennas have to."""
+    channels = Channels(gaussian(seed, 8, 1, 2, 8), AXES)
+    return (QosProblem if "targets" in options else Problem)(
+        channels, labels(2, 2, 2, 2), **options
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_high_snr_is_turned_into_sinr_and_rates(seed):
+    """Once the interference is aligned, 30 dB more power is 30 dB more SINR."""
+    loud = aligned(seed, power=1e6)
+    found = solve(loud)
+    assert found.min_sinr_db > solve(aligned(seed, power=1e3)).min_sinr_db + 29.8
+    assert faircast.maximize_rate(loud).objective > 0.995 * 4 * np.log2(found.objective)
+    assert minimize_power(aligned(seed, targets=found.objective)).power < 1.02e6
+
+
+@pytest.mark.parametrize("seconds", [1e-9, 1e-3, 3e-3, 6e-3])
+def test_a_loud_search_that_is_cut_short_has_true_figures(seconds):
+    found = solve(problem := aligned(0, power=1e8), time_limit=seconds)
+    assert found.objective == problem.objective(found.beamformers) > 0
+    assert faircast.maximize_rate(problem, time_limit=seconds).objective > 0
+
+
+@pytest.mark.parametrize(("seed", "target"), [(147, 166), (109, 115)])
+def test_a_start_that_meets_the_targets_costs_no_more_power(seed, target):
+    rows = faircast.draw_channels("rayleigh", 3, 18, seed=seed).reshape(3, 3, 1, 6)
+    first = minimize_power(problem := QosProblem(Channels(rows, AXES), [0, 1, 0], targets=target))
+    assert minimize_power(problem, start=first).power <= first.power * (1 + 1e-6)
+
+
+def test_columns_are_only_for_a_plain_matrix():
+    with pytest.raises(InputError, match="Channels has axes of its own"):
+        Problem.from_columns(Channels(gaussian(0, 6, 1, 2, 4), AXES), GROUPS, power=1)

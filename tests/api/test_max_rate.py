@@ -391,3 +391,22 @@ def test_without_time_a_sum_through_a_surface_is_still_graded():
     found = maximize_rate(problem, time_limit=1e-9)
     check(H + (reflected * found.reflection) @ incident, GROUPS, found)
     assert found.status == "time_limit"
+
+
+@pytest.mark.parametrize("utility", UTILITIES)
+def test_users_in_one_place_give_the_rates_of_users_who_nearly_are(utility):
+    H = draw(0, 6, 8)
+    H[5] = H[3]
+    apart = H + 1e-3 * draw(1, 6, 8)
+    found, near = (maximize_rate(Problem(h, GROUPS, power=10), utility) for h in (H, apart))
+    check(H, GROUPS, found)
+    assert found.objective == pytest.approx(near.objective, rel=0.01)
+
+
+@pytest.mark.parametrize("power", [1e4, 1e6])
+@pytest.mark.parametrize("utility", UTILITIES)
+def test_floors_that_only_a_silent_group_allows_are_met(utility, power):
+    for seed in range(4):
+        floors = 0.9 * maximize_rate(problem := overloaded(seed, power)).rates
+        floors[floors.argmin()] = 0
+        assert (maximize_rate(problem, utility, min_rates=floors).rates >= floors).all()

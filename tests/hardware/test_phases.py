@@ -135,6 +135,16 @@ def test_targets_beyond_the_limits_are_proven_so(hardware):
     assert faircast.minimize_power(problem).status == "infeasible"
 
 
+def test_least_power_on_a_coarse_grid_keeps_up_with_the_best_sinr():
+    """What is left of the interference decides here, and differs by several dB between searches."""
+    array, powers = PhaseShifters(2, bits=2), []
+    for H in gaussian(0, 100, 6, 16):
+        target = 0.8 * solve(Problem(H, GROUPS, power=300, array=array)).objective
+        found = faircast.minimize_power(QosProblem(H, GROUPS, targets=target, array=array))
+        powers.append(found.power or np.inf)
+    assert np.count_nonzero(np.array(powers) > 300) < 20
+
+
 def test_targets_that_only_the_surface_makes_possible_are_met():
     same, surface = np.ones((2, 2)), Surface(INCIDENT[:, :2], REFLECTED[:2])
     assert faircast.minimize_power(QosProblem(same, [0, 1], targets=9)).status == "infeasible"

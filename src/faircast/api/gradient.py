@@ -7,9 +7,11 @@ from faircast.methods.base import Start
 from faircast.methods.fast import plans
 from faircast.methods.fast.running import Run, search
 from faircast.model.arrays import ComplexArray, own_beams
+from faircast.model.callers import term
 from faircast.model.declarations import LIMITS
 from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError
+from faircast.model.links import ManyRows
 from faircast.model.problem import Problem, normalised_form
 from faircast.model.solution import Solution
 from faircast.model.watch import Watch
@@ -18,12 +20,16 @@ _SUPPORTS = (*LIMITS, "interference", "serving", "two_beams", "gaussian")
 
 
 def channel_gradient(problem: Problem, solution: Solution) -> ComplexArray:
-    """The best objective's gradient, shaped like the channels.
+    """The best objective's gradient, shaped like `problem.channels`: (users, antennas).
 
     A small change Δ of the channels moves the objective by `np.vdot(gradient, Δ).real`, as the
     beams follow it. That is about the local optimum at `solution`, from whose multipliers it comes.
+    In the H of `Problem.from_columns`, the gradient is this one's conjugate transpose.
     """
     normalised = normalised_form(problem)
+    if isinstance(problem.channels, ManyRows):  # even of one row a user: its axes would be lost
+        kind = term(type(problem.channels).__name__)
+        raise InputError(f"channel_gradient takes a plain matrix of channels, and not {kind}.")
     refuse_unsupported("channel_gradient", _SUPPORTS, models_in(normalised), {})
     if not isinstance(solution, Solution):
         kind = type(solution).__name__

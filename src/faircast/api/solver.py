@@ -215,7 +215,7 @@ class Solver:
             reach = (
                 graded_sinr(problem, given / max(load, 1) ** 0.5, phases) / problem.targets
             ).min()
-            return Answer(None, Status.UNDECIDED, 0, shortfall_db=max(-to_db(reach), 0.0))
+            return Answer(None, Status.UNDECIDED, 0, shortfall_db=max(0.0, -to_db(reach)))
         return Answer(beams, Status.CONVERGED, 0, phases=phases)
 
     def _maximise(self, problem: Normalised, request: Request, given: Outcome | None) -> Outcome:

@@ -105,7 +105,7 @@ def _least_power(
         return PowerSolution(**fields, **grading.figures(beams, loud.rank, sinr, None))
     fields |= {
         "status": Status.UNDECIDED,
-        "shortfall_db": max(-to_db(max(best.objective, 0.0)), 0.0),
+        "shortfall_db": max(0.0, -to_db(max(best.objective, 0.0))),
     }
     if not searcher.watch.expired:  # what the whole array cannot meet, no part of it can
         whole = minimize_power(

@@ -11,7 +11,7 @@ from faircast.model.watch import Watch
 
 
 class Start(NamedTuple):
-    """An earlier answer to begin from. For a stack of problems, each array has its leading axis."""
+    """An earlier answer to begin from. For a stack of problems, arrays may have its axis too."""
 
     beams: ComplexArray  # (antennas, groups · rank), at any scale
     multipliers: FloatArray | None = None
@@ -19,9 +19,10 @@ class Start(NamedTuple):
     phases: FloatArray | None = None  # the hardware's, in radians
 
     def select(self, items: Any) -> "Start":
-        """Some starts of a stack. One without a leading axis serves them all."""
-        parts: list[Any] = [None if part is None else part[items] for part in self]
-        return Start(*parts) if self.beams.ndim == 3 else self
+        """Some starts of a stack. An array without a leading axis serves them all."""
+        beams, *vectors = self
+        chosen = [each if each is None or each.ndim == 1 else each[items] for each in vectors]
+        return Start(beams[items] if beams.ndim == 3 else beams, *chosen)
 
 
 class Request(NamedTuple):

@@ -91,6 +91,11 @@ class Normalised(NamedTuple):
         return (self.part(Links) or self.part(Paths)) if self.parts else None
 
     @property
+    def is_rugged(self) -> bool:
+        """Whether phases, combiners or a band make its local optima depend much on the power."""
+        return bool(self.parts) and (self.hardware or self.part(Links)) is not None
+
+    @property
     def all_rows(self) -> ComplexArray:
         """(users, depth, antennas)."""
         return self.channels[..., None, :] if self.many_rows is None else by_user(self.many_rows)

@@ -155,6 +155,8 @@ class Downlink(ReadOnly):
 
         A model's matrices with a row for each user or receiver are then given like H.
         """
+        if isinstance(H, ManyRows):
+            raise InputError(f"{type(H).__name__} has axes of its own. Give it to {cls.__name__}.")
         columns = validation.channel_matrix(H, "(antennas, users)")
 
         def as_rows(array: AnyArray, axes: Axes, _: str) -> AnyArray:

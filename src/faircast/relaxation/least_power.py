@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faircast.methods import registry
-from faircast.methods.base import Outcome, Request, Start
+from faircast.methods.base import Outcome, Request, Start, turned
 from faircast.methods.fast import method as fast
 from faircast.methods.fast.targets import LEAST_POWER
 from faircast.methods.fast.thorough import search_further
@@ -24,6 +24,9 @@ from faircast.relaxation.infeasibility import prove_infeasible
 from faircast.relaxation.power_floors import UNLIMITED, find_floor
 
 _NEAR = 0.8  # of the targets: another local optimum may make up a shortfall of 1 dB
+_SENSITIVE = 0.7  # d log SINR / d log power, below which interference rules
+_COSTLY = 30.0  # and likewise times the power that orthogonal channels would need
+_RUNG, _GAIN = 3.0, 1.03  # a factor on the power, and the least that it must give the SINR
 
 
 class Answer(NamedTuple):
@@ -48,6 +51,12 @@ def searched_form(problem: Normalised) -> Normalised:
     return problem._replace(limits=total_limit(limits.total, problem.channels.shape[1]))
 
 
+def _with_total(problem: Normalised, level: float) -> Normalised:
+    """The max-min problem with this many units of power, within the caller's limits."""
+    limits = problem.limits._replace(budgets=np.append(1.0, problem.limits.budgets[1:] / level))
+    return problem.louder(level)._replace(limits=limits)
+
+
 class LeastPower:
     def __init__(self, problem: QosProblem, method: str, request: Request) -> None:
         self._given, self._method, self._request = problem, method, request
@@ -57,6 +66,8 @@ class LeastPower:
     def run(self, way: Way | None, thorough: bool) -> Answer:
         outcome = registry.run(self._method, self._problem, self._request, least_power=True)
         beams, failure = self.deliverable(outcome), Answer(None, Status.UNDECIDED, 0)
+        if self._method == "fast" and self._problem.is_rugged:
+            outcome, beams = self._steadied(outcome, beams)
         if beams is None:
             outcome, beams, failure = self._with_all_power(outcome)
         floor = tight = None
@@ -112,6 +123,42 @@ class LeastPower:
                 return beams
         return None
 
+    def _steadied(
+        self, first: Outcome, beams: ComplexArray | None
+    ) -> tuple[Outcome, ComplexArray | None]:
+        """Where interference rules, the tuned search may settle at a power that suits no optimum.
+
+        Max-min answers at rising powers are then turned down, and the cheapest is kept.
+        """
+        problem, request, start = self._problem, self._request, self._request.start
+        found, steps = [(first, beams)], first.iterations
+        if start is not None:
+            if problem.hardware is None:  # whose search keeps a start by itself
+                given = first._replace(beams=turned(problem, start.beams))
+                found.append((given, self.deliverable(given)))
+        elif self._is_costly(first, beams):
+            level, reach = 1.0, 0.0
+            while level < min(self._power(each) for _, each in found) and not request.watch.expired:
+                loud, before = _with_total(problem, level := _RUNG * level), reach
+                tried = fast.maximise(loud, request._replace(seed=request.seed + len(found)))
+                found.append((tried, self.deliverable(tried)))
+                steps, reach = steps + tried.iterations, tried.merit or 0.0
+                if found[-1][1] is not None:
+                    warm = request._replace(start=Start(tried.beams, phases=tried.phases))
+                    found.append((tried := fast.minimise(problem, warm), self.deliverable(tried)))
+                    steps += tried.iterations
+                if reach < _GAIN * before or level > UNLIMITED:
+                    break
+        outcome, beams = min(found, key=lambda pair: self._power(pair[1]))
+        return outcome._replace(iterations=steps), beams
+
+    def _is_costly(self, outcome: Outcome, beams: ComplexArray | None) -> bool:
+        """Whether interference rules. A band's SINR rises slowly even where it does not."""
+        if beams is None or outcome.phases is None:
+            return self._power(beams) > _COSTLY
+        doubled = self._problem.at(outcome.phases).ratios(beams * math.sqrt(2 / self._unit))
+        return math.log2(doubled.min()) < _SENSITIVE
+
     def _with_all_power(self, first: Outcome) -> tuple[Outcome, ComplexArray | None, Answer]:
         """Solve the max-min problem at the limits or with ample power, then turn down or prove."""
         request, limited = self._request._replace(start=None), self._given.limits is not None
@@ -138,7 +185,7 @@ class LeastPower:
         elif self._method != "fast" and proof[0] is None:  # the shortfall is this method's own
             reach = float(loud.objective(registry.run(self._method, loud, request).beams))
         status = Status.UNDECIDED if proof[0] is None else Status.INFEASIBLE
-        steps, shortfall_db = first.iterations + best.iterations, max(-to_db(reach), 0.0)
+        steps, shortfall_db = first.iterations + best.iterations, max(0.0, -to_db(reach))
         return outcome, beams, Answer(None, status, steps, *proof, shortfall_db=shortfall_db)
 
     def _disprove(

@@ -1,5 +1,7 @@
 """The default method at its normal effort: which searches to run, on one problem or a stack."""
 
+import math
+
 from faircast.kernels.grading import Exact
 from faircast.kernels.structs import compiled_hooks
 from faircast.methods.base import Outcome, Request, Start
@@ -8,14 +10,16 @@ from faircast.methods.fast.goal import MAX_MIN, Goal
 from faircast.methods.fast.pipeline import solve_items
 from faircast.methods.fast.running import Found, Run, search, search_once
 from faircast.methods.fast.search import Rounds
-from faircast.methods.fast.targets import LEAST_POWER
-from faircast.model.arrays import FloatArray
+from faircast.methods.fast.targets import LEAST_POWER, at_the_power_of
+from faircast.model.arrays import FloatArray, row_power
 from faircast.model.hardware import PhaseShifters
 from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
 
 STIFF = 1e9  # μ‖h‖², beyond which rounding slows the search
+# SNRs: from which a search with combiners goes in stages, where these begin, and their factor.
+_LOUD, _CALM, _LOUDER = 5000.0, 100.0, 6.0
 
 
 def prepare() -> None:
@@ -30,6 +34,8 @@ def maximise(problem: Normalised, request: Request) -> Outcome:
 
 def minimise(problem: Normalised, request: Request) -> Outcome:
     """Directions for the least power: the same search, with the power tuned until ratios are 1."""
+    if request.start is not None and problem.is_rugged:
+        problem = at_the_power_of(problem, request.start)
     return search_stack(problem.stacked(), request, LEAST_POWER).outcome()
 
 
@@ -42,11 +48,14 @@ def run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, goa
         return Run(races[0].schedule, watch, seed, start, None, goal, races)
     if start is not None:
         return Run(plans.WARM, watch, seed, start, None, goal, goal.retries)
-    if (many := stack.many_rows) is not None:
-        combines = isinstance(many, Links) and many.rows.shape[2] > 1
-        table = retries.WITH_COMBINERS if combines else retries.WITH_MANY_ROWS
-        first = plans.THROUGH if combines else plans.ROUGH
-        return Run(first, watch, seed, None, None, goal, table + goal.retries)
+    if _combines(stack):
+        return Run(
+            plans.THROUGH, watch, seed, None, None, goal, retries.WITH_COMBINERS + goal.retries
+        )
+    if stack.many_rows is not None:
+        return Run(
+            plans.ROUGH, watch, seed, None, None, goal, retries.WITH_MANY_ROWS + goal.retries
+        )
     _, users, antennas = stack.channels.shape
     further = len(stack.limits.budgets) - 1  # each limit fixes one real unknown
     lean = plans.LEAN_WITH_LIMITS if further else plans.LEAN
@@ -67,10 +76,42 @@ def solve_plain(
 def search_stack(stack: Normalised, request: Request, goal: Goal = MAX_MIN) -> Found:
     """A problem's result does not depend on the others in the stack."""
     run = run_for(stack, request.watch, request.seed, request.start, goal)
-    found = search(stack, run)
+    levels = [] if run.start else quieter_levels(stack)
+    found = _through(levels, stack, run) if levels else search(stack, run)
     for item, ending in enumerate(found.ending.tolist()):
         if ending == state.STOPPED or found.stiffness.item(item) > STIFF:
             _safeguard(stack.select(item), found, item, run)
+    return found
+
+
+def _combines(problem: Normalised) -> bool:
+    return isinstance(links := problem.many_rows, Links) and links.rows.shape[2] > 1
+
+
+def quieter_levels(problem: Normalised) -> list[float]:
+    """Rising shares of the power, at which a search is to begin. Mostly there are none.
+
+    At a high SNR, receivers null what is left of the interference, if the beams align it. That
+    valley is too narrow to search, so start where it is wide, and follow it up.
+    """
+    if not _combines(problem) or problem.group_count == 1 or problem.hardware is not None:
+        return []
+    loudness = problem.weights.max() / (problem.weights / row_power(problem.channels)).sum()
+    count = math.ceil(math.log(loudness / _CALM, _LOUDER)) if loudness > _LOUD else 0
+    return [(_CALM / loudness) ** (left / count) for left in range(count, 0, -1)]
+
+
+def _through(levels: list[float], stack: Normalised, run: Run) -> Found:
+    steps = 0
+    for level in levels:
+        if not run.watch.stop[0]:
+            found = search(run.goal.quieter(stack, level), run)
+            run = run._replace(schedule=plans.WARM, start=found.start(), retries=run.goal.retries)
+            steps += found.steps.item()
+    found = search(stack, run)
+    found.steps[:] += steps
+    if run.start is not None and run.watch.stop[0]:
+        safeguards.offer(stack.select(0), found, 0, run.start.beams[0], run.goal)
     return found
 
 

@@ -106,6 +106,8 @@ class Ascent:
                 return
         if warm:
             return
+        if levels := fast.quieter_levels(problem):
+            self.run(self._climbed(levels))
         small = size.work < 2**11  # a search takes under a millisecond, and its optima differ most
         if single or (small and not self.is_split):
             self.run(self.fair)
@@ -115,6 +117,18 @@ class Ascent:
             self.run(None)
         if self.utility.name == "sum":
             self._silence(wide=small or single)
+
+    def _climbed(self, levels: list[float]) -> Start | None:
+        """The best beams at the first of these shares of the power, followed up to the last."""
+        best, utility = None, self.utility._replace(floors=0 * self.utility.floors)
+        for level in levels:
+            stage = Ascent(self.problem.louder(level), utility, Request(self.watch, self.seed))
+            if best is None:
+                stage.explore(warm=False)
+            else:
+                stage.run(best)
+            best, self.steps = stage.best, self.steps + stage.steps
+        return best
 
     def _silence(self, wide: bool) -> None:
         """Search the choices of who sends; widely where interference rules."""
@@ -227,13 +241,18 @@ class Ascent:
 def meet_floors(problem: Normalised, utility: Utility, request: Request) -> tuple[Outcome, float]:
     """Max-min beams for the SINRs that the floors need, and the share of them that is reached."""
     targets = sinr_for(utility.floors)
-    weights = targets / targets.max()  # and a group without a floor gets next to nothing
-    weights = np.maximum(weights, max(1e-6 * weights[targets > 0].min(), 1e-30))
-    outcome = fast.maximise(problem._replace(weights=weights[problem.groups]), request)
+    weights, users = np.maximum(targets / targets.max(), 1e-30), targets[problem.groups] > 0
+    needy, served = problem._replace(weights=weights[problem.groups]).among(users)
+    outcome = fast.maximise(needy, request)
+    beams = np.zeros((len(outcome.beams), problem.group_count), np.complex128)
+    beams[:, served] = outcome.beams  # a group without a floor is silent
+    multipliers = np.zeros(len(users))
+    multipliers[users] = outcome.multipliers
     problem = problem.at(outcome.phases)
-    sinr = problem.ratios(problem.at_full_power(outcome.beams))
-    rates, needed = stream_rates(sinr, problem.groups, problem.group_count), targets > 0
-    return outcome, float((rates[needed] / utility.floors[needed]).min())
+    sinr = problem.ratios(problem.at_full_power(beams))
+    rates = stream_rates(sinr, problem.groups, problem.group_count)
+    reach = float((rates[served] / utility.floors[served]).min())
+    return outcome._replace(beams=beams, multipliers=multipliers), reach
 
 
 def candidates(
@@ -263,7 +282,7 @@ def candidates(
         if start is not None:
             own.resume(start)
         if found and own.merit <= 0:
-            own.run(found[0])
+            own.resume(found[0])
         own.explore(warm=start is not None)
         if thorough:
             own.persist()

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from faircast.kernels.native import part
 from faircast.kernels.vectors import clipped, smallest
+from faircast.methods.base import Start
 from faircast.methods.fast import retries
 from faircast.methods.fast.goal import Goal
 from faircast.methods.fast.objective import noise_price
@@ -62,3 +65,14 @@ class LeastPower(Goal):
 
 
 LEAST_POWER = LeastPower()
+
+
+def at_the_power_of(problem: Normalised, start: Start) -> Normalised:
+    """Tuning begins at the power that a start needs. At a much lower one it would be undone."""
+    whole = start.beams.shape[1] == problem.group_count * problem.rank
+    if not whole or (problem.hardware is not None and start.phases is None):
+        return problem
+    if (met := meet_targets(problem.at(start.phases), start.beams)) is None:
+        return problem
+    budgets = np.append(total_power(met), problem.limits.budgets[1:])
+    return problem._replace(limits=problem.limits._replace(budgets=budgets))

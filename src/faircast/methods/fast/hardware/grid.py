@@ -21,6 +21,7 @@ from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import BEATEN, Plan, Runner, Search, active
 
 _NEAR = 0.95  # of the best free merit so far: a worse optimum is not worth rounding
+_TELLING = 0.7  # of that merit: where the grid keeps less, it says little, and all are rounded
 _DOUBLINGS, _UNSETTLED = 3, 0.1  # ρ and the error that the priorities assume, from then on
 _PULLS, _PULL_STEPS = 8, 12
 _FIRST_PULL, _STRONGER = 0.05, 1.8  # of an angle's own curvature, and its factor a pull
@@ -49,7 +50,7 @@ class Grid(Runner):
         progress, given, few = search.progress, search.given_rank, len(search.phases) <= _FEW
         assign(self.held, 1.0, search.best)
         assign(self.held_phases, 1.0, search.phases)
-        is_retry, search.provisional = search.rival > 0 and not few, True
+        is_retry, search.provisional = search.rival > _TELLING * self.best_free and not few, True
         search.rival = _NEAR * self.best_free if is_retry else -math.inf
         self.rounds.run(search, plan, history)
         search.provisional = False
