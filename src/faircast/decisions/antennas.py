@@ -195,7 +195,7 @@ class _Search:
 
     def _widen(self, choice: Choice) -> Choice:
         """Trade some antennas at random for more of the others."""
-        random, others = self.searcher.random, np.setdiff1d(self.all, choice.antennas)
+        random, others = self.searcher.random, np.delete(self.all, choice.antennas)
         kept = random.permutation(choice.antennas)[random.integers(1 + self.count // 2) :]
         added = random.permutation(others)[: self.count - len(kept) + 2 + self.count // 2]
         antennas = np.union1d(kept, added)
@@ -219,7 +219,7 @@ class _Search:
 
     def _swaps(self, choice: Choice) -> Iterator[IntArray]:
         """Untried selections one swap away, the most promising first, with a little chance."""
-        others = np.setdiff1d(self.all, choice.antennas, assume_unique=True)
+        others = np.delete(self.all, choice.antennas)
         promise = np.log(self._gains(choice)[others]) - np.log(self._losses(choice))[:, None]
         promise += 0.2 * self.searcher.random.gumbel(size=promise.shape)
         for place in np.argsort(-promise, axis=None):

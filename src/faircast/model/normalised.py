@@ -172,10 +172,13 @@ class Normalised(NamedTuple):
     def among(self, users: Any) -> tuple["Normalised", IntArray]:
         """The problem of serving only these users, and the groups that are left in it."""
         count = len(self.groups)
-        part = take(self, "users", np.arange(count)[users], count)
-        left, groups = np.unique(part.groups, return_inverse=True)
-        if self.is_network:
-            part = take(part, "groups", left, self.group_count)
+        groups = self.groups[users := np.arange(count)[users]]
+        left = np.bincount(groups).nonzero()[0]
+        groups = left.searchsorted(groups)
+        if not self.is_network:  # a schedule tries thousands
+            rows, weights = self.channels.take(users, -2), self.weights.take(users, -1)
+            return Normalised(rows, groups, len(left), weights, self.limits, self.rank), left
+        part = take(take(self, "users", users, count), "groups", left, self.group_count)
         return part._replace(groups=groups, group_count=len(left)), left
 
     def on_antennas(self, antennas: IntArray) -> "Normalised":

@@ -63,7 +63,7 @@ class Workspace(NamedTuple):
 
 def room_for_members(groups: IntArray) -> int:
     """A power of two, so that a decision's many candidates share a few workspaces."""
-    return 1 << (int(np.bincount(groups).max()) - 1).bit_length()
+    return 1 << (max(np.bincount(groups).tolist()) - 1).bit_length()
 
 
 class _Pool:
