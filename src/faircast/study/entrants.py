@@ -14,7 +14,8 @@ from faircast.api.description import job_options
 from faircast.io.escaping import printable
 from faircast.methods import registry
 from faircast.model.errors import InputError, unknown
-from faircast.study.own_code import code_digest, import_function, state_digest
+from faircast.study.digests import code_digest, data_digest
+from faircast.study.own_code import import_function
 from faircast.study.system import combinations
 
 BOUND = "bound"
@@ -31,7 +32,7 @@ class Entrant(NamedTuple):
     time_limit: float | None = None
     source: str | None = None  # a digest of a function's code
     ignore_error: bool = False  # it designs as if the channels were exact
-    state: str | None = None  # a digest of a function's data
+    data: str | None = None  # a digest of a function's data
     family: str = ""  # its label without the settings that are swept
     swept: dict[str, Any] = {}  # noqa: RUF012
 
@@ -109,15 +110,17 @@ def _read_entrant(table: dict[str, Any], folders: Sequence[Path]) -> Entrant:
             f"a table in methods needs the key method, as in {{ method = 'psa', step = 0.02 }}, "
             f"but has {list(table)}."
         )
-    given, source, state = table["method"], None, None
+    given, source, data = table["method"], None, None
     settings = {key: value for key, value in table.items() if key not in _OWN_KEYS}
-    if isinstance(given, str) and ":" in given:
-        method = _with_settings(function := import_function(given, folders), settings, given)
-        name, source, state = given, code_digest(function), state_digest(function)
-    elif callable(given) and not isinstance(given, type):
+    function = import_function(given, folders) if isinstance(given, str) and ":" in given else given
+    if callable(function) and not isinstance(given, type):
         name = getattr(getattr(given, "func", given), "__name__", type(given).__name__)
-        method, source = _with_settings(given, settings, name), code_digest(given)
-        state = state_digest(given)
+        name = given if isinstance(given, str) else name
+        method, source = _with_settings(function, settings, name), code_digest(function)
+        objects = [value for _, value in sorted(settings.items()) if hasattr(value, "__dict__")]
+        data = data_digest(function, folders, *objects)  # the table has only their names
+        if table.get("time_limit") is not None:
+            warnings.warn(f"time_limit cannot stop {name}, a function of your own.", stacklevel=2)
     else:
         name, defaults = registry.identify(given, for_rates=True)
         fields = dataclasses.fields(defaults) if defaults else ()
@@ -136,7 +139,7 @@ def _read_entrant(table: dict[str, Any], folders: Sequence[Path]) -> Entrant:
     if not isinstance(label, str) or not label.strip() or printable(label) != label:
         raise InputError(f"a method's label must be one line of text, but is {label!r}.")
     options = table.get("effort", "normal"), table.get("time_limit")
-    return Entrant(label, method, table | {"method": name}, *options, source, blind, state)
+    return Entrant(label, method, table | {"method": name}, *options, source, blind, data)
 
 
 def _with_settings(function: Callable[..., Any], settings: dict[str, Any], name: str) -> Any:

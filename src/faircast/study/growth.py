@@ -25,7 +25,6 @@ _UNSAID: Settings = {  # what leaving a key out of [system] means
 } | {"noise": 1, "weights": 1, "demands": 1, "protected_receivers": 0}
 _USUAL = {"effort": "normal", "time_limit": None, "ignore_error": False}
 _IN_DECIBELS = ("_db", "_dbm", "_dbw")
-_STATE = "state"  # unknown in folders before format 3
 
 
 class Block(NamedTuple):
@@ -46,6 +45,9 @@ def points_of(identity: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[Se
         sources = [
             known.get(c["path"], c["path"]) if files[1:] else files[0] for c in identity["system"]
         ]
+    if "functions' data" not in identity:  # then only a function's code can be compared
+        by_code = {source[:16]: source for source in wanted["sources"] if source}
+        sources = [source and by_code.get(source[:16], source) for source in sources]
     pairs = zip(identity["system"], sources, strict=True)
     return [_point(cells, identity["channel"], source) for cells, source in pairs]
 
@@ -80,9 +82,9 @@ def _only(value: Any) -> Any:
 def methods_of(identity: Mapping[str, Any]) -> list[Settings]:
     """All that decides each method's numbers."""
     methods = []
-    states = identity.get("functions' state", [None] * len(identity["methods"]))
-    for table, code, state in zip(
-        identity["methods"], identity["functions' code"], states, strict=True
+    digests = identity.get("functions' data", [None] * len(identity["methods"]))
+    for table, code, data in zip(
+        identity["methods"], identity["functions' code"], digests, strict=True
     ):
         usual = dict(_USUAL)
         if code is None and table["method"] in registry.METHODS:
@@ -90,7 +92,7 @@ def methods_of(identity: Mapping[str, Any]) -> list[Settings]:
         said = {
             k: v for k, v in table.items() if k != "label" and (k not in usual or v != usual[k])
         }
-        methods.append({"settings": said, "code": code, _STATE: state})
+        methods.append({"settings": said, "code": code, "data": data})
     return methods
 
 
@@ -100,9 +102,13 @@ def labels_of(identity: Mapping[str, Any]) -> list[str]:
     return [t.get("label", t["method"] + blind * t.get("ignore_error", False)) for t in tables]
 
 
-def _differences(stored: Settings, wanted: Settings) -> list[str]:
-    parts = ["settings", "code", _STATE] if stored[_STATE] else ["settings", "code"]
-    return [part.replace(_STATE, "data") for part in parts if stored[part] != wanted[part]]
+def _differences(block: Block, wanted: Settings, label: str) -> list[str]:
+    """Where an early folder does not know a function's data, only the label can vouch for them."""
+    stored = dict(block.method)
+    if stored.get("data") is None:
+        vouched = block.label == label and not stored.get("state")  # it was set aside as changed
+        stored["data"] = wanted["data"] if vouched or not wanted["data"] else None
+    return [part for part in ("settings", "code", "data") if stored[part] != wanted[part]]
 
 
 def _name(point: Settings, without: Any = ()) -> str:
@@ -143,7 +149,8 @@ class Growth:
 
     def _owners(self, block: Block) -> list[int]:
         """The methods that would give these rows; first the one that has their label."""
-        same = [at for at, each in enumerate(self._methods) if not _differences(block.method, each)]
+        pairs = enumerate(zip(self._methods, self._labels, strict=True))
+        same = [at for at, pair in pairs if not _differences(block, *pair)]
         return sorted(same, key=lambda at: self._labels[at] != block.label)
 
     def require_unchanged(self, shown: list[Block], aside: list[Block]) -> None:
@@ -153,7 +160,7 @@ class Growth:
         for block in {block.label: block for block in shown}.values():
             at = self._labels.index(block.label) if block.label in self._labels else None
             if at is not None and at not in served and not self._owners(block):
-                parts = listing(_differences(block.method, self._methods[at]))
+                parts = listing(_differences(block, self._methods[at], block.label))
                 raise InputError(
                     f"in methods, the {parts} of {block.label!r} changed since its rows were "
                     f"stored. Give it a new label, or pass {option('rerun_changed', True)} to run "

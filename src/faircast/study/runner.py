@@ -16,6 +16,7 @@ from faircast.io.atomic import FilePath
 from faircast.io.progress import progress_bar
 from faircast.model.callers import SPEC, addressing, option
 from faircast.model.errors import InputError
+from faircast.study.digests import own_writes
 from faircast.study.spec import Study, read_study
 from faircast.study.store import Store, load_study, open_store
 from faircast.study.trials import Grade, Report, Task
@@ -83,6 +84,7 @@ def complete(
         if not store.done.all():
             count = min(count, int((~store.done).any(axis=-1).sum()))
             with (
+                own_writes(study.functions),
                 contextlib.closing(start_workers(study, count, scheduler)) as pool,
                 progress_bar(
                     "results", store.done.size, int(store.done.sum()), progress

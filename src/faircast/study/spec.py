@@ -32,8 +32,9 @@ from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
 from faircast.study import system
+from faircast.study.digests import code_digest, data_digest, own_writes
 from faircast.study.entrants import BOUND, BOUNDED, Entrant, read_entrants
-from faircast.study.own_code import code_digest, import_function, state_digest
+from faircast.study.own_code import import_function
 from faircast.study.system import RECEIVERS, Point
 
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
@@ -62,6 +63,7 @@ class Study:
     job: str
     focus: list[int]  # the points that get figures of their own
     sources: list[str | None]  # for each point, a digest of its channels' file or function
+    functions: list[Any]  # the user's own methods and channel models
 
     @property
     def decision(self) -> str | None:
@@ -93,7 +95,7 @@ class Study:
         parts["system"] = [point.cells for point in self.points]
         parts["methods"] = [entrant.table for entrant in self.entrants]
         parts["functions' code"] = [entrant.source for entrant in self.entrants]
-        parts["functions' state"] = [entrant.state for entrant in self.entrants]
+        parts["functions' data"] = [entrant.data for entrant in self.entrants]
         if self.decision is not None:
             parts["decision"] = self.decision
         return json.loads(as_json(parts))
@@ -143,17 +145,18 @@ def _build(given: Mapping[str, Any], folder: Path, trials: int | None) -> Study:
     spec["methods"] = [entrant.table for entrant in entrants if entrant.method is not None]
     grid = _Grid(spec["channel"], folders, seed, job)
     spec["channel"]["model"] = _named(spec["channel"]["model"])
-    sweeps = [grid.add(table) for table in tables]
-    for point in grid.kinds.values():
-        for entrant in entrants:
-            _prepare(entrant, point, seed)
+    with own_writes(own := [function for function, _ in grid.own.values()]):
+        sweeps = [grid.add(table) for table in tables]
+        for point in grid.kinds.values():
+            for entrant in entrants:
+                _prepare(entrant, point, seed)
+    own += [entrant.method for entrant in entrants if callable(entrant.method)]
     for doubt in grid.doubts[:1]:
         warnings.warn(doubt, stacklevel=4)
     points, focus = grid.points, _focus(spec.get("focus", []), grid.points, job)
     sources = [grid.digests[id(point.model)] for point in points]
-    return Study(
-        spec["trials"], seed, average, entrants, points, sweeps, spec, folders, job, focus, sources
-    )
+    head = spec["trials"], seed, average
+    return Study(*head, entrants, points, sweeps, spec, folders, job, focus, sources, own)
 
 
 def _focus(given: Any, points: list[Point], job: str) -> list[int]:
@@ -277,6 +280,12 @@ class _Grid:
         if len(set(names)) < len(set(map(repr, self._channel["model"]))):
             raise InputError("two channel models have one name. Give each function its own.")
         self._job, self._folders, self._seed = job, folders, seed
+        self.own: dict[str, tuple[Any, str]] = {}  # by name: a function, and its digests
+        for name, model in zip(names, self._channel["model"], strict=True):
+            if isinstance(model, str) and ":" in model:
+                model = import_function(model, folders, "channel model")
+            if callable(model):
+                self.own[name] = model, f"{code_digest(model)} {data_digest(model, folders)}"
         self._models: dict[str, Model] = {}
         self.digests: dict[int, str | None] = {}  # of each model's file or function, by its id
         self._positions: dict[str, int] = {}
@@ -303,9 +312,7 @@ class _Grid:
 
     def _model(self, channel: dict[str, Any], settings: Mapping[str, Any]) -> Model:
         options = {key: value for key, value in channel.items() if key != "model"}
-        name = channel["model"]
-        if isinstance(name, str) and ":" in name:
-            name = import_function(name, self._folders, "channel model")
+        name, digest = self.own.get(str(_named(channel["model"])), (channel["model"], None))
         if callable(name) and (
             taken := options.keys() & {*_system_keys(), *system.RESULTS} - {*system.OF_MODELS}
         ):
@@ -324,15 +331,10 @@ class _Grid:
             options["path"] = self._folders[0] / os.path.expanduser(options["path"])
         key = repr((channel["model"], options))
         if key not in self._models:
-            self._models[key] = self._build(name, options)
+            model: Any = build_model(name, options)
+            self._models[key] = model
+            self.digests[id(model)] = model.digest() if name == "file" else digest
         return self._models[key]
-
-    def _build(self, name: Any, options: dict[str, Any]) -> Model:
-        model: Any = build_model(name, options)
-        self.digests[id(model)] = model.digest() if name == "file" else None
-        if callable(name):
-            self.digests[id(model)] = code_digest(name) + state_digest(name)
-        return model
 
     def _try(self, point: Point) -> None:
         asked = point.describe(point.draw(self._seed, [0])[0])
