@@ -92,3 +92,27 @@ def test_rates_with_a_common_stream_and_a_warm_start(octave):
         "one = call(H(:, :, 2)); again = call(H(:, :, 2), 'start', one);"
         "assert(again.objective >= one.objective - 1e-9);"
     )
+
+
+@pytest.mark.parametrize("items", [2, 3, 6])
+def test_a_batch_takes_a_value_for_each_group(octave, items):
+    octave.put(A=gaussian(0, 8, 6, items))
+    octave.check(
+        "g = [3 3 1 1 2 2]; v = [1; 2; 4]; V = v * (1:size(A, 3));"
+        "s = faircast.minimize_power(A, g, 'targets', v);"
+        "assert(min(s.sinr([3 5 1], :), s.sinr([4 6 2], :)), v * ones(1, size(A, 3)), -1e-3);"
+        "s = faircast.solve(A, g, 'power', 10, 'weights', V);"
+        "assert(s.objective, min(s.sinr ./ V(g, :)), -1e-9);"
+    )
+    printed = octave.run("s = faircast.solve(A, g, 'power', 10, 'weights', v');")
+    assert ("that many groups and that many items" in printed) == (items == 3)
+    weights = "v'" if items == 3 else "v(g)"
+    octave.check(f"assert(s.objective, min(s.sinr ./ {weights}), -1e-9);")
+
+
+def test_sionnas_array_may_have_lost_its_trailing_axes(octave):
+    octave.put(A=gaussian(0, 6, 2, 1, 8))
+    octave.check(
+        "solved = @(axes) faircast.solve(faircast.Channels(A, axes), [1 1 2 2 3 3], 'power', 10);"
+        "s = solved('sionna'); t = solved('users,receive,antennas'); assert(s.sinr, t.sinr);"
+    )

@@ -62,6 +62,9 @@ def read_call(
             options[key] = [_model(each, key, layout) for each in value.ravel("F")]
         elif isinstance(value, dict) or key in ("power", "limits"):
             options[key] = _model(value, key, layout)
+        elif key in ("weights", "targets") and known[key].names == ("users",):
+            indices = user_groups(groups, users, layout.antennas)[1]
+            options[key] = layout.each_user(layout.by_group(numbers(value, key), key, indices), key)
         else:
             is_flag = element_type(function, key) is bool
             options[key] = _argument(key, value, known.get(key), is_flag, layout)

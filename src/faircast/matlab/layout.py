@@ -3,6 +3,7 @@
 The library gets the transpose, so it sees the batch's axes in reverse, and no entry is moved.
 """
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,8 +81,28 @@ class Layout(NamedTuple):
             raise InputError(
                 f"{name} is {size(array.shape)}. Give one number, one for each of "
                 f"{counted(self.users, 'user')}, or users x batch, {size(full)}."
+                + " Groups may stand for users."
+                * (name in ("weights", "targets"))
             )
         return expanded.T
+
+    def by_group(self, array: AnyArray, name: str, groups: IntArray) -> AnyArray:
+        """In a batch, a vector or groups × batch, with its rows repeated for each user."""
+        count = groups.max() + 1
+        if not self.batch or not 1 < count < self.users:
+            return array
+        if array.shape == (1, count) == (1, self.batch[0]):
+            if np.any(array != array.flat[0]):
+                warnings.warn(
+                    f"{name} is a row of {count}, and there are that many groups and that many "
+                    "items. It is taken as one value for each item. "
+                    "Give a column for the groups, or a groups x items matrix.",
+                    stacklevel=2,
+                )
+            return array
+        columns = array.T if array.shape == (1, count) else array
+        fits = len(columns) == count and _expanded(columns, (count, *self.batch)) is not None
+        return columns[groups] if fits else array
 
     def variances(self, array: AnyArray, name: str) -> Any:
         """As `each_user`, or with an entry for each of H's."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from faircast.model.arrays import AnyArray, ComplexArray
-from faircast.model.callers import option
+from faircast.model.callers import for_matlab, option
 from faircast.model.errors import InputError, counted, listing, unknown
 
 Roles = tuple[str, ...]
@@ -58,6 +58,9 @@ def roles_of(
     if preset := preset_of(axes):
         if found := preset_roles(preset, len(shape)):
             return found
+        # MATLAB drops trailing axes of length 1. Five could be either of Sionna's orders.
+        if preset == for_matlab("sionna", "") and len(shape) in (3, 4):
+            return _SIONNA[: len(shape)]
         raise preset_misfit(preset, name)
     roles = role_words(axes)
     for role in roles:
