@@ -118,3 +118,27 @@ def test_a_surfaces_elements_have_no_receive_antennas(here):
     np.savez("s.npz", H=DIRECT, G=INCIDENT, R=REFLECTED)
     message = refused(f"solve s.npz --axes receive,users,antennas {SURFACE} {OPTIONS}")
     assert "--incident: G (2, 3, 3) has 2 receive antennas for each element" in message
+
+
+@pytest.mark.parametrize("cause", ["zero", "nan", "dark"])
+def test_a_user_whom_no_path_reaches_is_dropped(here, cause):
+    direct, incident, reflected = DIRECT.copy(), INCIDENT.copy(), REFLECTED.copy()
+    direct[1, 1:3], incident[1, 0] = 0, 0  # user 1 is still reached through the surface
+    reflected[1, 2] = {"zero": 0, "nan": np.nan, "dark": [1, 0, 0]}[cause]
+    np.savez("s.npz", H=direct, G=incident, R=reflected)
+    command = f"solve s.npz --axes batch,users,antennas {SURFACE} {OPTIONS}"
+    assert "user 2 has" in refused(f"{command} --item 1")
+    assert "--drop-unusable" in run(command).stderr
+    one, batch = (saved(f"{command} --drop-unusable {item}") for item in ("--item 1", ""))
+    for found, sinr in ((one, one.sinr), (batch[1], batch.sinr[1, [0, 2, 3]])):
+        rows = (direct[1] + reflected[1] * found.reflection @ incident[1])[[1, 3, 4]]
+        assert_allclose(faircast.Problem(rows, [0, 1, 1], power=10).sinr(found.beamformers), sinr)
+    assert (batch.sinr[0] > 0).all()
+
+
+def test_admit_is_recommended_only_where_it_runs(here):
+    np.save("h.npy", gaussian(3, 4, 3))
+    command = "min-power h.npy --groups 2 --targets 30dB --power 1"
+    assert "faircast admit" in run(command).stdout
+    result = run(f"{command} --chains 1")
+    assert result.exit_code == 3 and "faircast admit" not in result.stdout

@@ -105,3 +105,12 @@ def test_a_batch_of_rates_drops_users_item_by_item_and_starts_from_itself():
     assert (
         np.array(json.loads(again.stdout)["objective"]) > 0.999 * np.array(first["objective"])
     ).all()
+
+
+def test_protected_receivers_are_counted_and_capped_whole():
+    command = "solve h.npy --axes deepmimo --users 0:4 --power 10 --groups 2 --wideband"
+    result = run(f"{command} --protect 5:7 --interference-limit 0.1,0.5 --out r.npz")
+    assert "2 protected receivers" in result.stdout, result.output
+    heard = np.abs(H[5:].swapaxes(2, 3) @ faircast.load_solution("r.npz").beamformers) ** 2
+    first, second = heard.sum(axis=-1).max(axis=(1, 2))
+    assert 0.099 < first <= 0.1 < 0.2 < second <= 0.5

@@ -5,6 +5,7 @@ import pytest
 from helpers import gaussian
 
 from faircast import InputError, Problem, QosProblem, minimize_power, run_batch, solve_batch
+from faircast.api.description import Description
 
 GAINS, GROUPS = np.array([1.0, 2, 3, 4]), list("baab")
 
@@ -27,3 +28,10 @@ def test_a_batch_takes_them_for_each_item():
     batch = solve_batch(H, GROUPS, power=1, weights=values)
     np.testing.assert_allclose(batch.objective, (batch.sinr / values[:, [1, 0, 0, 1]]).min(axis=1))
     assert (run_batch("admit", H, GROUPS, targets=[5, 7], limits=1).targets == [7, 5, 5, 7]).all()
+
+
+def test_an_ambiguous_column_is_called_by_its_own_axis():
+    with pytest.warns(UserWarning, match="that many groups and that many items"):
+        Description(
+            "maximize_rate", np.ones((3, 6, 4)), [0, 0, 1, 1, 2, 2], {"min_rates": [[0], [1], [2]]}
+        )

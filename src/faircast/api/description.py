@@ -132,7 +132,7 @@ class Description:
             return array
         own = zip(names, array.shape[array.ndim - len(names) :], strict=True)
         shape = (*self.leading, *(self.sizes.get(axis, length) for axis, length in own))
-        if len(names) == 1 and validation.is_column_of_users(array, name, shape):
+        if len(names) == 1 and validation.is_column_of(names[0], array, name, shape):
             return array[:, 0]
         try:
             array = np.broadcast_to(array, shape)

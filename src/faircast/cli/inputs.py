@@ -1,7 +1,9 @@
 """From a command's options to channels and groups."""
 
+import contextlib
 import re
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +20,9 @@ from faircast.io.channels import (
     read_labels,
     without_users,
 )
+from faircast.io.meaning.companions import open_companions
 from faircast.model.arrays import AnyArray, BoolArray
+from faircast.model.declarations import adds_paths
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.links import Channels
 from faircast.model.validation import describe_unusable, unusable_users, whole_number
@@ -44,7 +48,8 @@ class Input(NamedTuple):
     kept: AnyArray  # for each selected user, whether it stayed in
     assigned: AnyArray  # and its group
     notes: list[str]
-    left_out: BoolArray | None = None  # (..., users): who is dropped from only some items
+    blocked: BoolArray  # (..., users): who is unusable in only some items
+    left_out: BoolArray | None = None  # the same, if they are dropped from those
     origin: Origin | None = None
 
 
@@ -78,13 +83,17 @@ def example_input(grouping: Grouping | str | None, seed: int) -> Input:
         channels=channels, groups=groups, sites=None, users=users, variable="",
         axes=("users", "antennas"), conjugate=False, notes=(),
     )  # fmt: skip
-    return Input(data, groups, "drawn with Rayleigh fading", np.ones(len(users), bool), groups, [])
+    kept = np.ones(len(users), bool)
+    return Input(data, groups, "drawn with Rayleigh fading", kept, groups, [], ~kept)
 
 
 def read_input(
-    files: list[str], source: options.Source, grouping: Grouping | str | None, direct: bool
+    files: list[str],
+    source: options.Source,
+    grouping: Grouping | str | None,
+    given: Mapping[str, Any],
 ) -> Input:
-    """With `direct`, these are only the direct paths, which may be zero."""
+    """If the `given` texts add paths, these are only the direct ones, which may be zero."""
     selection = Selection(conjugate=source.conjugate, **asdict(source.reading))
     file, item, drop = name_of(files), source.item, source.drop_unusable
     data, doubts = read_channels(files, selection, grouping)
@@ -103,9 +112,12 @@ def read_input(
             raise InputError(f"{file}: --item {item} is not within its batch axes, {leading}.")
         data, origin = one_item(data, index), f"{origin}, item {item}"
     notes = [note for note in data.notes if note not in doubts]
-    if data.rows is data.channels and not direct and (suspicion := not_channels(data.rows)):
+    read, heard = Origin(files, selection, grouping, index), data
+    if adds_paths(given):
+        heard = _with_surface(data, read, given)
+    elif data.rows is data.channels and (suspicion := not_channels(data.rows)):
         doubts = [*doubts, suspicion]
-    unusable, description = find_unusable(data, direct)
+    unusable, description = find_unusable(heard)
     if unusable.all():
         raise InputError(f"{file}: no user is usable: {description}.")
     if unusable.any():
@@ -118,12 +130,28 @@ def read_input(
         if emptied := np.setdiff1d(before.groups, data.groups).tolist():  # type: ignore[arg-type]
             notes.append(f"No user is left in group {listing(emptied)}, which gets no beam.")
     assert data.groups is not None
-    left_out = None
-    if drop and (blocked := blocked_users(data, direct)).any():
+    left_out, blocked = None, blocked_users(heard)[..., ~unusable]
+    if drop and blocked.any():
         left_out = blocked
         notes.append(f"Left out item by item: {describe_blocked(data, blocked)}.")
-    read = Origin(files, selection, grouping, index)
-    return Input(data, data.groups, origin, ~unusable, assigned, notes + doubts, left_out, read)
+    notes += doubts
+    return Input(data, data.groups, origin, ~unusable, assigned, notes, blocked, left_out, read)
+
+
+@np.errstate(all="ignore")  # NaN and infinity mark their users as unusable
+def _with_surface(data: ChannelData, origin: Origin, given: Mapping[str, Any]) -> ChannelData:
+    """With one more entry in each user's row, which is zero if no path through it reaches them."""
+    through = np.ones(data.rows.shape[:-1])
+    with (
+        contextlib.suppress(InputError, KeyError, ValueError),  # the scene names such faults
+        open_companions(origin.path, origin.selection, origin.grouping) as file,
+    ):
+        hops = file.incident(given["incident"]), file.reflected(given["reflected"])
+        incident, reflected = (hop[origin.item] if hop.ndim > 4 else hop for hop in hops)
+        lit = np.swapaxes(incident.any(axis=-1), -3, -1)  # (..., 1, subcarriers, elements)
+        gains = np.abs(reflected.take(data.users, -4)) * lit[..., None, :]
+        through *= gains.max(axis=(-3, -2, -1))
+    return replace(data, channels=np.concatenate([data.rows, through[..., None]], axis=-1))
 
 
 def further_sizes(data: ChannelData) -> list[str]:
@@ -133,10 +161,10 @@ def further_sizes(data: ChannelData) -> list[str]:
     return [counted(count, noun) for count, noun in nouns if count > 1]
 
 
-def blocked_users(data: ChannelData, direct: bool = False) -> BoolArray:
+def blocked_users(data: ChannelData) -> BoolArray:
     """(..., users): whose channel is zero or not finite, in each item."""
     broken, silent = unusable_users(data.rows)
-    return broken if direct else broken | silent
+    return broken | silent
 
 
 def describe_blocked(data: ChannelData, blocked: BoolArray) -> str:
@@ -152,10 +180,10 @@ def describe_blocked(data: ChannelData, blocked: BoolArray) -> str:
     return "; ".join(parts)
 
 
-def find_unusable(data: ChannelData, direct: bool = False) -> tuple[Any, str]:
+def find_unusable(data: ChannelData) -> tuple[Any, str]:
     """Which users are unusable in every batch item, and why, by their indices in the file."""
     channels = data.rows.reshape(-1, *data.rows.shape[-2:])
     broken, silent = unusable_users(channels)
-    unusable = (broken if direct else broken | silent).all(axis=0)
+    unusable = (broken | silent).all(axis=0)
     by_nan = unusable & broken.any(axis=0)
     return unusable, describe_unusable(data.users[by_nan], data.users[unusable & ~by_nan])

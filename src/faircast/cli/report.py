@@ -36,8 +36,13 @@ def show_input(scene: Scene) -> None:
     typed = sorted(settings.items(), key=lambda pair: pair[0] not in ("targets", *POWERS))
     stated = [_setting(key, value) for key, value in typed if value and key not in _SAID_LATER]
     say(f"Given: {', '.join(stated)}.")
-    parts = [MODELS[name].kind.describe(value) for name, value in scene.models.items()]
-    if parts := [part for part in parts if part]:
+    said = {name: MODELS[name].kind.describe(value) for name, value in scene.models.items()}
+    if "interference" in said and further_sizes(given.data):  # a receiver has several rows
+        count = scene.protected or scene.models["interference"].channels.shape[-2]
+        said["interference"] = counted(
+            count, f"protected {'receiver' if scene.protected else 'row'}"
+        )
+    if parts := [part for part in said.values() if part]:
         say(f"Model: {'; '.join(parts)}.")
     for note in given.notes:
         say(note)
@@ -75,7 +80,8 @@ def show_power_solution(scene: Scene, solution: PowerSolution) -> None:
             say(f"Shortfall:   {shortfall:.3f} dB; lower every target by more than that")
         explain_silence(scene, shortfall == math.inf)
         limit = "the limits" if scene.limits else "a limit such as --power"
-        say(f"Or serve fewer users: faircast admit finds the most that fit within {limit}.")
+        if all(name in JOBS["admit"].supports for name in scene.models):
+            say(f"Or serve fewer users: faircast admit finds the most that fit within {limit}.")
     else:
         show_groups(scene, solution)
         say(f"Power:       {level(solution.power)}; every target is met")

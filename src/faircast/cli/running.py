@@ -21,7 +21,7 @@ from faircast.io.progress import activity_bar, progress_bar
 from faircast.io.results import load_solution
 from faircast.model.batches import Batch
 from faircast.model.callers import addressing, option
-from faircast.model.declarations import POWERS, adds_paths, resolve
+from faircast.model.declarations import POWERS, resolve
 from faircast.model.errors import InputError, listing
 from faircast.model.solution import has_answer
 from faircast.model.watch import clock
@@ -52,7 +52,7 @@ def run_command(
     outputs.check_paths(*paths_of(files) if files else (), groups.group_labels, given.get("start"))
 
     if files:
-        read = inputs.read_input(files, source, grouping, adds_paths(given))
+        read = inputs.read_input(files, source, grouping, given)
     else:
         read = inputs.example_input(grouping, search.seed)
     asked = {key: value for key, value in asdict(search).items() if key in job_options(job)}
@@ -118,10 +118,7 @@ def _run(scene: Scene, asked: Description, workers: int | None) -> tuple[Any, An
             f"{len(batch.errors)} of {asked.count} items are invalid. The first is item "
             f"{','.join(map(str, index))}, counting only the selected users: {reason}"
         )
-        if (
-            asked.present is None
-            and inputs.blocked_users(scene.given.data, adds_paths(scene.stated)).any()
-        ):
+        if asked.present is None and scene.given.blocked.any():
             summary += " --drop-unusable does so, item by item."
         if len(batch.errors) == asked.count:
             raise InputError(summary)

@@ -15,7 +15,7 @@ from faircast.io.meaning.companions import Companions, open_companions
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.axes import Axes
 from faircast.model.callers import addressing, option
-from faircast.model.declarations import POWERS, Text, adds_paths
+from faircast.model.declarations import POWERS, Text
 from faircast.model.definition import Definition, name_of
 from faircast.model.errors import InputError, counted
 from faircast.model.limits import equal_sites
@@ -65,6 +65,7 @@ class Scene:
             self.models = texts.read_models(source)
             self.arguments = texts.read_arguments(job, source, self.models)
         self.arguments.pop("start", None)
+        self.protected = source.protected
         if isinstance(channels := given.data.channels, Definition):
             self.models = {name_of(type(channels)): channels} | self.models
         self.limits = self.arguments.get("power") or self.arguments.get("limits")
@@ -122,12 +123,8 @@ class _File(Source):
         stack: contextlib.ExitStack,
     ) -> None:
         super().__init__(stated, texts_of(job), read.data.rows, read.assigned, read.kept)
-        self._origin, self._data, self._network, self._stack = (
-            read.origin,
-            read.data,
-            network,
-            stack,
-        )
+        self._origin, self._data, self._blocked = read.origin, read.data, read.blocked
+        self._network, self._stack = network, stack
 
     @functools.cached_property
     def _file(self) -> Companions:
@@ -161,6 +158,7 @@ class _File(Source):
             else:
                 with addressing(users="the range"):
                     rows, names = self._file.other_users(text)
+                self.protected = len(names)
                 if len(both := np.intersect1d(names, self._data.users)):
                     raise InputError(
                         f"user {both[0]} is served too. Select the others with --users."
@@ -211,8 +209,7 @@ class _File(Source):
         else:
             values = self._of_item(self._file.each_user(name, by_antenna))[..., users, :]
         bad = ~(np.isfinite(values) & (values >= 0))
-        blocked = inputs.blocked_users(self._data, adds_paths(self.given))
-        if (matters := bad & ~blocked[..., None]).any():
+        if (matters := bad & ~self._blocked[..., None]).any():
             place = tuple(np.argwhere(matters)[0])
             raise InputError(
                 f"{name} must be finite and not negative, but is "

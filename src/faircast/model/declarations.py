@@ -72,13 +72,15 @@ _LOOSE: dict[str, Any] = {
 _EACH = "one for each user, or a variable of FILE."
 
 PROBLEM_TEXTS = {
-    "targets": Text("targets", "RATIO", "The SINR to meet, such as 10dB; or one for each user."),
+    "targets": Text(
+        "targets", "RATIO", "The SINR to meet, such as 10dB; or one for each user or group."
+    ),
     "power": Text("power", "POWER", "The total: 10, 10dB, 40W, 200mW, 46dBm or 16dBW."),
     "noise": Text(
         "noise", "POWER", "Such as -94dBm; or one for each user, with commas. Default: 1."
     ),
     "weights": Text(
-        "weights", "RATIO", "SINR weights: one for each user, with commas. Default: 1."
+        "weights", "RATIO", "SINR weights: one for each user or group, with commas. Default: 1."
     ),
 }
 POWERS = ("power", "antenna_power", "site_power")  # the texts that bound the power

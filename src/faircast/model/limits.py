@@ -104,7 +104,11 @@ class InterferenceLimit(Definition):
     def read(cls, source: "Source") -> "InterferenceLimit":
         key, rows = "interference_limit", source.receivers()
         caps = np.ravel(source.value(key, declared(cls)["watts"]))
-        return cls(rows, source.one_or_each(key, caps, "receivers", rows.shape[-2]))
+        count = rows.shape[-2]
+        if len(caps) != count:  # a receiver may have a row for each antenna and subcarrier
+            count = source.protected or count
+        watts = source.one_or_each(key, caps, "receivers", count)
+        return cls(rows, np.repeat(watts, rows.shape[-2] // count) if np.ndim(watts) else watts)
 
     @classmethod
     def describe(cls, value: Any) -> str:

@@ -99,6 +99,10 @@ def are_shares(sizes: Sequence[Quantity], key: str) -> bool:
     return True in kinds
 
 
+def _may_be_by_group(key: str, axis: str) -> bool:
+    return key in ("weights", "targets") and axis == "users"
+
+
 class Source:
     """What a model's `read` works from. A front end fills in where sites and arrays come from.
 
@@ -107,6 +111,8 @@ class Source:
         channels: (..., users, antennas), of the users who are solved.
         assigned, kept: The group of each user whom the settings count, and whether it is solved.
     """
+
+    protected: int | None = None  # how many receivers the rows of `receivers` are of, if known
 
     def __init__(
         self,
@@ -144,7 +150,7 @@ class Source:
         if self.names_variable(key):
             return self.variable(key, axes)
         values = np.array([each.value for each in self.quantities(key)])
-        if key in ("weights", "targets") and axes.names == ("users",):
+        if _may_be_by_group(key, axes.names[0]):
             values = by_group(values, key, np.unique(self.assigned, return_inverse=True)[1])
         return self.one_or_each(key, values, axes.names[0], count)
 
@@ -160,9 +166,10 @@ class Source:
         if axis in ("users", "groups"):
             solved = self.kept if axis == "users" else self.solved_groups
         if len(values) != len(solved):
+            each = axis[:-1] + " or each group" * _may_be_by_group(key, axis)
             raise InputError(
                 f"{option(key)} has {len(values)} values, for {counted(len(solved), axis[:-1])}. "
-                f"Give one, or one for each {axis[:-1]}."
+                f"Give one, or one for each {each}."
             )
         return values[solved]
 

@@ -111,16 +111,16 @@ def user_or_group_values(value: Any, name: str, groups: AnyArray) -> FloatArray:
     return positive_each(value, name, len(groups))
 
 
-def is_column_of_users(array: AnyArray, name: str, shape: tuple[int, ...]) -> bool:
+def is_column_of(axis: str, array: AnyArray, name: str, shape: tuple[int, ...]) -> bool:
     """Whether it is MATLAB's vector. With a row for each item too, it broadcasts instead."""
     column = array.shape == (shape[-1], 1)
     if not column or shape[-2:-1] != shape[-1:]:
         return column
     if (array != array[0]).any():
         warnings.warn(
-            f"{name} is a column of {len(array)}, and there are that many users and that many "
+            f"{name} is a column of {len(array)}, and there are that many {axis} and that many "
             "items. It is taken as one value for each item. "
-            "Give a vector for the users, or an (items, users) matrix.",
+            f"Give a vector for the {axis}, or an (items, {axis}) matrix.",
             stacklevel=7,
         )
     return False

@@ -15,6 +15,7 @@ from faircast.channels.models import Model, channels_in, draw_trials
 from faircast.channels.surfaces import Reflected
 from faircast.model.arrays import AnyArray, ComplexArray, IntArray
 from faircast.model.axes import Axes
+from faircast.model.callers import addressing
 from faircast.model.declarations import MODELS, Text
 from faircast.model.errors import InputError
 from faircast.model.limits import equal_sites
@@ -71,6 +72,7 @@ class _Draw(Source):
     def __init__(self, point: Point, draw: AnyArray) -> None:
         self._point, self._draw, self._users = point, draw, len(point.groups)
         self.solved = channels_in(draw, slice(self._users))
+        self.protected = point.cells.get(RECEIVERS)
         super().__init__(point.given, texts_of(point.job), mean_rows(self.solved), point.groups)
 
     def names_variable(self, key: str) -> bool:
@@ -140,7 +142,8 @@ def build_point(
         if next(iter(MODELS[name].texts), None) in system:
             used = {key for other in texts.models_given(given) for key in MODELS[other].texts}
             given = {k: v for k, v in given.items() if k in used or k not in MODELS[name].texts}
-    texts.check_texts(job, given)
+    with addressing(incident="elements"):
+        texts.check_texts(job, given)
     if not cells.get(RECEIVERS):
         given.pop(CAP, None)
     return Point(cells | dict(channel), model, cells["antennas"], _groups(cells), job, given)
