@@ -13,6 +13,7 @@ from faircast import (
     BatchSolution,
     InputError,
     PerAntenna,
+    PhaseShifters,
     Problem,
     QosProblem,
     Solution,
@@ -121,3 +122,14 @@ def test_a_function_of_ones_own_is_held_to_the_targets_and_the_limits():
         refused = minimize_power(problem, lambda _: [0.1, 0])
     assert (raised.power, raised.gap_db) == pytest.approx((9 / 16, db(25 / 16)), rel=1e-3)
     assert (refused.status, refused.beamformers) == ("undecided", None)
+
+
+@pytest.mark.parametrize("batch", [(), (2,)])
+def test_beams_alone_are_no_answer_for_phase_shifters(batch):
+    channels, model = gaussian(0, *batch, 2, 4), {"power": 10, "array": PhaseShifters(1, 1)}
+    digital = solve_batch(channels.reshape(-1, 2, 4), [0, 1], power=10)[0]
+    for answer in (digital, digital.beamformers):
+        with pytest.raises(InputError, match="Give its analog too"):
+            grade(channels, [0, 1], answer, **model, certify=True)
+    sent = grade(channels, [0, 1], digital, **model, analog=np.ones((4, 1)))
+    assert np.all(sent.objective < 1)  # on one chain, the two streams share a direction

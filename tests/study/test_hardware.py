@@ -60,7 +60,7 @@ def test_elements_are_swept_and_a_users_own_phases_are_graded():
     ("system", "spec", "cause"),
     [
         ({"elements": 8}, {}, "elements needs the channel model 'surface'"),
-        ({"bits": 2}, {}, "bits needs chains"),
+        ({"bits": 2}, {}, "bits needs chains or elements"),
         ({"chains": [2, 5]}, {}, "chains is 5"),
         ({"chains": 2}, {"channel": {"model": "surface"}}, "cannot go with"),
         ({"chains": 2}, {"methods": ["sdr"]}, "'sdr' cannot honour"),
@@ -69,3 +69,32 @@ def test_elements_are_swept_and_a_users_own_phases_are_graded():
 def test_what_cannot_work_is_refused_first(system, spec, cause):
     with pytest.raises(InputError, match=cause):
         study(system, **spec)
+
+
+@pytest.mark.parametrize("job", ["solve", "maximize_rate"])
+def test_bare_beams_are_no_answer_for_phase_shifters(job):
+    def bare(problem):
+        return np.eye(4, 2)
+
+    def held(problem):
+        return {"analog": np.ones((4, 1)), "digital": np.full((1, 2), 0.5)}
+
+    trials = study({"chains": [1, "all"], "bits": 1}, methods=[bare, held], job=job)
+    failed = trials[trials["objective"].isna()]
+    assert failed[["method", "status", "point"]].to_numpy().tolist() == [["bare", "failed", 0]] * 2
+    assert failed["reason"].str.contains("Give its analog too").all()
+
+
+def test_a_loose_bound_is_called_so(tmp_path, monkeypatch):
+    legends = {}
+
+    def keep(figure, path):
+        legends[path.stem] = figure.legends[0].get_texts()[-1].get_text()
+
+    monkeypatch.setattr("faircast.plots.style.save_figure", keep)
+    systems = [SYSTEM | {"chains": [1, 2]}, SYSTEM | {"power": [1, 10]}]
+    faircast.run_study({"trials": 2, "bound": True, "system": systems}, tmp_path, workers=1)
+    for name, label in legends.items():
+        loose = "chains" in name and "seconds" not in name
+        assert label == ("bound (may be loose)" if loose else "bound"), name
+    assert (tmp_path / "summary.tex").read_text().count("bound (may be loose)") == 2

@@ -130,3 +130,33 @@ def test_weights_and_targets_can_be_given_for_each_group():
         system = {"antennas": 6, "groups": 2, "users_per_group": 2, key: [[1, 3], [1, 1, 3, 3]]}
         by_group, by_user = quietly({"trials": 1, "system": system | others})["objective"]
         assert by_group == by_user
+
+
+def test_an_earlier_specs_figures_go_and_the_users_files_stay(tmp_path, monkeypatch):
+    def names():
+        return {path.name for path in tmp_path.iterdir() if "antennas" in path.name}
+
+    monkeypatch.setattr("faircast.plots.style.save_figure", lambda _, at: at.write_text("ours"))
+    spec = SPEC | {"system": SYSTEM | {"antennas": [4, 6], "power": "10 dB"}}
+    run_study(spec, tmp_path, workers=1)
+    drawn = names()
+    quietly(spec, tmp_path)
+    assert names() == drawn > {"sinr_vs_antennas.png", "seconds_vs_antennas.csv"}
+    for name in (mine := {"sinr_vs_antennas.pdf", "sinr_vs_antennas_final.png"}):
+        (tmp_path / name).write_text("mine")
+    with pytest.warns(UserWarning, match="no place"):
+        run_study(SPEC, tmp_path, workers=1)
+    assert names() == mine and (tmp_path / "sinr_vs_power_db.png").exists()
+
+
+def test_a_wrong_count_of_weights_mentions_groups():
+    with pytest.raises(InputError, match="one for each user or each group"):
+        quietly(SPEC | {"system": SYSTEM | {"weights": [[1, 2, 3]]}})
+
+
+def test_no_delay_spread_is_a_flat_channel():
+    band = faircast.draw_channels("tapped-delay", 2, 3, subcarriers=4, delay_spread_ns=0).array
+    first = faircast.draw_channels("tapped-delay", 2, 3)
+    np.testing.assert_allclose(band[:, :, 0], np.stack([first] * 4, axis=1))
+    with pytest.raises(InputError, match="delay_spread_ns must be a number, 0 or more"):
+        faircast.draw_channels("tapped-delay", 2, 3, delay_spread_ns=-1)

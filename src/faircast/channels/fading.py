@@ -34,7 +34,7 @@ class Settings:
             name, value = each.name, getattr(self, each.name)
             if each.type is int:
                 whole_number(value, name, 0 if each.default == 0 else 1)
-            elif each.type is float and name.endswith(("_db", "_deg")):
+            elif each.type is float and name.endswith(("_db", "_deg", "_ns")):
                 signed = name in ("k_factor_db", "loss_at_1m_db", "element_gain_db")
                 real = isinstance(value, numbers.Real) and not isinstance(value, bool)
                 if not real or not math.isfinite(value) or not (signed or value >= 0):

@@ -75,7 +75,7 @@ def _show_results(plan: "Study", tables: "Tables") -> None:
     }
     for view in views(plan, summary):
         for column, title in titles.items():
-            table, width = view.pivot(column), len(view.keys)
+            table, width = view.pivot(column, column == "mean_seconds"), len(view.keys)
             shown = duration if column == "mean_seconds" else "{:.3f}".format
             rows = [
                 [*row[:width], *(shown(value) if value == value else "-" for value in row[width:])]

@@ -28,21 +28,23 @@ Panels = Sequence[tuple[Mapping[str, Any], pandas.DataFrame]]  # each one's sett
 
 def save_sweep(
     folder: Path, name: str, keys: list[str], summary: pandas.DataFrame, shown: Quantity
-) -> None:
+) -> list[Path]:
     """Means against `keys[0]`, with a panel for each combination of the other keys."""
     grouped = summary.groupby(keys[1:], sort=False) if keys[1:] else [((), summary)]
     panels = [(dict(zip(keys[1:], values, strict=True)), rows) for values, rows in grouped]
+    saved = []
     for page, first in enumerate(range(0, len(panels), MOST_PANELS), 1):
-        _save_panels(
+        saved += _save_panels(
             folder / (f"{shown.stem}{name}" + (f"_page{page}" if page > 1 else "")),
             panels[first : first + MOST_PANELS],
             lambda ax, rows: _draw_means(ax, rows, keys[0], shown.column),
             (_axis_name(keys[0]), f"Mean {shown.words}"),
             _labels(summary, summary["failed"], f"mean_{shown.column}"),
         )
+    return saved
 
 
-def save_distributions(path: Path, trials: Panels, shown: Quantity) -> None:
+def save_distributions(path: Path, trials: Panels, shown: Quantity) -> list[Path]:
     """At each point, the distribution over the draws."""
 
     def draw(ax: Axes, of_point: pandas.DataFrame) -> list[Line2D]:
@@ -56,12 +58,12 @@ def save_distributions(path: Path, trials: Panels, shown: Quantity) -> None:
 
     every = pandas.concat([rows for _, rows in trials], ignore_index=True)
     names = shown.words[0].upper() + shown.words[1:], "Share of draws at or below"
-    _save_panels(
+    return _save_panels(
         path, trials, draw, names, _labels(every, every[shown.column].isna(), shown.column)
     )
 
 
-def save_trade_offs(path: Path, summaries: Panels, shown: Quantity) -> None:
+def save_trade_offs(path: Path, summaries: Panels, shown: Quantity) -> list[Path]:
     """At each point, every method's quality against its time. The bound is a level."""
 
     def draw(ax: Axes, of_point: pandas.DataFrame) -> list[Line2D]:
@@ -83,7 +85,7 @@ def save_trade_offs(path: Path, summaries: Panels, shown: Quantity) -> None:
 
     every = pandas.concat([rows for _, rows in summaries], ignore_index=True)
     labels = _labels(every, every["failed"], f"mean_{shown.column}")
-    _save_panels(path, summaries, draw, ("Mean time (s)", f"Mean {shown.words}"), labels)
+    return _save_panels(path, summaries, draw, ("Mean time (s)", f"Mean {shown.words}"), labels)
 
 
 def _save_panels(
@@ -92,7 +94,7 @@ def _save_panels(
     draw: Callable[[Axes, pandas.DataFrame], list[Line2D]],
     names: tuple[str, str],
     labels: list[str],
-) -> None:
+) -> list[Path]:
     figure, axes = style.new_figure(len(panels))
     for ax, (settings, rows) in zip(axes, panels, strict=True):
         if ax is not axes[0]:
@@ -102,8 +104,9 @@ def _save_panels(
         below = "\n" + textwrap.fill(f"({printable(title)})", 48) if title else ""
         style.label_axes(ax, names[0] + below, names[1])
     style.add_legend(figure, list(zip(lines, labels, strict=True)))
-    for suffix in (".png", ".pdf"):
-        style.save_figure(figure, path.with_name(path.name + suffix))
+    for file in (files := [path.with_name(path.name + suffix) for suffix in (".png", ".pdf")]):
+        style.save_figure(figure, file)
+    return files
 
 
 def _draw_means(ax: Axes, summary: pandas.DataFrame, key: str, column: str) -> list[Line2D]:
@@ -143,6 +146,7 @@ def _labels(table: pandas.DataFrame, failed: pandas.Series, column: str) -> list
         count = failed[rows.index].sum()
         caveats = [f"{count} failed"] * bool(count)
         caveats += ["−∞ not drawn"] * bool(np.isneginf(rows[column]).any())
+        caveats += ["may be loose"] * bool(column != "mean_seconds" and rows["loose"].any())
         labels.append(f"{label} ({', '.join(caveats)})" if caveats else label)
     return labels
 

@@ -1,5 +1,8 @@
 """Means with confidence intervals, and the files made from them."""
 
+import contextlib
+import hashlib
+import json
 import math
 import re
 from collections.abc import Iterator
@@ -18,9 +21,10 @@ from faircast.study import latex
 from faircast.study.entrants import BOUND
 from faircast.study.spec import Study, Sweep
 from faircast.study.store import SUMMARY
-from faircast.study.trials import SCALED_DOWN
+from faircast.study.trials import LOOSE, SCALED_DOWN
 
 _UNITS = ("_db", "_dbm", "_dbw", "_percent", "")
+_WRITTEN = ".reports.json"  # the tables and figures that are ours, each with a digest
 
 
 class View(NamedTuple):
@@ -30,11 +34,14 @@ class View(NamedTuple):
     keys: list[str]  # the swept columns; a figure's x axis is the first
     rows: pandas.DataFrame
 
-    def pivot(self, column: str) -> pandas.DataFrame:
+    def pivot(self, column: str, is_time: bool = False) -> pandas.DataFrame:
         """A row for each point, and a column for each method."""
         settings = self.rows.drop_duplicates("point").set_index("point")[self.keys]
         values = self.rows.pivot(index="point", columns="method", values=column)
-        return pandas.concat([settings, values[self.rows["method"].unique()]], axis=1)
+        values = values[self.rows["method"].unique()]
+        if not is_time and self.rows["loose"].any():
+            values = values.rename(columns={BOUND: f"{BOUND} (may be loose)"})
+        return pandas.concat([settings, values], axis=1)
 
 
 def mean_interval(values: FloatArray) -> tuple[float, float, float]:
@@ -81,7 +88,7 @@ def summarise(study: Study, trials: pandas.DataFrame) -> pandas.DataFrame:
             for name, figures in means.items():
                 names = (f"mean_{name}", f"{name}_ci95_low", f"{name}_ci95_high")
                 row |= dict(zip(names, figures, strict=True))
-            rows.append(row | {"point": at})
+            rows.append(row | {"loose": (every["reason"] == LOOSE).sum(), "point": at})
     return pandas.DataFrame(rows)
 
 
@@ -126,12 +133,37 @@ def write_reports(
     with replacing((folder / SUMMARY).with_suffix(".tex")) as stream:
         tables = (_latex(view, *each[:2]) for view in sweeps for each in quantities(study))
         stream.write("\n".join(tables).encode())
+    written = [folder / SUMMARY]
     for view in sweeps:
         if view.keys:
-            _write_csv(view.pivot("mean_seconds"), folder / f"seconds{view.name}.csv")
+            written.append(folder / f"seconds{view.name}.csv")
+            _write_csv(view.pivot("mean_seconds", is_time=True), written[-1])
         if figures:
-            _write_figures(folder, study, view, trials)
+            written += _write_figures(folder, study, view, trials)
+    _remove_stale(folder, written, figures)
     return summary
+
+
+def _remove_stale(folder: Path, written: list[Path], figures: bool) -> None:
+    """Remove what an earlier run wrote and this one did not, unless it was edited since."""
+
+    def digest(path: Path) -> str:
+        return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+
+    ours = {path.name: digest(path) for path in written if path.is_file()}
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        earlier = dict(json.loads((folder / _WRITTEN).read_bytes()))
+        if not figures and earlier.get(SUMMARY) == ours[SUMMARY]:  # its figures still hold
+            ours = earlier | ours
+        for path in folder.iterdir():
+            if (
+                path.name in earlier
+                and path.name not in ours
+                and digest(path) == earlier[path.name]
+            ):
+                path.unlink()
+    with replacing(folder / _WRITTEN) as stream:
+        stream.write(json.dumps(ours).encode())
 
 
 def _latex(view: View, column: str, words: str) -> str:
@@ -139,13 +171,16 @@ def _latex(view: View, column: str, words: str) -> str:
     style, cells = "#.3g" if column == "seconds" else ".2f", []
     for *figures, failed in view.rows[[*names, "failed"]].itertuples(index=False):
         cells.append(latex.as_mean(*figures, style=style) + f" ({failed} failed)" * bool(failed))  # type: ignore[misc]
-    table, left = view._replace(rows=view.rows.assign(cell=cells)).pivot("cell"), len(view.keys)
+    table = view._replace(rows=view.rows.assign(cell=cells)).pivot("cell", column == "seconds")
+    left = len(view.keys)
     rows = [[*map(latex.as_text, row[:left]), *row[left:]] for row in table.itertuples(index=False)]
     caption = f"Mean {words} over {view.rows['trials'].max()} draws, with 95% confidence intervals."
     return latex.table(caption, list(table.columns), rows, left)
 
 
-def _write_figures(folder: Path, study: Study, view: View, trials: pandas.DataFrame) -> None:
+def _write_figures(
+    folder: Path, study: Study, view: View, trials: pandas.DataFrame
+) -> Iterator[Path]:
     from faircast.plots import study as plots
 
     shown = [plots.Quantity(*each) for each in quantities(study)]
@@ -160,22 +195,23 @@ def _write_figures(folder: Path, study: Study, view: View, trials: pandas.DataFr
         )
     for name, keys, rows in sweeps:
         for quantity in shown:
-            plots.save_sweep(folder, name, keys, rows, quantity)
+            yield from plots.save_sweep(folder, name, keys, rows, quantity)
 
     settings = {at: {key: study.points[at].cells[key] for key in view.keys} for at in points}
     pages = {view.name.replace("_vs_", "_by_", 1): spread}
     for at in [at for at in study.focus if at in settings and view.keys]:
         pages["_at_" + _for_file("_".join(f"{k}_{v}" for k, v in settings[at].items()))] = [at]
     trials = trials.assign(objective_db=to_db(trials["objective"].to_numpy()))
+    trials["loose"] = trials["reason"] == LOOSE
     for name, chosen in pages.items():
         drawn, means = (
             [(settings[at], t[t["point"] == at]) for at in chosen] for t in (trials, view.rows)
         )
         for quantity in shown[:-1]:
-            plots.save_distributions(
+            yield from plots.save_distributions(
                 folder / f"{quantity.stem}_distribution{name}", drawn, quantity
             )
-        plots.save_trade_offs(folder / f"{shown[0].stem}_vs_time{name}", means, shown[0])
+        yield from plots.save_trade_offs(folder / f"{shown[0].stem}_vs_time{name}", means, shown[0])
 
 
 def _against_settings(

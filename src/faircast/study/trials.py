@@ -1,6 +1,7 @@
 """What a worker does: draw some trials' channels, and grade the methods on them."""
 
 import contextlib
+import functools
 import math
 import time
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from faircast.api import bounds
 from faircast.api.batch import run_items
+from faircast.api.grade import require_analog
 from faircast.api.jobs import JOBS
 from faircast.api.solve import solve
 from faircast.api.solver import Noted
@@ -27,7 +29,7 @@ from faircast.study.system import Point
 
 FAILED, SCALED_DOWN, SCALED_UP = "failed", "scaled_down", "scaled_up"
 _PER_DRAW = {"serving"}  # settings that are read against one draw at a time
-_LOOSE = "a valid bound, but not proven tight"
+LOOSE = "a valid bound, but not proven tight"
 
 
 class Task(NamedTuple):
@@ -103,7 +105,8 @@ class Grader:
         options |= entrant.options(point.job, seed)
         own = None
         if callable(entrant.method):
-            options["method"] = own = Noted(entrant.method, entrant.table["method"])
+            answer = functools.partial(_own_answer, entrant.method)
+            options["method"] = own = Noted(answer, entrant.table["method"])
         try:
             if point.job != "solve":
                 found = resolve(JOBS[point.job].function)(problem, **options)
@@ -121,6 +124,11 @@ class Grader:
             return grade
         status = SCALED_UP if self._study.least_power else SCALED_DOWN
         return grade._replace(status=status, reason=" ".join(own.changes))
+
+
+def _own_answer(function: Any, problem: Any) -> Any:
+    require_analog(problem.array, answer := function(problem))
+    return answer
 
 
 def _max_min(found: Solution, known: Problem, problem: Problem) -> Grade:
@@ -152,7 +160,7 @@ def _graded(job: str, found: Any) -> Grade:
 def _floor(problem: QosProblem, found: PowerSolution) -> Grade:
     if found.lower_bound is None:
         return _graded("minimize_power", found)
-    reason = "" if found.bound_is_tight or found.status == Status.OPTIMAL else _LOOSE
+    reason = "" if found.bound_is_tight or found.status == Status.OPTIMAL else LOOSE
     figures = found.lower_bound, to_db(float(problem.targets.min())), found.seconds
     return Grade(*figures, Status.CONVERGED.value, 0, reason)
 
@@ -162,5 +170,5 @@ def _bound(problem: Problem) -> Grade:
     watch = Watch()
     bound = bounds.upper_bound(problem)
     ceiling_db = to_db(bound.value * float(problem.weights.max()))
-    reason = "" if bound.tight else _LOOSE
+    reason = "" if bound.tight else LOOSE
     return Grade(bound.value, ceiling_db, watch.seconds, Status.CONVERGED.value, 0, reason)
