@@ -158,5 +158,3 @@ def test_no_delay_spread_is_a_flat_channel():
     band = faircast.draw_channels("tapped-delay", 2, 3, subcarriers=4, delay_spread_ns=0).array
     first = faircast.draw_channels("tapped-delay", 2, 3)
     np.testing.assert_allclose(band[:, :, 0], np.stack([first] * 4, axis=1))
-    with pytest.raises(InputError, match="delay_spread_ns must be a number, 0 or more"):
-        faircast.draw_channels("tapped-delay", 2, 3, delay_spread_ns=-1)

@@ -38,7 +38,8 @@ class Settings:
                 signed = name in ("k_factor_db", "loss_at_1m_db", "element_gain_db")
                 real = isinstance(value, numbers.Real) and not isinstance(value, bool)
                 if not real or not math.isfinite(value) or not (signed or value >= 0):
-                    wanted = "a number" if signed else "a number, 0 or more"
+                    least = "positive or 0" if name.endswith("_ns") else "a number, 0 or more"
+                    wanted = "a number" if signed else least
                     raise InputError(f"{name} must be {wanted}, but is {value!r}.")
             elif each.type is float:
                 positive_number(value, name)

@@ -1,6 +1,7 @@
 """The user's own code: importing it, and telling it from installed code."""
 
 import contextlib
+import functools
 import importlib
 import inspect
 import site
@@ -52,6 +53,7 @@ def is_local(module: object) -> bool:
     return is_local_file(getattr(module, "__dict__", {}).get("__file__"))
 
 
+@functools.cache
 def is_local_file(file: object) -> bool:
     if not isinstance(file, str) or not file.endswith(".py"):
         return False
