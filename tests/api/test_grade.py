@@ -125,11 +125,16 @@ def test_a_function_of_ones_own_is_held_to_the_targets_and_the_limits():
 
 
 @pytest.mark.parametrize("batch", [(), (2,)])
-def test_beams_alone_are_no_answer_for_phase_shifters(batch):
+def test_beams_alone_are_never_optimal_for_phase_shifters(batch):
     channels, model = gaussian(0, *batch, 2, 4), {"power": 10, "array": PhaseShifters(1, 1)}
     digital = solve_batch(channels.reshape(-1, 2, 4), [0, 1], power=10)[0]
     for answer in (digital, digital.beamformers):
-        with pytest.raises(InputError, match="Give its analog too"):
-            grade(channels, [0, 1], answer, **model, certify=True)
+        with pytest.warns(UserWarning, match="without their analog"):
+            bare = grade(channels, [0, 1], answer, **model, certify=True)
+        assert np.ravel(bare.gap_db)[0] < 0.01 and np.all(bare.status == "converged")
+    qos = QosProblem(channels.reshape(-1, 2, 4)[0], [0, 1], targets=1, array=model["array"])
+    least = minimize_power(QosProblem(qos.channels, [0, 1], targets=1)).beamformers
+    with pytest.warns(UserWarning, match="without their analog"):
+        assert minimize_power(qos, lambda _: least, certify=True).status == "converged"
     sent = grade(channels, [0, 1], digital, **model, analog=np.ones((4, 1)))
     assert np.all(sent.objective < 1)  # on one chain, the two streams share a direction

@@ -72,17 +72,20 @@ def test_what_cannot_work_is_refused_first(system, spec, cause):
 
 
 @pytest.mark.parametrize("job", ["solve", "maximize_rate"])
-def test_bare_beams_are_no_answer_for_phase_shifters(job):
+def test_bare_beams_under_phase_shifters_are_marked(job, tmp_path):
     def bare(problem):
         return np.eye(4, 2)
 
     def held(problem):
         return {"analog": np.ones((4, 1)), "digital": np.full((1, 2), 0.5)}
 
-    trials = study({"chains": [1, "all"], "bits": 1}, methods=[bare, held], job=job)
-    failed = trials[trials["objective"].isna()]
-    assert failed[["method", "status", "point"]].to_numpy().tolist() == [["bare", "failed", 0]] * 2
-    assert failed["reason"].str.contains("Give its analog too").all()
+    spec = {"trials": 2, "methods": [bare, held], "job": job}
+    spec["system"] = SYSTEM | {"chains": [1, "all"], "bits": 1}
+    trials = faircast.run_study(spec, tmp_path, workers=1, figures=False)
+    marked = trials[trials["status"] == "unchecked"]
+    assert marked[["method", "point"]].to_numpy().tolist() == [["bare", 0]] * 2
+    tables = (tmp_path / "summary.tex").read_text()
+    assert "bare (not held to the hardware)" in tables and "held (" not in tables
 
 
 def test_a_loose_bound_is_called_so(tmp_path, monkeypatch):

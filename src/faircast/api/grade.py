@@ -1,6 +1,7 @@
 """`grade`: anyone's beamformers, judged as our own are."""
 
 import time
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from faircast.api import grading
 from faircast.api.description import Description, checked
 from faircast.api.options import Certify, own_beamformers
-from faircast.api.solver import Solver
+from faircast.api.solver import NO_ANALOG, Solver
 from faircast.api.threads import run_chunks, worker_count
 from faircast.kernels.grading import exact_sinr
 from faircast.model.arrays import AnyArray, row_power, total_power
@@ -58,7 +59,7 @@ def grade(
             with the channels'. An item with NaN among them gets the status `invalid_input`.
         certify: Adds the upper bound, and so `gap_db`: how far they are from it.
         analog, reflection: The hardware's phases, unless the result has them. Whatever `analog`
-            cannot send is removed.
+            cannot send is removed. Without it, beams are taken on trust, with a warning.
     """
     arguments: dict[str, Any] = {"power": power, "noise": noise, "weights": weights, "error": error}
     arguments |= {"serving": serving, "beams_per_group": beams_per_group, **models}
@@ -70,23 +71,14 @@ def grade(
         matrices = np.broadcast_to(matrices, leading + matrices.shape[-2:])
         given = Description("solve", matrices, groups, arguments)
     phases = _phases(beamformers, {"analog": analog, "reflection": reflection}, given)
-    require_analog(models.get("array"), phases)
+    if models.get("array") is not None and "analog" not in phases:
+        warnings.warn(NO_ANALOG, stacklevel=2)
     if not leading:
         return _graded(given.call()[0], {"beamformers": beams, **phases}, certify)
     items = _Items(given, np.broadcast_to(beams, leading + own), phases, certify)
     chunk = max(1, _CHUNK_ENTRIES // items.shape.channels.size) if items.at_once else 1
     run_chunks(items.grade, given.count, chunk, workers, items.watch, None)
     return items.result()
-
-
-def require_analog(array: object, answer: Any) -> None:
-    """Bare beams would be graded as a digital array's."""
-    own = answer.get("analog") if isinstance(answer, Mapping) else getattr(answer, "analog", None)
-    if array is not None and own is None:
-        raise InputError(
-            "with phase shifters, beamformers alone may be more than the hardware can send. Give "
-            "its analog too, (antennas, chains), or leave the phase shifters out."
-        )
 
 
 def _phases(answer: Any, keywords: dict[str, Any], given: Description) -> dict[str, AnyArray]:

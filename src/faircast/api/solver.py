@@ -24,6 +24,7 @@ from faircast.relaxation.bounds import Way
 from faircast.relaxation.least_power import Answer, LeastPower
 
 _WAYS: dict[object, Way] = {True: Way.SEARCH, "tight": Way.TIGHT, "cheap": Way.CHEAP}
+NO_ANALOG = "beams without their analog were graded as they are, which the shifters may not send."
 
 
 class Noted:
@@ -106,6 +107,8 @@ class Solver:
         if (bound := outcome.bound) is not None:
             fields |= grading.verdict(bound.value, fields["objective"], bound.tight, outcome.status)
             fields["upper_bound"] = bound.value
+            if outcome.phases is None and normalised.parts and normalised.hardware is not None:
+                fields["status"] = outcome.status  # they may be no answer, let alone the best
         solution = object.__new__(Solution)  # a frozen class's `__init__` takes five times as long
         vars(solution).update(
             fields,
@@ -135,6 +138,8 @@ class Solver:
         }
         if answer.floor is not None:
             fields |= grading.verdict(fields["power"], answer.floor, answer.tight, answer.status)
+            if answer.phases is None and problem._normalised.hardware is not None:
+                fields["status"] = answer.status
         return PowerSolution(
             **fields,
             lower_bound=answer.floor,
@@ -181,7 +186,7 @@ class Solver:
             )
         phases = hardware and hardware.phases_in(result, normalised, exact=True)
         if phases is None and hardware is not None:
-            self.warn(f"{name} gave no analog, so its beams were not held to the phase shifters.")
+            self.warn(NO_ANALOG)
         elif phases is not None:
             beams, given = hardware.nearest(beams, phases), beams
             if total_power(given - beams) > 1e-9 * total_power(given):

@@ -63,7 +63,7 @@ def paper(running: Running) -> None:
 
 def _show_results(plan: "Study", tables: "Tables") -> None:
     from faircast.study.summary import views
-    from faircast.study.trials import SCALED_DOWN, SCALED_UP
+    from faircast.study.trials import SCALED_DOWN, SCALED_UP, UNCHECKED
 
     trials, summary = tables
     headline, name, _, unit = plan.headline
@@ -84,7 +84,8 @@ def _show_results(plan: "Study", tables: "Tables") -> None:
             say(title + (f", at the first {_MOST_ROWS} points" if len(table) > _MOST_ROWS else ""))
             show_table(list(table.columns), rows, left=width)
             say()
-    troubled = trials[trials["objective"].isna() | trials["status"].isin([SCALED_DOWN, SCALED_UP])]
+    changed = trials["status"].isin([SCALED_DOWN, SCALED_UP, UNCHECKED])
+    troubled = trials[trials["objective"].isna() | changed]
     for (label, status), rows in troubled.groupby(["method", "status"], sort=False):
         first = rows["reason"].iloc[0]
         warn(f"{label} has the status {status} in {len(rows)} of its trials. The first: {first}")

@@ -146,7 +146,7 @@ def _labels(table: pandas.DataFrame, failed: pandas.Series, column: str) -> list
         count = failed[rows.index].sum()
         caveats = [f"{count} failed"] * bool(count)
         caveats += ["−∞ not drawn"] * bool(np.isneginf(rows[column]).any())
-        caveats += ["may be loose"] * bool(column != "mean_seconds" and rows["loose"].any())
+        caveats += sorted(set(rows["caveat"]) - {""}) * (column != "mean_seconds")
         labels.append(f"{label} ({', '.join(caveats)})" if caveats else label)
     return labels
 

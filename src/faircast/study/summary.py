@@ -21,7 +21,7 @@ from faircast.study import latex
 from faircast.study.entrants import BOUND
 from faircast.study.spec import Study, Sweep
 from faircast.study.store import SUMMARY
-from faircast.study.trials import LOOSE, SCALED_DOWN
+from faircast.study.trials import CAVEATS, SCALED_DOWN
 
 _UNITS = ("_db", "_dbm", "_dbw", "_percent", "")
 _WRITTEN = ".reports.json"  # the tables and figures that are ours, each with a digest
@@ -39,9 +39,15 @@ class View(NamedTuple):
         settings = self.rows.drop_duplicates("point").set_index("point")[self.keys]
         values = self.rows.pivot(index="point", columns="method", values=column)
         values = values[self.rows["method"].unique()]
-        if not is_time and self.rows["loose"].any():
-            values = values.rename(columns={BOUND: f"{BOUND} (may be loose)"})
+        noted = self.rows.loc[self.rows["caveat"] != "", ["method", "caveat"]].to_numpy()
+        if not is_time:
+            values = values.rename(columns={name: f"{name} ({words})" for name, words in noted})
         return pandas.concat([settings, values], axis=1)
+
+
+def _caveat(reason: object) -> str:
+    """What a reader of a figure or a table must know about a row with this reason."""
+    return next((words for cause, words in CAVEATS.items() if cause in str(reason)), "")
 
 
 def mean_interval(values: FloatArray) -> tuple[float, float, float]:
@@ -88,7 +94,9 @@ def summarise(study: Study, trials: pandas.DataFrame) -> pandas.DataFrame:
             for name, figures in means.items():
                 names = (f"mean_{name}", f"{name}_ci95_low", f"{name}_ci95_high")
                 row |= dict(zip(names, figures, strict=True))
-            rows.append(row | {"loose": (every["reason"] == LOOSE).sum(), "point": at})
+            rows.append(
+                row | {"caveat": max(map(_caveat, set(every["reason"])), default=""), "point": at}
+            )
     return pandas.DataFrame(rows)
 
 
@@ -202,7 +210,7 @@ def _write_figures(
     for at in [at for at in study.focus if at in settings and view.keys]:
         pages["_at_" + _for_file("_".join(f"{k}_{v}" for k, v in settings[at].items()))] = [at]
     trials = trials.assign(objective_db=to_db(trials["objective"].to_numpy()))
-    trials["loose"] = trials["reason"] == LOOSE
+    trials["caveat"] = trials["reason"].map({each: _caveat(each) for each in set(trials["reason"])})
     for name, chosen in pages.items():
         drawn, means = (
             [(settings[at], t[t["point"] == at]) for at in chosen] for t in (trials, view.rows)

@@ -1,7 +1,6 @@
 """What a worker does: draw some trials' channels, and grade the methods on them."""
 
 import contextlib
-import functools
 import math
 import time
 from typing import Any, NamedTuple
@@ -10,10 +9,9 @@ import numpy as np
 
 from faircast.api import bounds
 from faircast.api.batch import run_items
-from faircast.api.grade import require_analog
 from faircast.api.jobs import JOBS
 from faircast.api.solve import solve
-from faircast.api.solver import Noted
+from faircast.api.solver import NO_ANALOG, Noted
 from faircast.api.threads import one_blas_thread
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import SPEC, addressing
@@ -27,9 +25,10 @@ from faircast.study.entrants import Entrant
 from faircast.study.spec import Study
 from faircast.study.system import Point
 
-FAILED, SCALED_DOWN, SCALED_UP = "failed", "scaled_down", "scaled_up"
+FAILED, SCALED_DOWN, SCALED_UP, UNCHECKED = "failed", "scaled_down", "scaled_up", "unchecked"
 _PER_DRAW = {"serving"}  # settings that are read against one draw at a time
 LOOSE = "a valid bound, but not proven tight"
+CAVEATS = {LOOSE: "may be loose", NO_ANALOG: "not held to the hardware"}  # by part of a reason
 
 
 class Task(NamedTuple):
@@ -105,8 +104,7 @@ class Grader:
         options |= entrant.options(point.job, seed)
         own = None
         if callable(entrant.method):
-            answer = functools.partial(_own_answer, entrant.method)
-            options["method"] = own = Noted(answer, entrant.table["method"])
+            options["method"] = own = Noted(entrant.method, entrant.table["method"])
         try:
             if point.job != "solve":
                 found = resolve(JOBS[point.job].function)(problem, **options)
@@ -123,12 +121,8 @@ class Grader:
         if own is None or not own.changes or math.isnan(grade.objective):
             return grade
         status = SCALED_UP if self._study.least_power else SCALED_DOWN
+        status = UNCHECKED if own.changes == [NO_ANALOG] else status
         return grade._replace(status=status, reason=" ".join(own.changes))
-
-
-def _own_answer(function: Any, problem: Any) -> Any:
-    require_analog(problem.array, answer := function(problem))
-    return answer
 
 
 def _max_min(found: Solution, known: Problem, problem: Problem) -> Grade:
