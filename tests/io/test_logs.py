@@ -172,6 +172,87 @@ def test_a_row_for_each_entry_with_a_subcarrier(name):
     assert_read(name, GROUPS, band)
 
 
+def entry_columns(first, second, values=H):
+    keys = dict(zip((first, second), np.indices(values.shape).reshape(2, -1), strict=True))
+    return keys | {"re": values.real.ravel(), "im": values.imag.ravel()}
+
+
+def saved(columns, name):
+    return np.savez(name, **columns) or name if name.endswith(".npz") else table(columns, name)
+
+
+@pytest.mark.parametrize("name", ["h.csv", "h.json", "h.npz"])
+@pytest.mark.parametrize("users", [range(6), MACS[::-1]])
+def test_the_column_that_completes_the_antennas_grid_counts_the_users(name, users):
+    columns = {"floor": np.arange(24) // 12} | entry_columns("device", "antenna")
+    columns |= {"device": np.repeat(users, 4), "group": np.repeat(GROUPS, 4)}
+    assert_read(saved(columns, name), GROUPS)
+
+
+def test_users_that_no_name_states_are_warned_of_and_keep_their_order():
+    columns = entry_columns("x", "antenna") | {"x": np.repeat(SPOTS[:, 0], 4)}
+    with pytest.warns(UserWarning, match="'x' was taken for the users"):
+        assert_read(table(columns))
+
+
+@pytest.mark.parametrize("keys", ["k n", "row col", "user port", "user time", "device antenna"])
+@pytest.mark.parametrize("index", [False, True])
+def test_entries_are_never_users_on_one_antenna(keys, index):
+    frame = pandas.DataFrame(entry_columns(*keys.split()))
+    for rows in [frame[:-1], frame][: 1 if "antenna" in keys else 2]:
+        rows.to_csv("h.csv", index=index)
+        with pytest.raises(InputError, match=r"Call the column.*'antenna'"):
+            load_channels("h.csv")
+
+
+def repeated(user, count, antennas=4):
+    draws = gaussian(3, 3, 6, antennas)
+    keys = dict(zip((count, user), np.indices((3, 6)).reshape(2, -1), strict=True))
+    channels = {f"h{n}": draws[..., n].ravel() for n in range(antennas)}
+    return {user: keys[user], count: keys[count]} | channels, draws
+
+
+@pytest.mark.parametrize("count", ["snapshot", "time", "drop", "packet"])
+@pytest.mark.parametrize(("user", "antennas"), [("user", 4), ("user", 2), ("id", 4), ("mac", 4)])
+def test_a_users_snapshots_are_a_batch(user, count, antennas):
+    columns, draws = repeated(user, count, antennas)
+    assert_read(table(columns), expected=draws)
+
+
+def test_users_that_repeat_for_an_unknown_reason():
+    columns, draws = repeated("user", "bin")
+    with pytest.raises(InputError, match="order, such as axes='users,batch,antennas' for 6 [^,]*;"):
+        load_channels(table(columns))
+    assert_read(table(columns | {"time": range(18)}), None, draws, axes="users,batch,antennas")
+    with pytest.raises(InputError, match="several rows"):
+        load_channels(table(columns | {"bin": range(18)}))
+
+
+@pytest.mark.parametrize(
+    "beside",
+    [
+        {"cell": [0, 0, 0, 1, 1, 1], "user": [0, 1, 2] * 2},
+        {"user": [0, 1] * 3, "group": GROUPS},
+        {"index": [0, 1, 2] * 2, "cell": [0, 0, 0, 1, 1, 1]},
+        {"name": list("abcdea"), "time": range(6), "freq": 3.5},
+        {"x": [0, 0, 0, 1, 1, 1], "y": [0, 1, 2] * 2},
+        {"rx": 0, "time": range(6)},
+        {"user": range(6), "drop": [0, 0, 0, 1, 1, 1]},
+        {"ant": [0, 0, 1, 0, 1, 0], "mac": MACS},
+    ],
+)
+@pytest.mark.parametrize("antennas", [2, 4])
+def test_repeats_that_leave_each_row_a_user(beside, antennas):
+    path = table(beside | dict(list(WIDE.items())[:antennas]))
+    assert_read(path, beside.get("group"), H[:, :antennas])
+
+
+def test_columns_named_as_subcarriers():
+    band = gaussian(2, 3, 6, 4)
+    keys = dict(zip(("user", "antenna"), np.indices((6, 4)).reshape(2, -1), strict=True))
+    assert_read(table(keys | {f"sc{n}": band[n].ravel() for n in range(3)}), expected=band)
+
+
 def test_a_log_with_colours_and_a_total():
     rows = [f'\x1b[0;32m"{row.tolist()}",CSI,-60\x1b[0m' for row in PAIRS]
     assert_read(text("\n".join(["data,type,rssi", *rows, ",Total,-360"])), pairs="real-imag")

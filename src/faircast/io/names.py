@@ -18,7 +18,7 @@ _ROLES = {
     "parts": r"(pfnc)?complex|part|ri|reim|realimag|iq",
     "paths": r"path|tap|delay",
     "subcarriers": r"(sub)?carrier|subc|sc|tone|freq(uency|uencie)?([kmg]?hz)?",
-    "batch": r"batch|time|drop|sample|snapshot|reali[sz]ation|trial",
+    "batch": r"batch|time|drop|sample|snapshot|packet|reali[sz]ation|trial",
 }
 # With further axes, these could as well be sites and one user's antennas.
 _MATRIX_ROLES = _ROLES | {

@@ -15,7 +15,7 @@ from faircast.io.meaning.reading import Layout
 from faircast.io.meaning.remarks import remark_on
 from faircast.io.meaning.simulators import preset_reading
 from faircast.io.meaning.users import select_users
-from faircast.io.names import has_unknown_names, named_roles
+from faircast.io.names import has_unknown_names, named_roles, role_of
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.roles import PRESETS, Roles, narrowband, preset_of, role_words, roles_of
@@ -179,7 +179,12 @@ def plausible_roles(variable: Variable, piece: bool = False) -> list[Roles]:
         return bool(spare) and count.bit_count() > 1 and count > sorted(lengths)[-2]
 
     ways = sorted(dict.fromkeys(r for r in ways if not is_odd(r)), key=draws, reverse=True)
-    return ways if parts is None else [(*r[:parts], "parts", *r[parts:]) for r in ways]
+    ways = ways if parts is None else [(*r[:parts], "parts", *r[parts:]) for r in ways]
+    named = zip(variable.dimensions, variable.shape, strict=False)
+    said = [role_of(name) for name, length in named if length > 1]
+    if said.count("users") != 1 or "antennas" not in said or None not in said:
+        return ways
+    return [tuple(r or ("parts" if at == parts else "batch") for at, r in enumerate(said))]
 
 
 def may_be_experiments(variable: Variable) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from faircast.io.formats.text.labels import typed_labels
 from faircast.io.formats.text.lists import parse_list
-from faircast.io.formats.text.numbers import parse_number, parse_value
+from faircast.io.formats.text.numbers import is_whole, parse_number, parse_value
 from faircast.io.formats.text.table import ABSENT, Table
 from faircast.io.formats.variables import TableFacts, Variable
 from faircast.io.meaning.arrays import candidates, the_channels
@@ -37,9 +37,18 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
     notes = table.notes + [
         f"Column {c.at + 1} was read as the groups." for c in [group] if c and not c.name
     ]
-    entries = _entries(columns)
+    entries = _entries(columns, pairs)
     indices = [each for each in columns.indices if entries or is_user_column(each.name)]
-    users_in = "rows" if group or any(each.name for each in indices) else ""
+    users_in = "rows" if group or entries or any(each.name for each in indices) else ""
+    if entries and entries.guessed:
+        indices += [each for each in columns.every if each.name == entries.guessed]
+        doubts += (
+            f"{entries.guessed[:40]!r} was taken for the users. To confirm, call it 'user'.",
+        )
+    elif not (entries or group) and any(
+        role_of(c.name) == "users" and _repeats(c) for c in indices
+    ):
+        doubts += ("Its users' numbers repeat, and yet each row was read as a user.",)
     understood = {each.at for each in (*indices, group) if each}
     others = [each for each in columns.every if each.at not in understood]
     together = sorted(each for own in columns.sets for each in own)
@@ -52,7 +61,7 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
         unread = (f"Not read as channels: {listing(left)}{more}.",) * bool(left)
         try:
             found = _channels(table, own, pairs, TableFacts(users_in, (*notes,), unread + doubts))
-            found = entries.spread(found) if entries else found
+            found = entries.spread(found, title) if entries else found
         except InputError as error:
             found = Variable.blocked("", str(error), rival=len(own) > 1 or own[0].kind == "list")
         sets[title] = replace(found, name=f"{name}/{title}", owner=name, hidden=True)
@@ -95,23 +104,38 @@ def _title(columns: list[Column], taken: dict[str, Variable]) -> str:
     return next(each for each in titles if each and each not in taken and each != "all")
 
 
-def _entries(columns: Columns) -> Entries | None:
+def _entries(columns: Columns, pairs: str | None) -> Entries | None:
     """None if each row is a user."""
-    named = {c.name: c.cells for c in columns.indices if role_of(c.name, in_matrix=True)}
-    users = [cells for name, cells in named.items() if role_of(name, in_matrix=True) == "users"]
-    repeating = [
-        c.cells
-        for c in columns.indices
-        if len(set(c.cells)) < len(c.cells) and is_user_column(c.name)
-    ]
-    named |= {"user": repeating[0]} if repeating and not users else {}  # such as id
-    typed = ((name, cells, list(map(parse_number, cells))) for name, cells in named.items())
-    found = entries_of({name: np.array(cells if None in at else at) for name, cells, at in typed})
-    single = all(len(own) < 3 and own[0].kind != "list" for own in columns.sets)
-    who = list(zip(*users[:1], *([columns.group.cells] if columns.group else []), strict=True))
-    if found is None and single and users and len(set(who)) < len(who):
-        raise InputError("its users have several rows. Call the column that counts them 'antenna'.")
-    return found
+    indices = [c for c in columns.indices if role_of(c.name, in_matrix=True)]
+    if not any(role_of(c.name, in_matrix=True) == "users" for c in indices):  # such as id
+        indices += [c for c in columns.indices if is_user_column(c.name) and _repeats(c)][:1]
+    values = {c.at for own in columns.sets for c in own}
+    beside = [c for c in columns.every if c.name and c.at not in values and _repeats(c)]
+    single = all(
+        own[0].kind != "list"
+        and (len(own) == 1 or (len(own) == 2 and own[0].kind == "real" and _differ(own, pairs)))
+        for own in columns.sets
+    )
+    keys = {c.name: _sortable(c) for c in sorted(beside + indices)}
+    return entries_of(keys, [c.name for c in indices], single)
+
+
+def _differ(two: list[Column], pairs: str | None) -> bool:
+    """Whether two real columns are halves, and not antennas."""
+    return two[0].stem != two[1].stem or pairing_of(pairs) is not None
+
+
+def _repeats(column: Column) -> bool:
+    return len(set(column.cells)) < len(column.cells)
+
+
+def _sortable(column: Column) -> AnyArray:
+    """Indices as numbers. Names and measured values rank as they first appear."""
+    ranks: dict[str, Any] = {cell: parse_number(cell) for cell in dict.fromkeys(column.cells)}
+    counting = all(is_whole(cell.removesuffix(".0")) for cell in ranks)
+    if None in ranks.values() or not (counting or role_of(column.name, in_matrix=True)):
+        ranks = {cell: at for at, cell in enumerate(ranks)}
+    return np.array([ranks[cell] for cell in column.cells])
 
 
 def _channels(
