@@ -47,6 +47,31 @@ def test_a_virtual_dataset_without_its_source(tmp_path, members, cause):
         load_channels(virtual(tmp_path / "h.h5", "a.h5", "b.h5"))
 
 
+def with_attributes(path, members, attributes):
+    with h5py.File(save(path, **members), "a") as file:
+        file.attrs.update(attributes)
+    return path
+
+
+def test_channels_in_an_attribute(tmp_path):
+    path = with_attributes(tmp_path / "h.h5", {"pos": H.real[:, :3]}, {"H": H, "channels": [1, 6]})
+    np.testing.assert_array_equal(load_channels(path).channels, H)
+
+
+@pytest.mark.parametrize("attributes", [{"data": H}, {"H_real": H.real, "H_imag": H.imag}])
+def test_an_attribute_that_could_be_the_channels_is_not_passed_over(tmp_path, attributes):
+    path = with_attributes(tmp_path / "h.h5", {"pos": H.real[:, :3]}, attributes)
+    with pytest.raises(InputError, match=f"attribute {next(iter(attributes))}.*variable="):
+        load_channels(path)
+    np.testing.assert_array_equal(load_channels(path, ",".join(attributes)).channels, H)
+
+
+def test_settings_in_attributes_are_no_rivals(tmp_path):
+    settings = {"coupling": H[:4], "rotation": np.eye(3), "data": 2 * H, "none": h5py.Empty("f")}
+    path = with_attributes(tmp_path / "h.h5", {"data": H}, settings)
+    np.testing.assert_array_equal(load_channels(path).channels, H)
+
+
 def test_soft_links_are_the_same_array(tmp_path):
     links = {"H": h5py.SoftLink("/runs/first/x"), "latest": h5py.SoftLink("runs/first")}
     links |= {"stale": h5py.SoftLink("/absent"), "runs/up": h5py.SoftLink("/")}

@@ -11,7 +11,12 @@ from typing import Any
 import h5py
 import numpy as np
 
-from faircast.io.formats.hdf5_datasets import dataset_variable, naming_filters, read_dataset
+from faircast.io.formats.hdf5_datasets import (
+    attribute_variables,
+    dataset_variable,
+    naming_filters,
+    read_dataset,
+)
 from faircast.io.formats.hdf5_links import Links
 from faircast.io.formats.hdf5_matlab import matlab_variable, octave_variable
 from faircast.io.formats.pandas_store import frame_variables
@@ -93,6 +98,8 @@ class _Walk:
 
     def variables(self, name: str, node: Any) -> Iterator[Variable]:
         attributes = set(node.attrs)
+        if not self.matlab:
+            yield from attribute_variables(name, node, attributes)
         if "OCTAVE_NEW_FORMAT" in attributes:
             yield from self._octave(name, node)
         elif self.matlab and (special := matlab_variable(name, node, self.links)):

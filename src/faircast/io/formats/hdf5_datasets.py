@@ -3,6 +3,8 @@
 import contextlib
 import importlib
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import h5py
@@ -11,7 +13,9 @@ import numpy as np
 from faircast.io.formats.hdf5_links import Links
 from faircast.io.formats.packing import unpacked
 from faircast.io.formats.variables import Variable, Window, kind_of, text_array
+from faircast.io.names import CHANNEL_NAME
 from faircast.model.arrays import AnyArray
+from faircast.model.callers import option
 from faircast.model.errors import InputError
 
 _FLOAT_FILL = 9.969209968386869e36  # what NetCDF leaves in floats that were never written
@@ -39,6 +43,31 @@ def dataset_variable(name: str, node: Any, links: Links, turned: bool = False) -
         unit=_unit(node),
         identity=node.id,
     )
+
+
+def attribute_variables(name: str, node: Any, keys: set[str]) -> Iterator[Variable]:
+    """The attributes that could be the channels. Only a plain name has one read unasked."""
+    for key in sorted(each for each in keys if isinstance(each, str)):
+        try:
+            stored = node.attrs.get_id(key)
+            shape, kind = stored.shape or (), kind_of(stored.dtype)
+        except (OSError, TypeError):  # a type that h5py lacks
+            continue
+        found = Variable(f"{name}/{key}".lstrip("/"), shape, kind, partial(_attribute, node, key))
+        marks = (kind == "complex") + (found.long_axes > 1) + bool(CHANNEL_NAME.match(key))
+        if marks < 2 or kind not in ("real", "complex") or not found.long_axes:
+            continue
+        if isinstance(node, h5py.Group) and node.get(key, getlink=True) is not None:
+            continue  # the name is a member's
+        plainly = kind == "complex" and bool(CHANNEL_NAME.fullmatch(key))
+        yield replace(found, hidden=not plainly)
+        if not plainly:
+            remedy = f"it is read only if {option('variable', ...)} names it."
+            yield Variable.blocked(f"the attribute {key}", remedy, rival=marks > 2)
+
+
+def _attribute(node: Any, key: str, window: Window) -> AnyArray:
+    return np.asarray(node.attrs[key])[window]
 
 
 def read_dataset(name: str, node: Any, links: Links, window: Window = ()) -> AnyArray:
