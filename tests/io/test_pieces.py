@@ -142,6 +142,15 @@ def test_a_struct_in_a_cell_for_each_user(version):
         assert_read("h.mat", variable=variable)
 
 
+@pytest.mark.parametrize("variable", ["ue(:).h", "ue{:}.h"])
+def test_a_struct_array_as_matlab_spells_it(variable):
+    users = np.array(list(zip(H, GROUPS, strict=True)), [("h", object), ("group", object)])
+    scipy.io.savemat("h.mat", {"ue": users})
+    assert_read("h.mat", GROUPS, variable=variable)
+    scipy.io.savemat("h.mat", {"ue": np.array([(h,) for h in H], [("h", object)])})
+    assert_read("h.mat", expected=H[1:2], variable="ue(2).h", axes="users,antennas")
+
+
 def test_the_pattern_is_offered_and_positions_are_not_solved():
     path = groups([{"h": h.view(float)} for h in H])
     with h5py.File(path, "a") as file:

@@ -3,6 +3,7 @@
 import contextlib
 import glob
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -25,6 +26,7 @@ from faircast.model.errors import InputError, listing, unknown
 from faircast.model.memory import require_memory
 
 Files = FilePath | Sequence[FilePath]
+_ELEMENT = re.compile(r"(.*)[({](:|\d+)[)}](\.[\w.]+)")  # such as ue(:).h
 _MANY_FILES = 500  # which take long enough for a progress bar
 
 
@@ -73,6 +75,8 @@ class Contents:
             whole = [each.cells or each for each in (real, imaginary)]
             paired = real.kind == "complex" and whole[0] == whole[1]  # and named in another way
             return real if paired else joined(name, real, imaginary)
+        if (at := _ELEMENT.fullmatch(full)) and any(v.name == at[1] + at[3] for v in listed):
+            return self.find(f"{at[1]}{at[3]}{{{at[2]}}}")  # a struct array's field is like cells
         if is_pattern(name):
             return matching(listed + [each for each in self.hidden if not each.owner], full)
         raise unknown("variable", name, [each.name for each in self.variables])
