@@ -134,6 +134,74 @@ def test_blank_cells_are_missing_values(name, blank):
     assert_read("bare.csv", expected=values.view(complex), pairs="real-imag")
 
 
+@pytest.mark.parametrize("name", ["h.csv", "h.xlsx"])
+@pytest.mark.parametrize("columns", [WIDE, PAIRED, {"x": SPOTS[:, 0], "h": list(map(str, H))}])
+def test_a_row_of_empty_cells_is_a_user(name, columns):
+    expected = H.copy()
+    expected[[1, 2, 4]] = np.nan
+    frame = pandas.DataFrame(columns).loc[[0, 3, 5]].reindex(range(6))
+    assert_read(table(frame, name), expected=expected)
+
+
+@pytest.mark.parametrize("name", ["h.csv", "h.xlsx"])
+def test_rows_of_empty_cells_that_are_only_space(name):
+    assert_read(table(pandas.DataFrame(WIDE).reindex(range(-1, 8)), name))
+    blocks = pandas.DataFrame(WIDE | {"group": GROUPS}).reindex([0, 1, -1, 2, 3, -2, 4, 5])
+    assert_read(table(blocks, name), GROUPS)
+    assert "Lines of empty cells were left out: 4 and 7." in load_channels(name).notes
+
+
+@pytest.mark.parametrize("between", ["", "  ", ",", ",,,\nh0,h1,h2,h3", ",,,\n# second hall"])
+def test_lines_between_blocks_are_no_users(between):
+    lines = pandas.DataFrame(WIDE).to_csv(index=False).splitlines()
+    assert_read(text("\n".join([*lines[:3], between, *lines[3:]])))
+
+
+def test_a_sheet_with_space_above_its_header_has_it_between_its_rows():
+    lines = pandas.DataFrame(WIDE).to_csv(index=False).splitlines()
+    with pytest.warns(UserWarning, match="space, not users: 6"):
+        assert_read(text("\n".join(["Hall B,,,", ",,,", *lines[:3], ",,,", *lines[3:]])))
+
+
+@pytest.mark.parametrize("name", ["h.csv", "h.xlsx"])
+@pytest.mark.parametrize("pairs", [None, "real-imag"])
+def test_an_empty_last_column_keeps_its_header(name, pairs):
+    columns = dict(zip("xyz", SPOTS.T, strict=False)) | {"csi_real": H.real.tolist()}
+    with pytest.raises(InputError, match="csi_imag is empty"):
+        load_channels(table(columns | {"csi_imag": ""}, name), pairs=pairs)
+    assert_read(table(columns | {"csi_imag": H.imag.tolist(), "my note": ""}, name))
+
+
+@pytest.mark.parametrize(("separator", "joint"), [",;", ",|", ";,", "\t;", ";|"])
+def test_the_header_shows_the_separator_beside_a_bare_list(separator, joint):
+    lists = [joint.join(map(str, row)) for row in H]
+    rows = [[*map(str, spot[:3]), each] for spot, each in zip(SPOTS, lists, strict=True)]
+    assert_read(text("\n".join(map(separator.join, ["xyzh", *rows]))))
+
+
+@pytest.mark.parametrize(
+    "header", ["re_ref im_ref re_1 im_1 re_2 im_2 re_3 im_3", "re0 im0 re1 im1 re2 im2 real3 imag3"]
+)
+def test_halves_with_an_odd_name_are_not_left_out(header):
+    path = table(dict(zip(header.split(), PAIRS.T, strict=True)))
+    with pytest.raises(InputError, match=r"several arrays.*table/all"):
+        load_channels(path)
+    assert_read(path, variable="table/all")
+
+
+def test_a_misspelt_half_is_not_left_out():
+    with pytest.raises(InputError, match="do not pair up"):
+        load_channels(table(dict(zip([*NAMES[:6], "real3", "img3"], PAIRS.T, strict=True))))
+    assert_read(table(PAIRED | {"amplitude": abs(H[:, 0]), "phase": np.angle(H[:, 0])}))
+
+
+@pytest.mark.parametrize("stem", ["user", "h"])
+def test_rows_that_are_named_as_antennas(stem):
+    path = table({"antenna": range(4)} | {f"{stem}{k}": h for k, h in enumerate(H)})
+    assert_read(path)
+    assert_read(path, expected=H.T, axes="users,antennas")
+
+
 @pytest.mark.parametrize("names", ["I{0} Q{0}", "i_{0} q_{0}", "ant{0}_I ant{0}_Q", "x{0} y{0}"])
 def test_names_of_halves(names):
     header = [name for n in range(4) for name in names.format(n).split()]
@@ -221,7 +289,7 @@ def test_a_users_snapshots_are_a_batch(user, count, antennas):
 
 def test_users_that_repeat_for_an_unknown_reason():
     columns, draws = repeated("user", "bin")
-    with pytest.raises(InputError, match="order, such as axes='users,batch,antennas' for 6 [^,]*;"):
+    with pytest.raises(InputError, match=r"such as axes='users,batch,antennas' for 6 [^,]*;"):
         load_channels(table(columns))
     assert_read(table(columns | {"time": range(18)}), None, draws, axes="users,batch,antennas")
     with pytest.raises(InputError, match="several rows"):

@@ -73,6 +73,11 @@ def _by_names(columns: list[Column], pairing: Pairing | None) -> Columns:
         raise InputError(f"column {listing(unnamed)} has values but no name in the header.")
     by_entry = any(role_of(each.name, in_matrix=True) == "antennas" for each in indices)
     rest = [each for each in columns if each.at not in taken and each.kind not in _WORDS]
+    halves = list(zip(rest, column_halves([each.name for each in rest]), strict=True))
+    listed = {words for each, (half, words) in halves if half.kind and each.kind == "list"}
+    for each, (half, words) in halves:
+        if half.kind and words in listed and not any(each.cells):
+            raise InputError(f"{each.title} is empty, so half of each number is missing.")
     return Columns(columns, _sets(rest, pairing, by_entry), next(iter(groups), None), indices)
 
 
@@ -107,6 +112,8 @@ def _sets(columns: list[Column], pairing: Pairing | None, by_entry: bool) -> lis
                 found[half.kind and both[0], stem, column.kind == "list"].append(column)
             elif all((kind, words) in present for kind in both) and half.kind:
                 found[both[0], stem if by_entry else bool(stem)].append(column)
+            elif half.kind and (both[0], stem, False) in found and re.search(r"\d", column.name):
+                found[both[0], stem, False].append(column)  # one of them, spelt in another way
             elif any(column.cells):
                 found[()].append(column)
     single, sets = found.pop((), []), list(found.values())

@@ -33,23 +33,28 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
         notes = [f"Line {line} sums up the others, and was left out." for line in lines]
         shorter = table._replace(rows=table.rows[: -len(lines)], notes=table.notes + notes)
         return table_variables(name, shorter, pairs, trust)
-    doubts = tuple(f"Line {n} was read as a user. If it is a total, delete it." for n in lines)
+    doubts = [f"Line {n} was read as a user. If it is a total, delete it." for n in lines]
     notes = table.notes + [
         f"Column {c.at + 1} was read as the groups." for c in [group] if c and not c.name
     ]
     entries = _entries(columns, pairs)
     indices = [each for each in columns.indices if entries or is_user_column(each.name)]
     users_in = "rows" if group or entries or any(each.name for each in indices) else ""
+    keys = (entries.guessed, *entries.dimensions) if entries else ()
+    indices += [each for each in columns.every if each.name and each.name in keys]
     if entries and entries.guessed:
-        indices += [each for each in columns.every if each.name == entries.guessed]
-        doubts += (
-            f"{entries.guessed[:40]!r} was taken for the users. To confirm, call it 'user'.",
+        doubts.append(
+            f"{entries.guessed[:40]!r} was taken for the users. To confirm, call it 'user'."
         )
     elif not (entries or group) and any(
         role_of(c.name) == "users" and _repeats(c) for c in indices
     ):
-        doubts += ("Its users' numbers repeat, and yet each row was read as a user.",)
-    understood = {each.at for each in (*indices, group) if each}
+        doubts.append("Its users' numbers repeat, and yet each row was read as a user.")
+    down = [c for c in columns.indices if role_of(c.name) == "antennas" and not _repeats(c)]
+    by_user = group or entries or any(c.name and not _repeats(c) for c in indices)
+    turned = down[:1] if len(table.rows) > 1 and not by_user else []  # its rows are antennas
+    gaps = _gaps(table, not (turned or users_in), notes, doubts)
+    understood = {each.at for each in (*indices, *turned, group) if each}
     others = [each for each in columns.every if each.at not in understood]
     together = sorted(each for own in columns.sets for each in own)
     joinable = len(columns.sets) > 1 and all(each.kind != "list" for each in together)
@@ -60,8 +65,11 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
         more = f", among {len(others) - len(own)}" * (len(others) - len(own) > len(left))
         unread = (f"Not read as channels: {listing(left)}{more}.",) * bool(left)
         try:
-            found = _channels(table, own, pairs, TableFacts(users_in, (*notes,), unread + doubts))
+            facts = TableFacts(users_in, (*notes,), (*unread, *doubts))
+            found = _channels(table, own, pairs, facts, gaps)
             found = entries.spread(found, title) if entries else found
+            if turned:
+                found = replace(found, dimensions=("antenna", title, *[""] * len(found.shape[2:])))
         except InputError as error:
             found = Variable.blocked("", str(error), rival=len(own) > 1 or own[0].kind == "list")
         sets[title] = replace(found, name=f"{name}/{title}", owner=name, hidden=True)
@@ -77,13 +85,38 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
     return [chosen, entries.spread(labels) if entries else labels, *sets.values()]
 
 
+def _gaps(table: Table, by_place: bool, notes: list[str], doubts: list[str]) -> list[int]:
+    """The row after each blank one that is a user, as one between two unlabelled rows is.
+
+    A spreadsheet that has space above its header may have space between its rows too.
+    """
+    places = {row.line: at for at, row in enumerate(table.rows)}
+    gaps: dict[int, int] = {}
+    skipped, laid_out = [], False
+    for before, *lines, after in table.blanks:
+        if by_place and before in places and after in places:
+            gaps |= dict.fromkeys(lines, places[after])
+        elif before in places or (before and after in places):
+            skipped += lines
+        laid_out |= 0 < after < table.rows[0].line
+    if skipped:
+        notes.append(f"Lines of empty cells were left out: {listing(skipped)}.")
+    if gaps and laid_out:
+        doubts.append(f"Lines of empty cells were taken for space, not users: {listing([*gaps])}.")
+    elif gaps:
+        notes.append(f"Lines of empty cells were read as unusable users: {listing([*gaps])}.")
+    return [] if laid_out else [*gaps.values()]
+
+
 def _choose(read: list[Variable], columns: Columns, pairs: str | None) -> Variable:
-    sets, stray = {}, []
+    sets, forms = {}, {}
     for each, own in zip(read, columns.sets, strict=False):
         # The option would make complex numbers of positions too.
         by_option = pairs and each.fetch and not paired_by_name([c.name for c in own], False)
         sets[replace(each, kind="real") if by_option else each] = each
-        stray += [each] * (own[0].kind == "complex")  # even one more could be an antenna
+        if each.kind == "complex" and not by_option:
+            named = own[0].kind != "complex" and paired_by_name([c.name for c in own], False)
+            forms[each] = named[0].first if named else "complex"
     encoded = [
         Variable.blocked(each.title, "it may hold numbers, in a notation that is not known.")
         for each in columns.every
@@ -91,7 +124,8 @@ def _choose(read: list[Variable], columns: Columns, pairs: str | None) -> Variab
         if each is not columns.group and each not in columns.indices
     ]
     found = candidates([*sets, *encoded * all(each.kind != "complex" for each in sets)])
-    found = list(dict.fromkeys(found + stray * (found[0].kind == "complex")))
+    if found[0] in forms:  # even one more number of that form could be an antenna
+        found += [v for v in forms if v not in found and forms[v] in (forms[found[0]], "complex")]
     return sets[found[0] if len(found) == 1 and found[0] in sets else the_channels([], found)]
 
 
@@ -139,11 +173,14 @@ def _sortable(column: Column) -> AnyArray:
 
 
 def _channels(
-    table: Table, columns: list[Column], pairs: str | None, facts: TableFacts
+    table: Table, columns: list[Column], pairs: str | None, facts: TableFacts, gaps: list[int]
 ) -> Variable:
     """(rows, columns), or with a list's axes in place of a single column."""
     users_in, notes, doubts = facts.users_in, list(facts.notes), list(facts.doubts)
     values, names = _values(table, columns, notes), [each.name for each in columns]
+    if gaps:
+        require_memory(32 * values[0].size * len(gaps), "reading its blank rows", "Delete them.")
+        values = np.insert(values, gaps, np.nan, axis=0)
     if pairs != "none" and (pairs or values.dtype.kind != "c"):
         values, names = _paired(values, names, pairs, notes)
     if values.dtype.kind == "f" and values.shape[-1] % 2 == 0 and pairs is None:

@@ -1,6 +1,7 @@
 """From lines to cells: the separator, the title and the header."""
 
 import collections
+import itertools
 import re
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ class Table(NamedTuple):
     rows: list[Row]  # all as wide as each other
     notes: list[str]
     records: bool = False  # whether its rows are a data frame's, and not lines
+    blanks: tuple[list[int], ...] = ()  # runs of lines of empty cells, with the line on each side
 
     def place(self, row: Row) -> str:
         return f"record {row.line} (at [{row.line - 1}])" if self.records else f"line {row.line}"
@@ -94,7 +96,20 @@ def _separator(lines: list[str]) -> str:
         for s, cells in last.items()
     }
     listing = [each for each, cells in last.items() if cells[1:] and any(map(is_list, cells))]
+    top = list(itertools.islice(filter(str.strip, lines), _SAMPLE))
+    headed = [each for each in "\t;|," if any(_heads(split(s, each), last[each]) for s in top)]
+    if headed and best not in headed and {best, headed[0]} & set(listing):
+        return headed[0]
     return next((each for each in listing if found[each] > found[best]), best)
+
+
+def _heads(names: list[str], cells: list[str]) -> bool:
+    """Whether there is a name for each cell. A title has phrases instead."""
+    return len(names) == len(cells) > 1 and _could_name(names) and not _has_phrases(names)
+
+
+def _has_phrases(names: list[str]) -> bool:
+    return any(re.search(r"(?i)[a-z] +[a-z]", name) for name in names)
 
 
 def count_numbers(cells: list[str]) -> int:
@@ -134,7 +149,8 @@ def read_table(lines: list[str], header: bool | None) -> Table:
         del comments[n]
     if separator == " ":
         body = _attach_imaginary_parts(body)
-    rows = [row for n, s in enumerate(body, 1) if (row := Row.of(n, _cells(s, separator))).cells]
+    every = [Row.of(n, _cells(s, separator)) for n, s in enumerate(body, 1)]
+    rows = [row for row in every if row.cells]
     for row in rows:
         if body[row.line - 1].count('"') % 2 and _numbers(row.cells[:8]) > 1:
             raise InputError(f"line {row.line} has an unpaired quote. A cell cannot span lines.")
@@ -145,7 +161,21 @@ def read_table(lines: list[str], header: bool | None) -> Table:
             f"Line {labelled[0]} begins with a label, and is no comment. A comment there needs a "
             "space after its mark."
         )
-    return table
+    width = len(table.rows[0].cells)
+    blank = {
+        n for n, cells, span in every if not cells and span >= width and body[n - 1].strip(" ")
+    }
+    return table._replace(blanks=_runs(blank, [*comments, *(row.line for row in rows)]))
+
+
+def _runs(blank: set[int], filled: list[int]) -> tuple[list[int], ...]:
+    """The blank lines between two that are filled, with those two. 0 stands for either end."""
+    runs = [[0]]
+    for line in sorted(blank.union(filled)):
+        runs[-1].append(line)
+        runs += [[line]] * (line not in blank)
+    runs[-1].append(0)
+    return tuple(run for run in runs if run[2:])
 
 
 def _labelled_rows(marked: dict[int, str], body: list[str], separator: str) -> list[int]:
@@ -185,12 +215,14 @@ def grid_table(grid: list[list[str]], header: bool | None, records: bool) -> Tab
     rows = grid_rows(grid)
     if rows and all(len(row.cells) == 1 for row in rows) and re.search("[,;\t]", rows[-1].cells[0]):
         return read_table([cells[0] for cells in grid], header)  # text, pasted into one column
+    filled = [row.line for row in rows]
+    blanks = _runs(set(range(1, len(grid) + 1)).difference(filled), filled)
     # A label such as #1 is no comment.
     rows = [row for row in rows if not (_COMMENT.match(row.cells[0]) and _numbers(row.cells) < 2)]
     numeric = [row for row in rows if _numbers(row.cells)]
     margin = min((next(at for at, c in enumerate(row.cells) if c) for row in numeric), default=0)
     rows = [Row(n, cells[margin:], span - margin) for n, cells, span in rows if any(cells[margin:])]
-    return _arrange(rows, [], header, spaced=False)
+    return _arrange(rows, [], header, spaced=False)._replace(blanks=blanks)
 
 
 def _arrange(rows: list[Row], comments: list[Row], header: bool | None, spaced: bool) -> Table:
@@ -202,7 +234,7 @@ def _arrange(rows: list[Row], comments: list[Row], header: bool | None, spaced: 
     if 2 * sum(row.span >= longest > width for row in numeric) > len(numeric):
         width = longest  # most rows end in blank cells
 
-    names, first, notes = _find_header(rows, width, header)
+    names, first, notes = _find_header(rows, width, header, spaced)
     if names is None and header is not False:  # NumPy writes a header as a comment
         above = [cells for line, cells, _ in comments if line < rows[first].line]
         if above and len(above[-1]) == width > 1 and _could_name(above[-1]):
@@ -245,7 +277,7 @@ def _are_column_names(words: list[str]) -> bool:
 
 
 def _find_header(
-    rows: list[Row], width: int, header: bool | None
+    rows: list[Row], width: int, header: bool | None, spaced: bool
 ) -> tuple[list[str] | None, int, list[str]]:
     """The header, the first row of data, and notes. A damaged row must not pass for a title."""
     names, first = None, 0
@@ -279,8 +311,9 @@ def _find_header(
             names = row.cells
         else:
             titles.append(row.line)
-    if names is not None and len(names) > width and not _are_column_names(names):
-        names, titles = None, [*titles, rows[first - 1].line]  # a sentence, split at its spaces
+    sentence = names and (spaced or (_has_phrases(names) and rows[first].span != len(names)))
+    if names and sentence and len(names) > width and not _are_column_names(names):
+        names, titles = None, [*titles, rows[first - 1].line]
     notes = _title_notes(titles)
     if names is None and header is not False and (header or _is_numbering(rows, first)):
         notes.append(f"Line {rows[first].line} was taken for the header.")
