@@ -11,7 +11,7 @@ import numpy as np
 
 from faircast.io.formats.text.labels import typed_labels
 from faircast.io.formats.text.lists import parse_list
-from faircast.io.formats.text.numbers import parse_number, parse_value
+from faircast.io.formats.text.numbers import is_whole, parse_number, parse_value
 from faircast.io.formats.text.table import ABSENT, Table
 from faircast.io.formats.variables import TableFacts, Variable
 from faircast.io.meaning.arrays import candidates, the_channels
@@ -33,14 +33,28 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
         notes = [f"Line {line} sums up the others, and was left out." for line in lines]
         shorter = table._replace(rows=table.rows[: -len(lines)], notes=table.notes + notes)
         return table_variables(name, shorter, pairs, trust)
-    doubts = tuple(f"Line {n} was read as a user. If it is a total, delete it." for n in lines)
+    doubts = [f"Line {n} was read as a user. If it is a total, delete it." for n in lines]
     notes = table.notes + [
         f"Column {c.at + 1} was read as the groups." for c in [group] if c and not c.name
     ]
-    entries = _entries(columns)
+    entries = _entries(columns, pairs)
     indices = [each for each in columns.indices if entries or is_user_column(each.name)]
-    users_in = "rows" if group or any(each.name for each in indices) else ""
-    understood = {each.at for each in (*indices, group) if each}
+    users_in = "rows" if group or entries or any(each.name for each in indices) else ""
+    keys = (entries.guessed, *entries.dimensions) if entries else ()
+    indices += [each for each in columns.every if each.name and each.name in keys]
+    if entries and entries.guessed:
+        doubts.append(
+            f"{entries.guessed[:40]!r} was taken for the users. To confirm, call it 'user'."
+        )
+    elif not (entries or group) and any(
+        role_of(c.name) == "users" and _repeats(c) for c in indices
+    ):
+        doubts.append("Its users' numbers repeat, and yet each row was read as a user.")
+    down = [c for c in columns.indices if role_of(c.name) == "antennas" and not _repeats(c)]
+    by_user = group or entries or any(c.name and not _repeats(c) for c in indices)
+    turned = down[:1] if len(table.rows) > 1 and not by_user else []  # its rows are antennas
+    gaps = _gaps(table, not (turned or users_in), notes, doubts)
+    understood = {each.at for each in (*indices, *turned, group) if each}
     others = [each for each in columns.every if each.at not in understood]
     together = sorted(each for own in columns.sets for each in own)
     joinable = len(columns.sets) > 1 and all(each.kind != "list" for each in together)
@@ -51,8 +65,11 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
         more = f", among {len(others) - len(own)}" * (len(others) - len(own) > len(left))
         unread = (f"Not read as channels: {listing(left)}{more}.",) * bool(left)
         try:
-            found = _channels(table, own, pairs, TableFacts(users_in, (*notes,), unread + doubts))
-            found = entries.spread(found) if entries else found
+            facts = TableFacts(users_in, (*notes,), (*unread, *doubts))
+            found = _channels(table, own, pairs, facts, gaps)
+            found = entries.spread(found, title) if entries else found
+            if turned:
+                found = replace(found, dimensions=("antenna", title, *[""] * len(found.shape[2:])))
         except InputError as error:
             found = Variable.blocked("", str(error), rival=len(own) > 1 or own[0].kind == "list")
         sets[title] = replace(found, name=f"{name}/{title}", owner=name, hidden=True)
@@ -68,13 +85,38 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
     return [chosen, entries.spread(labels) if entries else labels, *sets.values()]
 
 
+def _gaps(table: Table, by_place: bool, notes: list[str], doubts: list[str]) -> list[int]:
+    """The row after each blank one that is a user, as one between two unlabelled rows is.
+
+    A spreadsheet that has space above its header may have space between its rows too.
+    """
+    places = {row.line: at for at, row in enumerate(table.rows)}
+    gaps: dict[int, int] = {}
+    skipped, laid_out = [], False
+    for before, *lines, after in table.blanks:
+        if by_place and before in places and after in places:
+            gaps |= dict.fromkeys(lines, places[after])
+        elif before in places or (before and after in places):
+            skipped += lines
+        laid_out |= 0 < after < table.rows[0].line
+    if skipped:
+        notes.append(f"Lines of empty cells were left out: {listing(skipped)}.")
+    if gaps and laid_out:
+        doubts.append(f"Lines of empty cells were taken for space, not users: {listing([*gaps])}.")
+    elif gaps:
+        notes.append(f"Lines of empty cells were read as unusable users: {listing([*gaps])}.")
+    return [] if laid_out else [*gaps.values()]
+
+
 def _choose(read: list[Variable], columns: Columns, pairs: str | None) -> Variable:
-    sets, stray = {}, []
+    sets, forms = {}, {}
     for each, own in zip(read, columns.sets, strict=False):
         # The option would make complex numbers of positions too.
         by_option = pairs and each.fetch and not paired_by_name([c.name for c in own], False)
         sets[replace(each, kind="real") if by_option else each] = each
-        stray += [each] * (own[0].kind == "complex")  # even one more could be an antenna
+        if each.kind == "complex" and not by_option:
+            named = own[0].kind != "complex" and paired_by_name([c.name for c in own], False)
+            forms[each] = named[0].first if named else "complex"
     encoded = [
         Variable.blocked(each.title, "it may hold numbers, in a notation that is not known.")
         for each in columns.every
@@ -82,7 +124,8 @@ def _choose(read: list[Variable], columns: Columns, pairs: str | None) -> Variab
         if each is not columns.group and each not in columns.indices
     ]
     found = candidates([*sets, *encoded * all(each.kind != "complex" for each in sets)])
-    found = list(dict.fromkeys(found + stray * (found[0].kind == "complex")))
+    if found[0] in forms:  # even one more number of that form could be an antenna
+        found += [v for v in forms if v not in found and forms[v] in (forms[found[0]], "complex")]
     return sets[found[0] if len(found) == 1 and found[0] in sets else the_channels([], found)]
 
 
@@ -95,31 +138,49 @@ def _title(columns: list[Column], taken: dict[str, Variable]) -> str:
     return next(each for each in titles if each and each not in taken and each != "all")
 
 
-def _entries(columns: Columns) -> Entries | None:
+def _entries(columns: Columns, pairs: str | None) -> Entries | None:
     """None if each row is a user."""
-    named = {c.name: c.cells for c in columns.indices if role_of(c.name, in_matrix=True)}
-    users = [cells for name, cells in named.items() if role_of(name, in_matrix=True) == "users"]
-    repeating = [
-        c.cells
-        for c in columns.indices
-        if len(set(c.cells)) < len(c.cells) and is_user_column(c.name)
-    ]
-    named |= {"user": repeating[0]} if repeating and not users else {}  # such as id
-    typed = ((name, cells, list(map(parse_number, cells))) for name, cells in named.items())
-    found = entries_of({name: np.array(cells if None in at else at) for name, cells, at in typed})
-    single = all(len(own) < 3 and own[0].kind != "list" for own in columns.sets)
-    who = list(zip(*users[:1], *([columns.group.cells] if columns.group else []), strict=True))
-    if found is None and single and users and len(set(who)) < len(who):
-        raise InputError("its users have several rows. Call the column that counts them 'antenna'.")
-    return found
+    indices = [c for c in columns.indices if role_of(c.name, in_matrix=True)]
+    if not any(role_of(c.name, in_matrix=True) == "users" for c in indices):  # such as id
+        indices += [c for c in columns.indices if is_user_column(c.name) and _repeats(c)][:1]
+    values = {c.at for own in columns.sets for c in own}
+    beside = [c for c in columns.every if c.name and c.at not in values and _repeats(c)]
+    single = all(
+        own[0].kind != "list"
+        and (len(own) == 1 or (len(own) == 2 and own[0].kind == "real" and _differ(own, pairs)))
+        for own in columns.sets
+    )
+    keys = {c.name: _sortable(c) for c in sorted(beside + indices)}
+    return entries_of(keys, [c.name for c in indices], single)
+
+
+def _differ(two: list[Column], pairs: str | None) -> bool:
+    """Whether two real columns are halves, and not antennas."""
+    return two[0].stem != two[1].stem or pairing_of(pairs) is not None
+
+
+def _repeats(column: Column) -> bool:
+    return len(set(column.cells)) < len(column.cells)
+
+
+def _sortable(column: Column) -> AnyArray:
+    """Indices as numbers. Names and measured values rank as they first appear."""
+    ranks: dict[str, Any] = {cell: parse_number(cell) for cell in dict.fromkeys(column.cells)}
+    counting = all(is_whole(cell.removesuffix(".0")) for cell in ranks)
+    if None in ranks.values() or not (counting or role_of(column.name, in_matrix=True)):
+        ranks = {cell: at for at, cell in enumerate(ranks)}
+    return np.array([ranks[cell] for cell in column.cells])
 
 
 def _channels(
-    table: Table, columns: list[Column], pairs: str | None, facts: TableFacts
+    table: Table, columns: list[Column], pairs: str | None, facts: TableFacts, gaps: list[int]
 ) -> Variable:
     """(rows, columns), or with a list's axes in place of a single column."""
     users_in, notes, doubts = facts.users_in, list(facts.notes), list(facts.doubts)
     values, names = _values(table, columns, notes), [each.name for each in columns]
+    if gaps:
+        require_memory(32 * values[0].size * len(gaps), "reading its blank rows", "Delete them.")
+        values = np.insert(values, gaps, np.nan, axis=0)
     if pairs != "none" and (pairs or values.dtype.kind != "c"):
         values, names = _paired(values, names, pairs, notes)
     if values.dtype.kind == "f" and values.shape[-1] % 2 == 0 and pairs is None:
