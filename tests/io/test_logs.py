@@ -189,6 +189,10 @@ def test_halves_with_an_odd_name_are_not_left_out(header):
     assert_read(path, variable="table/all")
 
 
+def test_a_pair_that_is_named_as_something_else_is_left_out():
+    assert_read(table(PAIRED | {"cfo_re": SPOTS[:, 0], "cfo_im": SPOTS[:, 1]}))
+
+
 def test_a_misspelt_half_is_not_left_out():
     with pytest.raises(InputError, match="do not pair up"):
         load_channels(table(dict(zip([*NAMES[:6], "real3", "img3"], PAIRS.T, strict=True))))
@@ -281,19 +285,17 @@ def repeated(user, count, antennas=4):
 
 
 @pytest.mark.parametrize("count", ["snapshot", "time", "drop", "packet"])
-@pytest.mark.parametrize(("user", "antennas"), [("user", 4), ("user", 2), ("id", 4), ("mac", 4)])
+@pytest.mark.parametrize(("user", "antennas"), [("user", 4), ("user", 2), ("id", 4)])
 def test_a_users_snapshots_are_a_batch(user, count, antennas):
     columns, draws = repeated(user, count, antennas)
     assert_read(table(columns), expected=draws)
 
 
-def test_users_that_repeat_for_an_unknown_reason():
+@pytest.mark.parametrize("beside", [{}, {"bin": range(18)}])
+def test_users_that_repeat_for_an_unknown_reason_stay_rows_and_are_warned_of(beside):
     columns, draws = repeated("user", "bin")
-    with pytest.raises(InputError, match=r"such as axes='users,batch,antennas' for 6 [^,]*;"):
-        load_channels(table(columns))
-    assert_read(table(columns | {"time": range(18)}), None, draws, axes="users,batch,antennas")
-    with pytest.raises(InputError, match="several rows"):
-        load_channels(table(columns | {"bin": range(18)}))
+    with pytest.warns(UserWarning, match="users' numbers repeat"):
+        assert_read(table(columns | beside), expected=draws.reshape(18, 4))
 
 
 @pytest.mark.parametrize(
@@ -305,6 +307,8 @@ def test_users_that_repeat_for_an_unknown_reason():
         {"name": list("abcdea"), "time": range(6), "freq": 3.5},
         {"x": [0, 0, 0, 1, 1, 1], "y": [0, 1, 2] * 2},
         {"rx": 0, "time": range(6)},
+        {"trial": [0, 0, 0, 1, 1, 1], "floor": [0, 1, 2] * 2},
+        {"user": [0, 1, 2] * 2, "cell": [0, 0, 0, 1, 1, 1]},
         {"user": range(6), "drop": [0, 0, 0, 1, 1, 1]},
         {"ant": [0, 0, 1, 0, 1, 0], "mac": MACS},
     ],

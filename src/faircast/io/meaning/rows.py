@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import itertools
 import math
 import re
 from collections.abc import Callable
@@ -82,17 +81,17 @@ def entries_of(columns: dict[str, AnyArray], indices: list[str], single: bool) -
     def are_distinct(*names: str) -> bool:
         return _Grid.of([("", name) for name in names], places).distinct == len(places[names[0]])
 
+    stated = len(grid.shape) > 1 and role_of(grid.dimensions[1]) != "batch"
+    if not (single or stated or lead == "antennas"):  # a row is a channel, and no name denies it
+        return None
     named = role_of(first, in_matrix=True) == "users"  # and not such as `id`
     groups = list(filter(is_group_column, places))
     taken = {*groups, *(name for _, name in keys)}
     spare = [
         name for name, at in places.items() if name not in taken and 0 < at.max() < len(at) - 1
     ]
-    stated = len(grid.shape) > 1 and role_of(grid.dimensions[1]) != "batch"
-    if named and not stated:  # users can be numbered within a group, or within such as a cell
-        before = set(itertools.takewhile(lambda name: name != first and not single, places))
-        if any(are_distinct(n, first) for n in (first, *groups, *before.intersection(spare))):
-            return None
+    if named and not stated and any(are_distinct(name, first) for name in (first, *groups)):
+        return None  # users can be numbered within a group
     early = sum(role != "batch" for role, _ in keys)
     for name in spare if named or lead != "users" else ():
         more = [*keys[:early], (name, name), *keys[early:]] if named else [("users", name), *keys]
@@ -100,7 +99,7 @@ def entries_of(columns: dict[str, AnyArray], indices: list[str], single: bool) -
             return wider.entries(single, "" if named else name)
     if lead in ("users", "antennas") and (stated or (lead == "antennas" and grid.shape[1:])):
         raise InputError(grid.shortfall)
-    if named and (single or places[first].any()):
+    if named:
         raise InputError(_SEVERAL_ROWS)
     even = [name for name, at in places.items() if 1 < np.bincount(at).min() < len(at)]
     even = [name for name in even if name not in groups]

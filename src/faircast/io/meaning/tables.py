@@ -24,6 +24,8 @@ from faircast.model.callers import option
 from faircast.model.errors import InputError, listing
 from faircast.model.memory import require_memory
 
+_OF_AN_ANTENNA = re.compile(r"\d|ref|main|aux|ant|port|elem", re.IGNORECASE)
+
 
 def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> list[Variable]:
     if not (columns := classify(table, pairing_of(pairs), trust)).sets:
@@ -116,7 +118,8 @@ def _choose(read: list[Variable], columns: Columns, pairs: str | None) -> Variab
         sets[replace(each, kind="real") if by_option else each] = each
         if each.kind == "complex" and not by_option:
             named = own[0].kind != "complex" and paired_by_name([c.name for c in own], False)
-            forms[each] = named[0].first if named else "complex"
+            if not named or _OF_AN_ANTENNA.search(own[0].name):  # and not such as `cfo_re`
+                forms[each] = named[0].first if named else "complex"
     encoded = [
         Variable.blocked(each.title, "it may hold numbers, in a notation that is not known.")
         for each in columns.every
