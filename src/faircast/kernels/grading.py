@@ -5,6 +5,7 @@ A solve and `problem.sinr` run this one piece of machine code, so they agree to 
 
 import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
@@ -84,21 +85,32 @@ def new_sheet(
     )
 
 
+class _Graded(NamedTuple):
+    """A sheet's arrays, with the caller's leading axes."""
+
+    channels: ComplexArray
+    noise: FloatArray
+    beams: ComplexArray
+
+
 def exact_sinr(
     channels: ComplexArray, groups: IntArray, noise: FloatArray, beams: ComplexArray, rank: int
 ) -> FloatArray:
     """(..., users), for channels, noise and beams that have the same leading axes."""
     ((_, grade),) = compiled_hooks(Exact)
-    shapes = (items := math.prod(noise.shape[:-1]), *beams.shape[-2:]), rank, groups.tobytes()
-    known, sheet = vars(_latest).pop("sheet", (None, None))
-    if known != shapes:
-        blank = np.empty((items, len(groups))), np.empty(shapes[0], np.complex128)
-        sheet = new_sheet(groups.copy(), *blank, rank)
-    rows = np.ascontiguousarray(channels, np.complex128)
-    sheet.channels = rows.reshape(items, *rows.shape[-2:])
-    sheet.noise[:], sheet.beams[:] = noise.reshape(items, -1), beams.reshape(shapes[0])
+    shapes, small = (channels.shape, beams.shape, rank, groups.tobytes()), channels.size <= _SMALL
+    known, sheet, own = vars(_latest).pop("sheet", (None,) * 3)
+    if known == shapes:
+        own.channels[...], own.noise[...], own.beams[...] = channels, noise, beams
+    else:
+        rows = np.array(channels, np.complex128, order="C", copy=small or None)
+        copies = np.array(noise, np.float64, order="C"), np.array(beams, np.complex128, order="C")
+        own, items = _Graded(rows, *copies), math.prod(noise.shape[:-1])
+        stacked = own.noise.reshape(items, -1), own.beams.reshape(items, *beams.shape[-2:])
+        sheet = new_sheet(groups.copy(), *stacked, rank)
+        sheet.channels = rows.reshape(items, *rows.shape[-2:])
     grade(sheet)
     sinr = sheet.sinr.reshape(noise.shape).copy()
-    if rows.size <= _SMALL:  # building a sheet would take longer than grading it
-        _latest.sheet = shapes, sheet
+    if small:  # building a sheet would take longer than grading it
+        _latest.sheet = shapes, sheet, own
     return sinr

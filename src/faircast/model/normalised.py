@@ -202,16 +202,20 @@ def span_coordinates(rows: ComplexArray) -> ComplexArray:
     return rows if rows.shape[1] <= len(rows) else qr_triangle(rows.T).T
 
 
-@np.errstate(all="ignore")  # bad input shows in the strengths
-def scale_channels(
-    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float
-) -> tuple[ComplexArray, FloatArray]:
-    """Normalised channels, and each user's strength: its SNR at full power, over its weight."""
+def scale_channels(channels: ComplexArray, noise: FloatArray | float, total: float) -> ComplexArray:
     gains = (
         math.sqrt(total / noise) if isinstance(noise, float) else np.sqrt(total / noise)[:, None]
     )
-    parts = channels.view(np.float64) * gains
-    return parts.view(np.complex128), np.vecdot(parts, parts) / weights
+    return (channels.view(np.float64) * gains).view(np.complex128)
+
+
+@np.errstate(all="ignore")  # bad input shows in the strengths
+def scale_and_measure(
+    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float
+) -> tuple[ComplexArray, FloatArray]:
+    """Normalised channels, and each user's strength: its SNR at full power, over its weight."""
+    parts = (scaled := scale_channels(channels, noise, total)).view(np.float64)
+    return scaled, np.vecdot(parts, parts) / weights
 
 
 def in_range(strengths: FloatArray) -> bool:

@@ -33,7 +33,13 @@ from faircast.model.limits import (
 )
 from faircast.model.links import Channels, Covariances, ManyRows
 from faircast.model.memory import require_memory
-from faircast.model.normalised import Normalised, in_range, is_well_in_range, scale_channels
+from faircast.model.normalised import (
+    Normalised,
+    in_range,
+    is_well_in_range,
+    scale_and_measure,
+    scale_channels,
+)
 from faircast.model.reception import Ball, Error, Spread, hear
 from faircast.model.serving import beam_count, require_served, serving_mask
 from faircast.model.uncertainty import ChannelError
@@ -109,13 +115,14 @@ class Downlink(ReadOnly):
     def _normalised(self) -> Normalised:
         """The textbook problem is scaled within its compiled solve, and here only on demand."""
         if "_scaled" not in vars(self):
-            stack = self._unscaled
-            assert stack is not None
-            self._normalise(stack.groups, stack.weights[0], stack.limits)
+            assert self._unscaled is not None  # whose range was checked
+            _, groups, count, weights, limits = self._unscaled[:5]
+            scaled = scale_channels(self._rows, self._noise, limits.total)
+            vars(self)["_scaled"] = Normalised(scaled, groups, count, weights[0], limits)
         return vars(self)["_scaled"]
 
     def _normalise(self, groups: AnyArray, weights: FloatArray, limits: Limits) -> FloatArray:
-        scaled, strengths = scale_channels(self._rows, self._noise, weights, limits.total)
+        scaled, strengths = scale_and_measure(self._rows, self._noise, weights, limits.total)
         if not in_range(strengths):
             raise validation.channel_error(self._rows, strengths)
         vars(self)["_scaled"] = Normalised(scaled, groups, len(self.group_labels), weights, limits)
