@@ -147,3 +147,12 @@ def test_an_error_of_zero_has_the_bits_of_none_alone_and_in_a_batch():
         np.testing.assert_array_equal(
             solve(Problem(channels, GROUPS, **options)).beamformers, beams
         )
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat", "json", "csv"])
+@pytest.mark.parametrize("job", ["solve", "schedule", "maximize_rate"])
+def test_an_invalid_item_can_be_saved_by_itself(job, suffix, tmp_path):
+    channels = gaussian(0, 2, 4, 4) * [[[1]], [[0]]]
+    faircast.run_batch(job, channels, [0, 1] * 2, power=1)[1].save(tmp_path / f"a.{suffix}")
+    loaded = faircast.load_solution(tmp_path / f"a.{suffix}")
+    assert loaded.status == "invalid_input" and np.isnan(loaded.sinr).all()

@@ -9,6 +9,7 @@ import pytest
 from helpers import db, gaussian, labels, rayleigh
 from hypothesis import given, settings
 
+import faircast
 from faircast import (
     BatchSolution,
     InputError,
@@ -138,3 +139,10 @@ def test_beams_alone_are_never_optimal_for_phase_shifters(batch):
         assert minimize_power(qos, lambda _: least, certify=True).status == "converged"
     sent = grade(channels, [0, 1], digital, **model, analog=np.ones((4, 1)))
     assert np.all(sent.objective < 1)  # on one chain, the two streams share a direction
+
+
+def test_several_answers_are_graded_on_one_band():
+    band = faircast.Channels(gaussian(0, 4, 3, 2, 5), "users,subcarriers,receive,antennas")
+    beams, problem = gaussian(1, 7, 5, 2), Problem(band, [0, 1] * 2, power=1e3)
+    graded = grade(band, [0, 1] * 2, beams, power=1e3)
+    np.testing.assert_allclose(graded.sinr, [problem.sinr(each) for each in beams])

@@ -410,3 +410,13 @@ def test_floors_that_only_a_silent_group_allows_are_met(utility, power):
         floors = 0.9 * maximize_rate(problem := overloaded(seed, power)).rates
         floors[floors.argmin()] = 0
         assert (maximize_rate(problem, utility, min_rates=floors).rates >= floors).all()
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_function_may_give_its_common_beam_in_a_dictionary(apart):
+    best = maximize_rate(problem := overloaded(), "min", rate_splitting=True)
+    answer = {"beamformers": best.beamformers, "common_beamformer": best.common_beamformer}
+    if not apart:
+        answer = {"beamformers": np.column_stack([*answer.values()])}
+    graded = maximize_rate(problem, "min", rate_splitting=True, method=lambda _: answer)
+    assert best.common_rates.any() and graded.objective == pytest.approx(best.objective)

@@ -145,6 +145,13 @@ def test_least_power_on_a_coarse_grid_keeps_up_with_the_best_sinr():
     assert np.count_nonzero(np.array(powers) > 300) < 20
 
 
+@pytest.mark.parametrize("job", [solve, faircast.maximize_rate])
+@pytest.mark.parametrize("hardware", [*HARDWARE.values(), {}])
+def test_without_any_time_a_start_is_kept(job, hardware):
+    first = job(problem := Problem(H, GROUPS, power=4, **hardware))
+    assert job(problem, start=first, time_limit=1e-9).objective > first.objective * (1 - 1e-9)
+
+
 def test_targets_that_only_the_surface_makes_possible_are_met():
     same, surface = np.ones((2, 2)), Surface(INCIDENT[:, :2], REFLECTED[:2])
     assert faircast.minimize_power(QosProblem(same, [0, 1], targets=9)).status == "infeasible"

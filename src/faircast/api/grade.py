@@ -15,6 +15,7 @@ from faircast.api.solver import NO_ANALOG, Solver
 from faircast.api.threads import run_chunks, worker_count
 from faircast.kernels.grading import exact_sinr
 from faircast.model.arrays import AnyArray, row_power, total_power
+from faircast.model.axes import mapped
 from faircast.model.batches import Batch, BatchSolution, Errors, Stack
 from faircast.model.callers import has_shape
 from faircast.model.declarations import MODELS
@@ -67,9 +68,7 @@ def grade(
     beams = numeric_array(own_beamformers(beamformers), "beamformers")
     leading, own = _split_shape(beams.shape, given, beams_per_group)
     if leading != given.leading:  # several answers for each problem
-        matrices = given.arguments["channels"]
-        matrices = np.broadcast_to(matrices, leading + matrices.shape[-2:])
-        given = Description("solve", matrices, groups, arguments)
+        given = Description("solve", _repeated(given, leading), groups, arguments)
     phases = _phases(beamformers, {"analog": analog, "reflection": reflection}, given)
     if models.get("array") is not None and "analog" not in phases:
         warnings.warn(NO_ANALOG, stacklevel=2)
@@ -79,6 +78,16 @@ def grade(
     chunk = max(1, _CHUNK_ENTRIES // items.shape.channels.size) if items.at_once else 1
     run_chunks(items.grade, given.count, chunk, workers, items.watch, None)
     return items.result()
+
+
+def _repeated(given: Description, leading: tuple[int, ...]) -> Any:
+    """The channels, with these leading axes."""
+
+    def widened(array: AnyArray, *_: object) -> AnyArray:
+        return np.broadcast_to(array, leading + array.shape[len(given.leading) :])
+
+    channels = given.arguments["channels"]
+    return mapped(channels, widened) if isinstance(channels, Definition) else widened(channels)
 
 
 def _phases(answer: Any, keywords: dict[str, Any], given: Description) -> dict[str, AnyArray]:
@@ -114,8 +123,7 @@ def _split_shape(
                 leading = np.broadcast_shapes(shape[: -len(own)], given.leading)
             except ValueError:
                 continue
-            if leading == given.leading or not isinstance(given.arguments["channels"], Definition):
-                return leading, own
+            return leading, own
     if not given.leading and shape == one[:1] and one[1] == 1:
         return (), shape
     raise InputError(

@@ -1,6 +1,7 @@
 """`maximize_rate`: the highest sum, geometric mean or minimum of the groups' rates."""
 
 import functools
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -8,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from faircast.api import grading
 from faircast.api.description import checked
-from faircast.api.options import Effort, is_thorough, read_start
+from faircast.api.options import Effort, is_thorough, own_beamformers, read_start
 from faircast.api.rate_answers import AsSent, answer_for, fields_of, is_beyond_reach
 from faircast.api.solve import MethodArgument, solve
 from faircast.api.solver import Solver
 from faircast.methods import registry
 from faircast.methods.base import Request, Start
 from faircast.methods.fast.rate_search import candidates
+from faircast.methods.fast.safeguards import as_sendable
 from faircast.model import validation
 from faircast.model.arrays import ComplexArray
 from faircast.model.axes import Axes
@@ -85,7 +87,7 @@ def maximize_rate(
             functools.partial(candidates, plain, split, goal, request, thorough, settled),
             brief=not thorough and bounds.is_brief(split or plain, None),
         )
-        found += [given] if given and plain.hardware is None else []
+        found += filter(None, [given and as_sendable(plain, given)])
         if level is not None:
             steps, status = steps + level.iterations, status if split else level.status
     answers = [answer_for(plain, split, goal, each) for each in found]
@@ -151,12 +153,16 @@ def _is_max_min(goal: Utility) -> bool:
 
 def _with_common(given: Any, problem: Normalised) -> ComplexArray | None:
     """A result's or an array's beams on the antennas of the split form, if one is common."""
-    if (common := getattr(given, "common_beamformer", None)) is not None:
-        given = np.column_stack([given.beamformers, common]) if common.any() else None
     antennas, count = _shape(problem)
-    if isinstance(given, Result | Start) or np.shape(given) != (antennas, count + 1):
+    name = "common_beamformer"
+    beams: Any = None if isinstance(given, Start) else own_beamformers(given)
+    common = given.get(name) if isinstance(given, Mapping) else getattr(given, name, None)
+    if np.any(common):
+        own = validation.beam_matrix(beams, "the beamformers", (antennas, count))
+        beams = np.column_stack([own, validation.beam_matrix(common, name, (antennas, 1))])
+    if np.shape(beams) != (antennas, count + 1):
         return None
-    return spread(validation.beam_matrix(given, "the beamformers", (antennas, count + 1)))
+    return spread(validation.beam_matrix(beams, "the beamformers", (antennas, count + 1)))
 
 
 def _read_start(start: Any, problem: Normalised, split: Normalised | None) -> Start | None:

@@ -116,6 +116,7 @@ def _from_record(record: Record) -> Any:
     beams = take("beams_per_group", int).item()
     defaults = {each.name: each.default for each in dataclasses.fields(kind)}
     fields = layout(kind, tuple(record))
+    is_invalid = not batch and take("status", str).item() == Status.INVALID_INPUT
     values: dict[str, Any] = {}
     # An axis such as the slots has its length from the first array in which no other is unknown.
     for name in sorted(fields, key=lambda name: len(set(fields[name].names) - set(sizes))):
@@ -129,6 +130,8 @@ def _from_record(record: Record) -> Any:
         )
         dtype = labels if axes.labels else element_type(kind, name)
         dtype = dtype or (complex if np.iscomplexobj(record[name]) else float)  # an extra
+        if is_invalid and dtype is float and not own and not np.size(record[name]):
+            record[name] = np.nan  # which JSON spells as it does None
         array = take(name, dtype, *before, *own)
         sizes |= dict(zip(axes.names, array.shape[len(before) :], strict=False))
         values[name] = array if array.ndim or (batch and not axes.shared) else array.item()

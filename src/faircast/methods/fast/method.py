@@ -117,8 +117,11 @@ def _through(levels: list[float], stack: Normalised, run: Run) -> Found:
 
 def _safeguard(problem: Normalised, found: Found, item: int, run: Run) -> None:
     """At an SNR beyond the search's digits, the best directions are those at a lower one."""
-    candidates = []
+    start = run.start and safeguards.as_sendable(problem, run.start.select(item))
+    candidates = [start.beams] if start else []  # the search may have been stopped before it
     if (hardware := problem.hardware) is not None:  # it could not send any other beams
+        if start and not found.beams[item].any():
+            found.beams[item], found.phases[item] = start.beams, start.phases
         if not found.beams[item].any():
             phases = found.phases[item] = hardware.copied(safeguards.regularised(problem))
             found.beams[item] = hardware.nearest(safeguards.regularised(problem.at(phases)), phases)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from faircast.methods import rzf
-from faircast.methods.base import turned
+from faircast.methods.base import Start, turned
 from faircast.methods.fast.goal import Goal
 from faircast.methods.fast.running import Found
 from faircast.model.arrays import ComplexArray, row_basis, row_power
@@ -31,6 +31,16 @@ def without_leaks(problem: Normalised, beams: ComplexArray) -> ComplexArray:
                 own = own - basis.conj().T @ (basis @ own)
             clean[place] = own * (len(basis) < len(antennas))
     return clean
+
+
+def as_sendable(problem: Normalised, start: Start) -> Start | None:
+    """A start as an answer. Any hardware needs its phases, and missing second beams are silent."""
+    if (hardware := problem.hardware) is not None and start.phases is None:
+        return None
+    beams = start.beams
+    if beams.shape[1] < problem.group_count * problem.rank:
+        beams = np.stack([beams, np.zeros_like(beams)], axis=-1).reshape(len(beams), -1)
+    return start._replace(beams=hardware.nearest(beams, start.phases) if hardware else beams)
 
 
 def offer(problem: Normalised, found: Found, item: int, beams: ComplexArray, goal: Goal) -> None:
