@@ -9,8 +9,10 @@ import dataclasses
 import enum
 import inspect
 import json
+import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer.main
 
@@ -117,6 +119,19 @@ def broken(released, present):
 @pytest.mark.parametrize("path", LISTS, ids=lambda path: path.stem)
 def test_nothing_released_is_lost_or_changed(path):
     assert broken(json.loads(path.read_text()), interface()) == []
+
+
+def test_what_a_release_pickled_still_works():
+    stored = pickle.loads(LISTS[0].with_name("0.1.0-fcbacab.pickle").read_bytes())
+    solution, least, batch = stored["solution"], stored["least"], stored["batch"]
+    np.testing.assert_allclose(stored["problem"].sinr(solution.beamformers), solution.sinr)
+    again = faircast.solve(stored["problem"], start=solution)
+    assert solution.objective * (1 - 1e-9) <= again.objective <= stored["bound"].value
+    assert faircast.minimize_power(stored["qos"]).power == pytest.approx(least.power, rel=0.01)
+    beams = faircast.solve(stored["network"]).beamformers
+    assert beams.shape == (5, 2, 2) and not beams[0, 0].any()
+    assert batch[1].status == "invalid_input" and batch[2].objective > batch[0].objective
+    assert all(type(each).__name__ in repr(each) for each in stored.values())
 
 
 def test_losses_and_changes_are_noticed_and_additions_are_not():

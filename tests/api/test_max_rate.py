@@ -420,3 +420,27 @@ def test_a_function_may_give_its_common_beam_in_a_dictionary(apart):
         answer = {"beamformers": np.column_stack([*answer.values()])}
     graded = maximize_rate(problem, "min", rate_splitting=True, method=lambda _: answer)
     assert best.common_rates.any() and graded.objective == pytest.approx(best.objective)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("users", "antennas", "utility"), [(6, 4, "proportional"), (16, 8, "sum")])
+def test_more_power_is_worth_more_where_interference_rules(users, antennas, utility, seed):
+    H, groups = draw(seed, users, antennas), np.arange(users) % 8
+    quiet, loud = (Problem(H, groups, power=power) for power in (1e3, 1e7))
+    followed = maximize_rate(loud, utility, start=maximize_rate(quiet, utility))
+    assert maximize_rate(loud, utility).objective > 0.95 * followed.objective
+
+
+@pytest.mark.parametrize("utility", ["proportional", "min"])
+def test_of_two_groups_in_one_place_one_takes_the_common_stream(utility):
+    H = np.array([[1, 0], [1, 0], [0, 1]])
+    found, apart = (
+        maximize_rate(Problem(h, range(3), power=100), utility, rate_splitting=True, effort=effort)
+        for h, effort in ((H, "normal"), (H + 1e-3 * draw(0, 3, 2), "thorough"))
+    )
+    assert found.objective == pytest.approx(apart.objective, rel=0.01)
+
+
+def test_beams_that_cancel_when_there_is_no_time_are_no_bad_start():
+    problem = Problem([[-1], [-1], [1], [1]], [0, 1, 0, 1], power=10)
+    assert maximize_rate(problem, "min", time_limit=1e-9).status == "time_limit"

@@ -82,7 +82,8 @@ def maximize_rate(
         if _is_max_min(goal):
             own: Any = start if given is None or given.beams.shape == _shape(plain) else None
             level = solve(problem, effort=effort, start=own, seed=seed, time_limit=time_limit)
-        request, settled = Request(watch, seed, given), read_start(level, plain)
+        settled = read_start(level, plain) if level and level.beamformers.any() else None
+        request = Request(watch, seed, given)
         found, steps, status = watch.run(
             functools.partial(candidates, plain, split, goal, request, thorough, settled),
             brief=not thorough and bounds.is_brief(split or plain, None),

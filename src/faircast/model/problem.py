@@ -1,5 +1,6 @@
 """The two problems: the best worst SINR for a given power, and the least power for given SINRs."""
 
+import inspect
 from typing import Annotated, Any, NoReturn, Self
 
 import numpy as np
@@ -208,6 +209,13 @@ class Downlink(ReadOnly):
         if (phases := self._through(reflection)) is not None:
             links = self._cascade.through(phases)
         return links.combine(normalised.groups, noise, beams)[1][..., 0]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of version 0.1.0 has other insides, so it is built again from its arguments."""
+        if "_rows" in state:
+            return super().__setstate__(state)
+        given = state.keys() & inspect.signature(type(self)).parameters
+        type(self).__init__(self, **{name: state[name] for name in given})
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} is immutable: build a new one")

@@ -9,7 +9,7 @@ import numpy as np
 
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, IntArray
 from faircast.model.axes import Axes, cached, declared, mapped, taken
-from faircast.model.declarations import MODELS
+from faircast.model.declarations import MODELS, resolve
 
 OPTIMAL_GAP_DB = 0.01
 SIGNAL_MODEL = "received = channels @ beamformers; a row of channels per user, not conjugated"
@@ -302,3 +302,12 @@ def has_answer(result: Any) -> bool:
     if getattr(result, "selected", None) is not None and hasattr(result, "objective"):
         failed |= result.objective == 0
     return not failed.all()
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        """Pickles of version 0.1.0 look for `BatchSolution` here."""
+        if name != "BatchSolution":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return resolve("model.batches:BatchSolution")

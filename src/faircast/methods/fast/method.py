@@ -76,7 +76,7 @@ def solve_plain(
 def search_stack(stack: Normalised, request: Request, goal: Goal = MAX_MIN) -> Found:
     """A problem's result does not depend on the others in the stack."""
     run = run_for(stack, request.watch, request.seed, request.start, goal)
-    levels = [] if run.start else quieter_levels(stack)
+    levels = quieter_levels(stack) if run.start is None and aligns(stack) else []
     found = _through(levels, stack, run) if levels else search(stack, run)
     for item, ending in enumerate(found.ending.tolist()):
         if ending == state.STOPPED or found.stiffness.item(item) > STIFF:
@@ -88,16 +88,19 @@ def _combines(problem: Normalised) -> bool:
     return isinstance(links := problem.many_rows, Links) and links.rows.shape[2] > 1
 
 
-def quieter_levels(problem: Normalised) -> list[float]:
-    """Rising shares of the power, at which a search is to begin. Mostly there are none.
+def aligns(problem: Normalised) -> bool:
+    """Whether receivers can null what is left of the interference, if the beams align it."""
+    return _combines(problem) and problem.group_count > 1 and problem.hardware is None
 
-    At a high SNR, receivers null what is left of the interference, if the beams align it. That
-    valley is too narrow to search, so start where it is wide, and follow it up.
+
+def quieter_levels(problem: Normalised, loud: float = _LOUD) -> list[float]:
+    """Rising shares of the power, at which a search is to begin if the SNR is above `loud`.
+
+    The valleys in which interference is nulled are then too narrow to find. So start where they
+    are wide, and follow one up.
     """
-    if not _combines(problem) or problem.group_count == 1 or problem.hardware is not None:
-        return []
     loudness = problem.weights.max() / (problem.weights / row_power(problem.channels)).sum()
-    count = math.ceil(math.log(loudness / _CALM, _LOUDER)) if loudness > _LOUD else 0
+    count = math.ceil(math.log(loudness / _CALM, _LOUDER)) if loudness > loud else 0
     return [(_CALM / loudness) ** (left / count) for left in range(count, 0, -1)]
 
 

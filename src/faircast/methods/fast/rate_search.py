@@ -41,6 +41,7 @@ _FADE = Schedule((_KICK.rounds[0], *_FADING, *_FINISH), spares=2, sweeps=2, tole
 _POLISH = Schedule(rounds(30, 30, rho=8, least_gain=0.01) + _FINISH[2:], tolerance=1e-6)
 
 _CONTESTED = 3.0  # times the noise: the disturbance under max-min beams, where interference rules
+_LOUD = 300.0  # the SNR from which such a search also climbs from a lower one
 _HUSH = 1e-3  # of an amplitude: a silenced beam, which can still grow back
 _NEW = 1 + 1e-3  # a smaller gain is the same optimum again
 _WORK = 2**17  # users · antennas · groups, over the starts of one stack: some milliseconds
@@ -106,7 +107,8 @@ class Ascent:
                 return
         if warm:
             return
-        if levels := fast.quieter_levels(problem):
+        levels = fast.quieter_levels(problem, _LOUD) if problem.hardware is None else []
+        if levels and (fast.aligns(problem) or self._is_contested):
             self.run(self._climbed(levels))
         small = size.work < 2**11  # a search takes under a millisecond, and its optima differ most
         if single or (small and not self.is_split):
@@ -117,6 +119,8 @@ class Ascent:
             self.run(None)
         if self.utility.name == "sum":
             self._silence(wide=small or single)
+        elif small and self.is_split:  # of two groups that are alike, one may do without its own
+            self._toggle()
 
     def _climbed(self, levels: list[float]) -> Start | None:
         """The best beams at the first of these shares of the power, followed up to the last."""
@@ -130,15 +134,23 @@ class Ascent:
             best, self.steps = stage.best, self.steps + stage.steps
         return best
 
-    def _silence(self, wide: bool) -> None:
-        """Search the choices of who sends; widely where interference rules."""
+    @property
+    def _is_contested(self) -> bool:
+        """Whether interference rules when every group is served."""
         fair = self.fair
         if self.watch.stop[0]:  # it may then have neither beams nor phases
-            return
+            return False
         problem = self.problem.at(fair.phases)
         disturbance = problem.hear(problem.at_full_power(fair.beams)).disturbance
         assert fair.multipliers is not None
-        if wide or np.sum(disturbance * fair.multipliers) > _CONTESTED:
+        return bool(np.sum(disturbance * fair.multipliers) > _CONTESTED)
+
+    def _silence(self, wide: bool) -> None:
+        """Search the choices of who sends; widely where interference rules."""
+        contested = self._is_contested
+        if self.watch.stop[0]:
+            return
+        if wide or contested:
             self._send(np.eye(self.size.groups, dtype=bool))
             while self._toggle() or self._swap():
                 pass
