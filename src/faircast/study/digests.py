@@ -16,7 +16,7 @@ import logging
 import pickle
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType, SimpleNamespace
 from typing import Any
@@ -25,29 +25,49 @@ import numpy as np
 
 from faircast.model.conversion import as_array
 from faircast.study.own_code import is_local, is_local_file, searching
+from faircast.study.settings import is_simple, shown, without_addresses
 
 _Parts = dict[Any, Any]
+_Steps = list[tuple[str, Any]]  # each instruction's name and argument
 _SCALARS = (int, float, complex, str, bytes, np.number, np.bool_)
 _WRAPPERS = (functools.partial, functools.cached_property, property, classmethod, staticmethod)
 _WRAPPED = ("func", "args", "keywords", "fget", "__func__", "__self__")
 # A log or a cache, by its use. It may have been filled outside any study, where nobody looked.
 _FILLED = r"(?s)(?<![\w.]){0}\.append\(|\bin {0}:.*(?<![\w.]){0}\[[^]'\"]+\] = "
+_UNSEEDED = 2**96  # NumPy takes 128 random bits where it is given no seed
 _ABSENT = object()
 # By a holder's id: the holder, its parts at first, and the keys that were written, or None for all.
 _written: dict[int, tuple[Any, _Parts, set[Any] | None]] = {}
 
 
 def code_digest(function: Any) -> str:
-    """Of its source, and of the functions and scalars that it names. Released folders hold this."""
+    """Of its source and all that it names. Released folders hold only this, so it cannot change."""
     return _digest("\n".join(_describe(function, set())))
 
 
-def data_digest(function: Any, folders: Sequence[Path], *settings: Any) -> str:
-    """Of all that it can reach. Empty if `code_digest` covers that."""
-    with searching(folders):
-        found = list(_walk((function, *settings), {}))
+def is_all_code(function: Any, folders: Sequence[Path], settings: Mapping[str, Any]) -> bool:
+    """Whether `code_digest` and the settings' text cover all that it can reach."""
     covered = {"", *_describe(function, set())}
-    return "" if all(text in covered for _, text in found) else _digest(repr(found))
+    objects = [value for value in settings.values() if hasattr(value, "__dict__")]
+    with searching(folders):
+        return all(text in covered for _, text in _walk((function, *objects), {}))
+
+
+def data_digest(function: Any, folders: Sequence[Path], settings: Mapping[str, Any]) -> str:
+    """Of all the code and data that it can reach, also through settings that are not simple."""
+    objects = {key: value for key, value in sorted(settings.items()) if not is_simple(value)}
+    opaque = [shown(v) for v in objects.values() if hasattr(v, "__dict__") and not _parts(v)]
+    with searching(folders):
+        return _digest(repr([*_walk((function, objects), {}), *opaque]))
+
+
+def digested(function: Any, settings: Mapping[str, Any]) -> list[str]:
+    """The settings that `data_digest` stands for: objects, and those that repeat a default."""
+    usual = {}
+    with contextlib.suppress(ValueError):  # compiled code need not have a signature
+        named = inspect.signature(function, follow_wrapped=False).parameters
+        usual = {key: each.default for key, each in named.items() if is_simple(each.default)}
+    return [k for k, v in settings.items() if not is_simple(v) or v == usual.get(k, _ABSENT)]
 
 
 @contextlib.contextmanager
@@ -119,6 +139,10 @@ def _codes(code: CodeType) -> list[CodeType]:
     return [code, *(c for each in code.co_consts if type(each) is CodeType for c in _codes(each))]
 
 
+def _constants(code: CodeType) -> tuple[Any, ...]:
+    return tuple(each for each in code.co_consts if type(each) is not CodeType)
+
+
 def _names(function: FunctionType) -> list[str]:
     return sorted({name for code in _codes(function.__code__) for name in code.co_names})
 
@@ -131,67 +155,121 @@ def _used(function: FunctionType) -> _Parts:
     return used | {(name, "enclosed"): _unwritten(cell).get("") for name, cell in cells}
 
 
-def _late_imports(steps: list[dis.Instruction], home: dict[str, Any]) -> Iterator[ModuleType]:
-    """The user's own modules that a function imports when it is called. They are imported now."""
-    for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
-        if step.opname == "IMPORT_NAME":
+def _steps(function: FunctionType) -> _Steps:
+    steps: _Steps = []
+    for step in (step for code in _codes(function.__code__) for step in dis.get_instructions(code)):
+        if len(fused := re.findall("[A-Z]+_FAST", step.opname)) > 1:  # since Python 3.13
+            steps += zip(fused, step.argval, strict=True)
+        elif step.opname != "EXTENDED_ARG":
+            steps.append((step.opname, step.argval))
+    return steps
+
+
+def _late_imports(steps: _Steps, home: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each name that a function imports from the user's modules, and its value, imported now."""
+    module = value = None
+    for (_, level), (_, names), (action, name) in zip(steps, steps[1:], steps[2:], strict=False):
+        if action == "IMPORT_NAME":
+            module = value = None
             with contextlib.suppress(Exception):  # the trials will tell
-                top = None if level.argval else importlib.util.find_spec(step.argval.split(".")[0])
-                if level.argval or (top and (top.origin is None or is_local_file(top.origin))):
-                    yield __import__(step.argval, home, {}, names.argval, level.argval)
+                top = None if level else importlib.util.find_spec(name.split(".")[0])
+                if level or (top and (top.origin is None or is_local_file(top.origin))):
+                    module = value = __import__(name, home, {}, names, level)
+        elif action == "IMPORT_FROM" and module:
+            source = module if value is None else value  # `import a.b.c as d` takes two steps
+            value = _unwritten(vars(source)).get(name, source)
+        elif action.startswith("STORE_") and value is not None:
+            yield name, value
+            value = None
+
+
+def _is_own_module(value: Any) -> bool:
+    is_folder = isinstance(value, ModuleType) and "__path__" in vars(value)
+    is_folder = is_folder and not vars(value).get("__file__")
+    return is_folder or (isinstance(value, ModuleType) and _is_own(value))
+
+
+def _reads(function: FunctionType, holders: dict[int, Any]) -> Iterator[tuple[str, Any]]:
+    """What it loads by name. Of a module, that is only the attribute that it goes on to take."""
+    steps, home = _steps(function), function.__globals__
+    known = {key: [value] for key, value in _used(function).items()}
+    for name, value in _late_imports(steps, home):
+        for scope in ("global", "enclosed"):
+            known.setdefault((name, scope), []).append(value)
+    for at, (action, name) in enumerate(steps):
+        if action in ("LOAD_GLOBAL", "LOAD_NAME"):
+            scope = "global"
+            looks_up = name in ("globals", "eval") or (name, steps[at + 1][1]) == ("sys", "modules")
+            if looks_up and home.get("__name__") != "__main__":  # any name in its module
+                yield "", sys.modules.get(home.get("__name__", ""))
+        elif re.match("LOAD_(FAST|.*DEREF)", action):
+            scope = "enclosed"
+        else:
+            continue
+        for value in known.get((name, scope), ()):
+            path = name
+            for following, attribute in steps[at + 1 :]:
+                if following not in ("LOAD_ATTR", "LOAD_METHOD") or not _is_own_module(value):
+                    break
+                holders[id(vars(value))], held = vars(value), _unwritten(vars(value))
+                if attribute not in held:
+                    break
+                path, value = f"{path}.{attribute}", held[attribute]
+            yield path, value
 
 
 def _walk(root: Any, holders: dict[int, Any]) -> Iterator[tuple[str, str]]:
     """The key and the text of all that `root` reaches. `holders` gains whatever has parts."""
-    stack: list[tuple[str, Any, list[str]]] = [("", root, [])]
-    seen: dict[object, tuple[int, Any]] = {}  # kept alive, so that no id comes twice
+    stack: list[tuple[str, Any]] = [("", root)]
+    seen: dict[int, tuple[int, Any]] = {}  # kept alive, so that no id comes twice
     while stack:
-        key, value, names = stack.pop()  # `names` are those of the function that led here
-        place = id(value), isinstance(value, ModuleType) and tuple(names)
+        key, value = stack.pop()
         if value is None or isinstance(value, _SCALARS):
             yield key, "" if value is None else repr(value)
             continue
-        if place in seen and not isinstance(value, tuple):
-            yield f"{key} as {seen[place][0]}", ""
+        if id(value) in seen:
+            yield f"{key} as {seen[id(value)][0]}", ""
             continue
         if not isinstance(value, tuple):
-            seen[place] = len(seen), value
-        if isinstance(value, ModuleType):
+            seen[id(value)] = len(seen), value
+        if isinstance(value, ModuleType):  # handed on, so that any of it may be used
             text, parts = "", {}
-            if _is_own(value) or ("__path__" in vars(value) and not vars(value).get("__file__")):
-                holders[id(vars(value))], known = vars(value), _unwritten(vars(value))
-                text, parts = _source(value), {name: known[name] for name in names if name in known}
+            if _is_own_module(value):
+                holders[id(vars(value))], parts = vars(value), _named(_unwritten(vars(value)))
         elif isinstance(value, FunctionType) and _is_own(value):
-            (text, parts), names = _function(value, holders), _names(value)
+            text, parts = _function(value, holders)
         else:
             holders[id(value)], parts = value, _unwritten(value)
             text = "" if type(value) is tuple else type(value).__name__
             if isinstance(value, type):
                 text = _source(value) if _is_own(value) else value.__name__
         yield f"{key} of {len(parts)}", text
-        keyed = [(_repr(each), part, names) for each, part in parts.items()]
-        stack += sorted(keyed, key=lambda entry: entry[0])
+        stack += sorted(((_repr(k), part) for k, part in parts.items()), key=lambda each: each[0])
 
 
 def _function(function: FunctionType, holders: dict[int, Any]) -> tuple[str, _Parts]:
-    source, code, home = _source(function), function.__code__, function.__globals__
-    steps = [s for c in _codes(code) for s in dis.get_instructions(c) if s.opname != "EXTENDED_ARG"]
-    loaded = {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-    parts = _unwritten(function) | dict(enumerate(_late_imports(steps, home)))
+    code, home, parts = function.__code__, function.__globals__, _unwritten(function)
+    source = _source(code if is_local_file(code.co_filename) else function)  # a wrapper's own
     holders |= {id(each): each for each in (function, home, *(function.__closure__ or ()))}
-    for (name, scope), part in _used(function).items():
-        if isinstance(part, list | dict) and re.search(_FILLED.format(name), source):
+    for (path, _), part in {(path, id(v)): v for path, v in _reads(function, holders)}.items():
+        if isinstance(part, list | dict) and re.search(_FILLED.format(path), source):
             holders[id(part)] = part
-        elif scope != "global" or name in loaded:  # and not merely an attribute's name
-            parts[name, scope] = part
+        else:
+            parts[path,] = (*parts.get((path,), ()), part)
     parts["defaults"] = function.__defaults__, function.__kwdefaults__
     # Bytecode changes with Python's version, so it counts only where the source cannot.
     if code.co_name == "<lambda>" or not linecache.getlines(code.co_filename):
+        source = ""  # a lambda's is its whole line
         parts["code"] = tuple(
-            (c.co_code, c.co_names, *(k for k in c.co_consts if type(k) is not CodeType))
+            (c.co_code, c.co_names, c.co_varnames, c.co_freevars, _constants(c))
             for c in _codes(code)
         )
     return source, parts
+
+
+def _named(fields: _Parts) -> _Parts:
+    """Without what Python adds to a class or a module."""
+    return {k: v for k, v in fields.items() if k[:2] != "__" or inspect.isfunction(v)}
 
 
 def _parts(holder: Any) -> _Parts:
@@ -207,8 +285,12 @@ def _held(holder: Any) -> _Parts:
     if isinstance(holder, CellType):
         return {"": holder.cell_contents}
     if isinstance(holder, type):
-        named = {k: v for k, v in fields.items() if k[:2] != "__" or inspect.isfunction(v)}
-        return named | dict(enumerate(holder.__bases__)) if _is_own(holder) else {}
+        return _named(fields) | dict(enumerate(holder.__bases__)) if _is_own(holder) else {}
+    if isinstance(holder, np.random.Generator | np.random.BitGenerator):  # no draw moves its seed
+        bits: Any = getattr(holder, "bit_generator", holder)
+        seed = bits.seed_seq.entropy
+        seed = None if isinstance(seed, int) and seed >= _UNSEEDED else seed
+        return {type(bits).__name__: _repr((seed, bits.seed_seq.spawn_key))}
     if isinstance(holder, FunctionType) and _is_own(holder):
         return fields
     if "__wrapped__" in fields and not _is_own(kind):
@@ -224,11 +306,12 @@ def _held(holder: Any) -> _Parts:
     if isinstance(holder, list | tuple | collections.deque | set | frozenset):
         ordered = sorted(holder, key=_repr) if isinstance(holder, set | frozenset) else holder
         return own | dict(enumerate(ordered))
-    if hasattr(kind, "__array__") and not own:
+    if isinstance(holder, np.ndarray) or (hasattr(kind, "__array__") and not own):
         array = as_array(holder, "")
         if not array.dtype.hasobject:
-            return {(array.shape, array.dtype.str): hashlib.sha256(array.tobytes()).hexdigest()}
-        return dict(enumerate(array.flat if array is holder else map(_repr, array.flat)))
+            content = hashlib.sha256(array.tobytes()).hexdigest()
+            return own | {(array.shape, array.dtype.str): content}
+        return own | dict(enumerate(array.flat if array is holder else map(_repr, array.flat)))
     if own or isinstance(holder, SimpleNamespace):
         return own or fields
     if not fields or isinstance(holder, logging.Logger):
@@ -239,4 +322,4 @@ def _held(holder: Any) -> _Parts:
 
 
 def _repr(value: Any) -> str:
-    return re.sub(r" at 0x\w+", "", repr(value))
+    return without_addresses(repr(value))

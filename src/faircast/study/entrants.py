@@ -14,8 +14,9 @@ from faircast.api.description import job_options
 from faircast.io.escaping import printable
 from faircast.methods import registry
 from faircast.model.errors import InputError, unknown
-from faircast.study.digests import code_digest, data_digest
+from faircast.study.digests import code_digest, data_digest, digested, is_all_code
 from faircast.study.own_code import import_function
+from faircast.study.settings import shown_apart
 from faircast.study.system import combinations
 
 BOUND = "bound"
@@ -32,9 +33,11 @@ class Entrant(NamedTuple):
     time_limit: float | None = None
     source: str | None = None  # a digest of a function's code
     ignore_error: bool = False  # it designs as if the channels were exact
-    data: str | None = None  # a digest of a function's data
+    data: str | None = None  # a digest of all that a function can reach
+    digested: Sequence[str] = ()  # the settings that `data` stands for
+    has_data: bool = False  # it reaches more than `source` covers
     family: str = ""  # its label without the settings that are swept
-    swept: dict[str, Any] = {}  # noqa: RUF012
+    swept: dict[str, Any] = {}  # as they are shown  # noqa: RUF012
 
     def label_without(self, key: str | None) -> str:
         said = (f"{name} = {printable(value)}" for name, value in self.swept.items() if name != key)
@@ -75,10 +78,11 @@ def read_entrants(entry: Any, folders: Sequence[Path]) -> Iterator[Entrant]:
     """
     table = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
     sweep = _take_sweep(table)
-    for chosen in combinations(sweep):
+    names = {key: shown_apart(values) for key, values in sweep.items()}
+    for chosen, swept in zip(combinations(sweep), combinations(names), strict=True):
         entrant = _read_entrant(table | chosen, folders)
         if chosen:
-            entrant = entrant._replace(family=entrant.label, swept=chosen)
+            entrant = entrant._replace(family=entrant.label, swept=swept)
             label = entrant.label_without(None)
             entrant = entrant._replace(label=label, table=entrant.table | {"label": label})
         yield entrant
@@ -110,15 +114,15 @@ def _read_entrant(table: dict[str, Any], folders: Sequence[Path]) -> Entrant:
             f"a table in methods needs the key method, as in {{ method = 'psa', step = 0.02 }}, "
             f"but has {list(table)}."
         )
-    given, source, data = table["method"], None, None
+    given, source, reach = table["method"], None, tuple[Any, ...]()
     settings = {key: value for key, value in table.items() if key not in _OWN_KEYS}
     function = import_function(given, folders) if isinstance(given, str) and ":" in given else given
     if callable(function) and not isinstance(given, type):
         name = getattr(getattr(given, "func", given), "__name__", type(given).__name__)
         name = given if isinstance(given, str) else name
         method, source = _with_settings(function, settings, name), code_digest(function)
-        objects = [value for _, value in sorted(settings.items()) if hasattr(value, "__dict__")]
-        data = data_digest(function, folders, *objects)  # the table has only their names
+        data, keys = data_digest(function, folders, settings), digested(function, settings)
+        reach = data, keys, not is_all_code(function, folders, settings)
         if table.get("time_limit") is not None:
             warnings.warn(f"time_limit cannot stop {name}, a function of your own.", stacklevel=2)
     else:
@@ -139,7 +143,7 @@ def _read_entrant(table: dict[str, Any], folders: Sequence[Path]) -> Entrant:
     if not isinstance(label, str) or not label.strip() or printable(label) != label:
         raise InputError(f"a method's label must be one line of text, but is {label!r}.")
     options = table.get("effort", "normal"), table.get("time_limit")
-    return Entrant(label, method, table | {"method": name}, *options, source, blind, data)
+    return Entrant(label, method, table | {"method": name}, *options, source, blind, *reach)
 
 
 def _with_settings(function: Callable[..., Any], settings: dict[str, Any], name: str) -> Any:

@@ -15,14 +15,17 @@ from faircast.channels.models import MODELS
 from faircast.methods import registry
 from faircast.model.callers import option
 from faircast.model.errors import InputError, listing
+from faircast.study.settings import without_addresses
+from faircast.study.system import OF_MODELS
 
 Settings = dict[str, Any]
 Rows = dict[int, list[str]]  # by trial: the cells of a `Grade`
 _UNSAID: Settings = {  # what leaving a key out of [system] means
-    key: text.none if text.default is None else text.default
+    key: (text.none if text.default is None else text.default) if text.metavar else False
     for job in JOBS
     for key, text in texts_of(job).items()
-} | {"noise": 1, "weights": 1, "demands": 1, "protected_receivers": 0}
+} | dict.fromkeys(("noise", "weights", "demands"), 1)
+_UNSAID |= dict.fromkeys(("protected_receivers", "error_variance", "error_radius", "min_rates"), 0)
 _USUAL = {"effort": "normal", "time_limit": None, "ignore_error": False}
 _IN_DECIBELS = ("_db", "_dbm", "_dbw")
 
@@ -48,29 +51,39 @@ def points_of(identity: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[Se
     if "functions' data" not in identity:  # then only a function's code can be compared
         by_code = {source[:16]: source for source in wanted["sources"] if source}
         sources = [source and by_code.get(source[:16], source) for source in sources]
-    pairs = zip(identity["system"], sources, strict=True)
-    return [_point(cells, identity["channel"], source) for cells, source in pairs]
+    digested = identity.get("channels' digested", [[]] * len(sources))
+    each = zip(identity["system"], sources, digested, strict=True)
+    return [_point(cells, identity["channel"], *source) for cells, *source in each]
 
 
-def _point(cells: Settings, channel: Settings, source: str | None) -> Settings:
+def _is_unsaid(key: str, cell: Any) -> bool:
+    """Whether it is the default, in any unit, given once or for each user or group."""
+    usual = _UNSAID.get(key.removesuffix("_percent"))
+    if isinstance(cell, str) and type(usual) is int:
+        return {word.removesuffix("%").removesuffix(".0") for word in cell.split()} == {str(usual)}
+    return bool(cell == usual)
+
+
+def _point(cells: Settings, channel: Settings, source: str | None, digested: list[str]) -> Settings:
     def is_repeated(key: str) -> bool:
         """In decibels. Beside an error's size, a unit says that it is a share, and so counts."""
         plain = key.rpartition("_")[0]
         return key.endswith(_IN_DECIBELS) and plain in cells and not plain.startswith("error_")
 
+    drawn = {key: cells[key] for key in OF_MODELS if key in cells}
+    drawn |= {key: cells.get(key, _only(value)) for key, value in channel.items()}
     point = {
         key: value
         for key, value in cells.items()
-        if key not in channel and not is_repeated(key) and value != _UNSAID.get(key)
+        if key not in drawn and not is_repeated(key) and not _is_unsaid(key, value)
     }
-    drawn = {key: cells.get(key, _only(value)) for key, value in channel.items()}
     if drawn["model"] == "file":  # a file may move, but not change
         del drawn["path"]
     usual = inspect.signature(MODELS[drawn["model"]]).parameters if drawn["model"] in MODELS else {}
     for key, value in drawn.items():
-        if key not in usual or value != usual[key].default:
+        if key not in digested and (key not in usual or value != usual[key].default):
             point[f"channel's {key}"] = value
-    return point | ({"channel's file or code": source} if source else {})
+    return point | ({"channel's file or code": source.split()[-1]} if source else {})
 
 
 def _only(value: Any) -> Any:
@@ -82,17 +95,19 @@ def _only(value: Any) -> Any:
 def methods_of(identity: Mapping[str, Any]) -> list[Settings]:
     """All that decides each method's numbers."""
     methods = []
-    digests = identity.get("functions' data", [None] * len(identity["methods"]))
-    for table, code, data in zip(
-        identity["methods"], identity["functions' code"], digests, strict=True
-    ):
+    keys = "functions' code", "functions' data", "functions' digested", "functions have data"
+    columns = (identity.get(key, [None] * len(identity["methods"])) for key in keys)
+    for table, code, data, digested, has_data in zip(identity["methods"], *columns, strict=True):
+        if code and not data:  # a released folder names an object with its address
+            table = json.loads(without_addresses(json.dumps(table)))
         usual = dict(_USUAL)
         if code is None and table["method"] in registry.METHODS:
             usual |= getattr(registry.identify(table["method"])[1], "__dict__", {})
         said = {
             k: v for k, v in table.items() if k != "label" and (k not in usual or v != usual[k])
         }
-        methods.append({"settings": said, "code": code, "data": data})
+        reach = {"data": data, "digested": digested, "has data": has_data}
+        methods.append({"settings": said, "code": code, **reach})
     return methods
 
 
@@ -104,11 +119,16 @@ def labels_of(identity: Mapping[str, Any]) -> list[str]:
 
 def _differences(block: Block, wanted: Settings, label: str) -> list[str]:
     """Where an early folder does not know a function's data, only the label can vouch for them."""
-    stored = dict(block.method)
-    if stored.get("data") is None:
-        vouched = block.label == label and not stored.get("state")  # it was set aside as changed
-        stored["data"] = wanted["data"] if vouched or not wanted["data"] else None
-    return [part for part in ("settings", "code", "data") if stored[part] != wanted[part]]
+    stored = block.method
+    parts = [part for part in ("settings", "code") if stored[part] != wanted[part]]
+    if stored.get("data"):  # it decides, as the code's digest also takes in what stands near
+        old, new = (
+            {k: v for k, v in each["settings"].items() if k not in (each.get("digested") or ())}
+            for each in (stored, wanted)
+        )
+        return [] if (old, stored["data"]) == (new, wanted["data"]) else parts or ["data"]
+    vouched = block.label == label and not stored.get("state")  # it was set aside as changed
+    return parts or ["data"] * bool(wanted["has data"] and not vouched)
 
 
 def _name(point: Settings, without: Any = ()) -> str:

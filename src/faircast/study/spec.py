@@ -11,8 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from faircast.api import texts
 from faircast.api.batch import rehearse
 from faircast.api.description import checked, job_options
@@ -32,9 +30,10 @@ from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
 from faircast.study import system
-from faircast.study.digests import code_digest, data_digest, own_writes
+from faircast.study.digests import code_digest, data_digest, digested, own_writes
 from faircast.study.entrants import BOUND, BOUNDED, Entrant, read_entrants
 from faircast.study.own_code import import_function
+from faircast.study.settings import as_json, is_simple, shown, shown_apart
 from faircast.study.system import RECEIVERS, Point
 
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
@@ -63,7 +62,8 @@ class Study:
     job: str
     focus: list[int]  # the points that get figures of their own
     sources: list[str | None]  # for each point, a digest of its channels' file or function
-    functions: list[Any]  # the user's own methods and channel models
+    digested: list[list[str]]  # for each point, the settings that its function's digest stands for
+    functions: list[Any]  # the user's own methods and channel models, with their settings
 
     @property
     def decision(self) -> str | None:
@@ -96,16 +96,12 @@ class Study:
         parts["methods"] = [entrant.table for entrant in self.entrants]
         parts["functions' code"] = [entrant.source for entrant in self.entrants]
         parts["functions' data"] = [entrant.data for entrant in self.entrants]
+        parts["functions' digested"] = [entrant.digested for entrant in self.entrants]
+        parts["functions have data"] = [entrant.has_data for entrant in self.entrants]
+        parts["channels' digested"] = self.digested
         if self.decision is not None:
             parts["decision"] = self.decision
         return json.loads(as_json(parts))
-
-
-def as_json(value: Any, indent: int | None = None) -> str:
-    def plain(other: Any) -> Any:
-        return np.asarray(other).tolist() if np.asarray(other).dtype != object else str(other)
-
-    return json.dumps(value, default=plain, indent=indent, ensure_ascii=False)
 
 
 def read_study(spec: FilePath | Mapping[str, Any], trials: int | None = None) -> Study:
@@ -145,7 +141,7 @@ def _build(given: Mapping[str, Any], folder: Path, trials: int | None) -> Study:
     spec["methods"] = [entrant.table for entrant in entrants if entrant.method is not None]
     grid = _Grid(spec["channel"], folders, seed, job)
     spec["channel"]["model"] = _named(spec["channel"]["model"])
-    with own_writes(own := [function for function, _ in grid.own.values()]):
+    with own_writes(own := [*grid.own.values(), *grid.objects]):
         sweeps = [grid.add(table) for table in tables]
         for point in grid.kinds.values():
             for entrant in entrants:
@@ -154,9 +150,9 @@ def _build(given: Mapping[str, Any], folder: Path, trials: int | None) -> Study:
     for doubt in grid.doubts[:1]:
         warnings.warn(doubt, stacklevel=4)
     points, focus = grid.points, _focus(spec.get("focus", []), grid.points, job)
-    sources = [grid.digests[id(point.model)] for point in points]
+    sources, keys = map(list, zip(*(grid.digests[id(p.model)] for p in points), strict=True))
     head = spec["trials"], seed, average
-    return Study(*head, entrants, points, sweeps, spec, folders, job, focus, sources, own)
+    return Study(*head, entrants, points, sweeps, spec, folders, job, focus, sources, keys, own)
 
 
 def _focus(given: Any, points: list[Point], job: str) -> list[int]:
@@ -176,7 +172,7 @@ def _focus(given: Any, points: list[Point], job: str) -> list[int]:
 
 def _is_at(cell: Any, wanted: Any) -> bool:
     numbers = isinstance(cell, int | float) and isinstance(wanted, int | float)
-    return math.isclose(cell, wanted) if numbers else str(cell) == str(wanted)
+    return math.isclose(cell, wanted) if numbers else str(cell) in (str(wanted), shown(wanted))
 
 
 def _named(model: Any) -> Any:
@@ -280,14 +276,27 @@ class _Grid:
         if len(set(names)) < len(set(map(repr, self._channel["model"]))):
             raise InputError("two channel models have one name. Give each function its own.")
         self._job, self._folders, self._seed = job, folders, seed
-        self.own: dict[str, tuple[Any, str]] = {}  # by name: a function, and its digests
+        self.own: dict[str, Any] = {}  # the user's functions, by name
         for name, model in zip(names, self._channel["model"], strict=True):
             if isinstance(model, str) and ":" in model:
                 model = import_function(model, folders, "channel model")
             if callable(model):
-                self.own[name] = model, f"{code_digest(model)} {data_digest(model, folders)}"
-        self._models: dict[str, Model] = {}
-        self.digests: dict[int, str | None] = {}  # of each model's file or function, by its id
+                self.own[name] = model
+        self.objects = [v for each in self._channel.values() for v in each if not is_simple(v)]
+        self._cells = {
+            key: shown_apart(each) if self.own and key != "model" else list(map(_cell, each))
+            for key, each in self._channel.items()
+        }
+        self._sources: dict[object, str] = {}  # taken now, before a draw can change an object
+        for each in system.combinations(self._channel) if self.own else ():
+            function = self.own.get(str(_named(each["model"])))
+            if function is not None and (mark := _mark(each)) not in self._sources:
+                options = {key: value for key, value in each.items() if key != "model"}
+                data = data_digest(function, folders, options)
+                self._sources[mark] = f"{code_digest(function)} {data}"
+        self._models: dict[object, Model] = {}
+        # By each model's id: the digest of its file or function, and the settings in that.
+        self.digests: dict[int, tuple[Any, Any]] = {}
         self._positions: dict[str, int] = {}
         self.points: list[Point] = []
         self.kinds: dict[tuple[object, ...], Point] = {}  # one for each set of models and of code
@@ -297,11 +306,12 @@ class _Grid:
         values = system.sweep_values(table, self._job)
         swept = [key for key, each in (values | self._channel).items() if len(each) > 1]
         positions = []
-        for channel in system.combinations(self._channel):
-            shown = {key: _cell(channel[key]) for key in swept if key in channel}
+        channels = system.combinations(self._channel), system.combinations(self._cells)
+        for channel, cells in zip(*channels, strict=True):
+            varied = {key: cells[key] for key in swept if key in channel}
             for settings in system.combinations(values):
                 point = system.build_point(
-                    self._job, settings, self._model(channel, settings), shown
+                    self._job, settings, self._model(channel, settings), varied
                 )
                 at = self._positions.setdefault(repr(sorted(point.cells.items())), len(self.points))
                 if at == len(self.points):
@@ -312,7 +322,7 @@ class _Grid:
 
     def _model(self, channel: dict[str, Any], settings: Mapping[str, Any]) -> Model:
         options = {key: value for key, value in channel.items() if key != "model"}
-        name, digest = self.own.get(str(_named(channel["model"])), (channel["model"], None))
+        name = self.own.get(str(_named(channel["model"])), channel["model"])
         if callable(name) and (
             taken := options.keys() & {*_system_keys(), *system.RESULTS} - {*system.OF_MODELS}
         ):
@@ -329,12 +339,13 @@ class _Grid:
                 )
         if channel["model"] == "file" and isinstance(options.get("path"), str | os.PathLike):
             options["path"] = self._folders[0] / os.path.expanduser(options["path"])
-        key = repr((channel["model"], options))
-        if key not in self._models:
+        place = _mark(channel), repr(options)
+        if place not in self._models:
             model: Any = build_model(name, options)
-            self._models[key] = model
-            self.digests[id(model)] = model.digest() if name == "file" else digest
-        return self._models[key]
+            self._models[place] = model
+            source = model.digest() if name == "file" else self._sources.get(place[0])
+            self.digests[id(model)] = source, digested(name, options) if callable(name) else []
+        return self._models[place]
 
     def _try(self, point: Point) -> None:
         asked = point.describe(point.draw(self._seed, [0])[0])
@@ -347,6 +358,11 @@ class _Grid:
         snr_db = median_snr_db(shape.channels)
         if doubt := texts.doubt_about_units(point.job, point.given, snr_db):
             self.doubts.append(doubt)
+
+
+def _mark(channel: Mapping[str, Any]) -> tuple[int, ...]:
+    """Tells apart the models and the objects of a sweep, whose texts may be alike."""
+    return tuple(id(v) if key == "model" or not is_simple(v) else 0 for key, v in channel.items())
 
 
 def _cell(value: Any) -> Any:

@@ -24,7 +24,8 @@ from faircast.model.errors import InputError, counted
 from faircast.model.memory import require_memory
 from faircast.model.version import __version__
 from faircast.study import growth
-from faircast.study.spec import Study, as_json
+from faircast.study.settings import as_json
+from faircast.study.spec import Study
 from faircast.study.trials import Grade, Task
 
 if TYPE_CHECKING:

@@ -232,9 +232,10 @@ def _against_settings(
         values = list(
             dict.fromkeys(each.swept[key] for each in study.entrants if key in each.swept)
         )
+        is_text = any(isinstance(value, str) for value in values)
         parts = [
             rows[rows["method"] == each.label].assign(
-                **{key: value, "method": each.label_without(key)}
+                **{key: str(value) if is_text else value, "method": each.label_without(key)}
             )
             for each in study.entrants
             for value in ([each.swept[key]] if key in each.swept else values)
