@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 REQUIRED = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
 SOLVER = ["tests/api/test_solve.py", "tests/api/test_batch.py", "tests/model", "tests/plots"]
-SOLVER += ["tests/kernels/test_compiler.py"]
+SOLVER += ["tests/kernels/test_compiler.py", "tests/study/test_changes.py"]  # these read internals
 LIBRARIES = [
     "tests/io",
     "tests/cli/test_commands.py",
