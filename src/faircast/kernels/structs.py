@@ -196,6 +196,13 @@ def room(*shape: int, dtype: Any = np.complex128) -> Any:
     return np.ndarray(shape, dtype, memory, -_address(memory) % _CACHE_LINE)
 
 
+def aligned(array: ComplexArray) -> ComplexArray:
+    """A copy in `room`."""
+    copy = room(*array.shape)
+    copy[...] = array
+    return copy
+
+
 def _address(array: Any) -> int:
     if array.size and array.flags.writeable:  # several times quicker
         return ctypes.addressof(ctypes.c_char.from_buffer(array))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from faircast.kernels.structs import room
+from faircast.kernels.structs import aligned
 from faircast.methods.base import Outcome, Request
 from faircast.methods.ccp_admm.iteration import Splitting, linearise
 from faircast.methods.settings import CCPADMM
@@ -45,12 +45,6 @@ class _Fitting:
         return self.solve(ridge, self.adjoint @ amplitudes)
 
 
-def _aligned(matrix: ComplexArray) -> ComplexArray:
-    copy = room(*matrix.shape)
-    copy[:] = matrix
-    return copy
-
-
 def _run(problem: Normalised, request: Request, least_power: bool) -> Outcome:
     settings: CCPADMM = request.settings
     (users, antennas), count = problem.channels.shape, problem.group_count
@@ -73,8 +67,8 @@ def _run(problem: Normalised, request: Request, least_power: bool) -> Outcome:
         weights=problem.weights,
         noise=noise,
         ridge=ridge,
-        to_beams=_aligned(to_beams.T),
-        to_users=rows[:0] if fitting.wide else _aligned(rows.T),
+        to_beams=aligned(to_beams.T),
+        to_users=rows[:0] if fitting.wide else aligned(rows.T),
         least_power=least_power,
         linearisations=settings.linearisations,
         iterations=settings.iterations,

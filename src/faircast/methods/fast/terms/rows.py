@@ -12,13 +12,14 @@ import numpy as np
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import multiply, multiply_narrow
 from faircast.kernels.native import NARROW, part, reals
-from faircast.kernels.structs import Complexes, Floats, Ints, Matrices, Matrix, room
+from faircast.kernels.structs import Complexes, Floats, Ints, Matrices, Matrix, aligned, room
 from faircast.kernels.vectors import assign, fill, power, scaled
 from faircast.methods.fast.inverses import new_inverse
 from faircast.methods.fast.state import Cluster, Hearing, Inverse, Progress, Search, beams_of
 from faircast.model.arrays import ComplexArray
 
 LEAST_LEAKAGE = 0.01  # of a leak's curvature, where the receiver can null it
+_CACHED = 2**18  # entries of all rows, beyond which memory is slower than a straddling load
 
 
 class Rows(Hearing):
@@ -142,8 +143,9 @@ def common_fields(rows: ComplexArray, search: Search) -> dict[str, Any]:
     """Of a `Rows`, for (users, links, receive, antennas)."""
     (users, links, receive, antennas), count = rows.shape, len(search.point.received)
     total = users * links * receive
+    own = aligned(rows) if rows.size <= _CACHED else np.ascontiguousarray(rows)
     return {
-        "rows": np.ascontiguousarray(rows).reshape(total, antennas),
+        "rows": own.reshape(total, antennas),
         "links": links,
         "receive": receive,
         "columns": room(antennas * (count + NARROW)),
