@@ -152,6 +152,16 @@ def test_without_any_time_a_start_is_kept(job, hardware):
     assert job(problem, start=first, time_limit=1e-9).objective > first.objective * (1 - 1e-9)
 
 
+@each_hardware
+@pytest.mark.parametrize("power", [4, 1e6])
+def test_an_answer_does_not_depend_on_the_solves_before_it(hardware, power):
+    problem, answers = Problem(H, GROUPS, power=power, **hardware), []
+    for other in (1e7, 0.1, 30):
+        answers.append(solve(problem).beamformers)
+        solve(Problem(gaussian(9, 6, 8), labels(2, 4), power=other, **hardware))
+    np.testing.assert_array_equal(answers[1:], answers[:-1])
+
+
 def test_targets_that_only_the_surface_makes_possible_are_met():
     same, surface = np.ones((2, 2)), Surface(INCIDENT[:, :2], REFLECTED[:2])
     assert faircast.minimize_power(QosProblem(same, [0, 1], targets=9)).status == "infeasible"

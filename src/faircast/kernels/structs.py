@@ -196,6 +196,17 @@ def room(*shape: int, dtype: Any = np.complex128) -> Any:
     return np.ndarray(shape, dtype, memory, -_address(memory) % _CACHE_LINE)
 
 
+def restorer(*structs: Struct) -> Callable[[], None]:
+    """Sets their numbers back to what they are now. None of their arrays may be swapped."""
+    states = [(each.address, bytes(vars(each)["_memory"]), each) for each in structs]
+
+    def restore() -> None:
+        for address, state, _ in states:
+            ctypes.memmove(address, state, len(state))
+
+    return restore
+
+
 def aligned(array: ComplexArray) -> ComplexArray:
     """A copy in `room`."""
     copy = room(*array.shape)

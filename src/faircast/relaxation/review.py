@@ -185,7 +185,7 @@ def _new_review(search: Search) -> Review:
 
 
 def review_into(proof: Proof, search: Search) -> Review:
-    term = kept_with(search, _new_review)
+    term = kept_with(search, "review", lambda: _new_review(search))
     term.proof = proof
     term.prices.antennas.fill(0.0)
     return term

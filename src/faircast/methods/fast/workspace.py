@@ -97,12 +97,15 @@ class _Pool:
 pool = _Pool()
 
 
-def kept_with(search: Search, build: Callable[[Search], _Extra]) -> _Extra:
-    """Further memory, built once for a workspace. It must fit every grouping that this serves."""
+def kept_with(search: Search, name: str, build: Callable[[], _Extra], key: object = ()) -> _Extra:
+    """Further memory of a workspace, which is built again only for another `key`.
+
+    It must fit every problem of the workspace's shape, however its users are grouped.
+    """
     extras = vars(search).setdefault("extras", {})
-    if build not in extras:
-        extras[build] = build(search)
-    return extras[build]
+    if name not in extras or extras[name][0] != key:
+        extras[name] = key, build()
+    return extras[name][1]
 
 
 def _entries(shape: Shape) -> int:

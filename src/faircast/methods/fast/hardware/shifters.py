@@ -20,7 +20,7 @@ from faircast.kernels.vectors import (
     scaled,
 )
 from faircast.methods.fast.hardware.phases import Phases, random_unit, shared_fields
-from faircast.methods.fast.hardware.stages import new_stages
+from faircast.methods.fast.hardware.stages import kept_stages
 from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import Freedom, Runner, Search, beams_of
 from faircast.model.normalised import Normalised
@@ -189,10 +189,10 @@ def _align(free: Shifters, search: Search, wanted: Matrix) -> None:
             excess[beam, n] += digital[beam, chain] * (free.units[m] - unit)
 
 
-def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
+def _new_shifters(problem: Normalised, search: Search) -> Shifters:
     wiring = problem.hardware.wiring(problem.channels.shape[-1]).T
     chains, antennas = wiring.shape
-    free = Shifters(
+    return Shifters(
         **shared_fields(problem, search),
         places=np.flatnonzero(wiring),
         **{name: room(chains, antennas) for name in ("analog", "products")},
@@ -200,5 +200,12 @@ def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
         **{name: np.zeros((chains, chains), complex) for name in ("square", "triangle", "root")},
         mixed=room(len(search.point.received) * chains),
     )
-    is_digital = wiring.sum() >= 2 * problem.group_count * problem.rank * antennas
-    return free, new_stages(free, search, "whole" if is_digital and not free.bits else "rough")
+
+
+def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
+    array, antennas = problem.hardware, problem.channels.shape[-1]
+    is_digital = len(search.phases) >= 2 * problem.group_count * problem.rank * antennas
+    digital = "whole" if is_digital and not array.searched_bits else "rough"
+    key = Shifters, array.chains, array.subarrays, array.bits
+    stages = kept_stages(search, key, lambda: _new_shifters(problem, search), digital)
+    return stages.free, stages

@@ -1,11 +1,12 @@
 """One attempt with hardware: find phases to start from, search, and bring them onto any grid."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from faircast.kernels.compiler import kernel
-from faircast.kernels.structs import Floats
+from faircast.kernels.structs import Floats, restorer
 from faircast.kernels.vectors import assign, clipped, fill, total
 from faircast.methods.fast import plans
 from faircast.methods.fast.hardware.grid import new_grid
@@ -13,6 +14,7 @@ from faircast.methods.fast.hardware.phases import STIFF, Phases
 from faircast.methods.fast.search import Rounds
 from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import Plan, Runner, Search
+from faircast.methods.fast.workspace import kept_with
 
 _KICK = 0.4  # of a half turn, at most, for a kick of 1
 _SPARE = 0.3  # the size of any spare beams beside the digital ones
@@ -86,6 +88,23 @@ def _from_low_power(stages: Stages, search: Search, history: Floats) -> int:
         assign(search.phases, 1.0, search.best_phases)
         level *= _LOUDER
     return steps
+
+
+def kept_stages(
+    search: Search, key: object, build: Callable[[], Phases], digital: str | None = None
+) -> Stages:
+    """`new_stages`, from the workspace's latest problem if that had the same `key`.
+
+    Building them takes a sixth of a small solve.
+    """
+
+    def new() -> tuple[Stages, Callable[[], None]]:
+        stages = new_stages(build(), search, digital)
+        return stages, restorer(stages.free, stages.last)
+
+    stages, restore = kept_with(search, "hardware", new, (key, digital))
+    restore()
+    return stages
 
 
 def new_stages(free: Phases, search: Search, digital: str | None = None) -> Stages:

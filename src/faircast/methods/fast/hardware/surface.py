@@ -2,15 +2,13 @@
 
 import math
 
-import numpy as np
-
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import adjoint, multiply, multiply_narrow
 from faircast.kernels.native import never_inline, part, reals
 from faircast.kernels.structs import Floats, Matrix, Struct, room
 from faircast.kernels.vectors import add, assign, clipped, dot, fill, power, total
 from faircast.methods.fast.hardware.phases import Phases, price_unit, shared_fields
-from faircast.methods.fast.hardware.stages import new_stages
+from faircast.methods.fast.hardware.stages import kept_stages, new_stages
 from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import Cluster, Freedom, Runner, Search, active, beams_of
 from faircast.model.normalised import Normalised
@@ -144,14 +142,8 @@ class OneRow(Reflecting):
         add_slopes(self, leaving, self.arriving)
 
 
-def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
-    if problem.many_rows is not None:
-        from faircast.methods.fast.hardware.band import new_freedom
-
-        return (many := new_freedom(problem, search)), new_stages(many, search)
-    surface, receivers = problem.hardware, problem.limits.receivers
+def _new_one_row(problem: Normalised, search: Search) -> OneRow:
     (beams, listeners), elements = search.point.received.shape, len(search.phases)
-    direct = np.ascontiguousarray(surface.direct[:, 0, 0])
     paths = tuple(
         Paths(
             cluster=each,
@@ -160,15 +152,29 @@ def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
         )
         for each in search.clusters
     )
-    for each in paths:
-        each.incident[:] = surface.incident[0].T[each.cluster.antennas]
-    free = OneRow(
+    return OneRow(
         **shared_fields(problem, search),
         paths=paths,
-        direct=direct if receivers is None else np.vstack([direct, receivers.rows]),
-        reflected=np.ascontiguousarray(surface.reflected[:, 0, 0]),
+        direct=room(listeners, problem.channels.shape[-1]),
+        reflected=room(len(problem.groups), elements),
         conjugates=room(listeners, elements),
         columns=room(elements, listeners),
         **{name: room(beams, elements) for name in ("arriving", "leaving")},
     )
-    return free, new_stages(free, search)
+
+
+def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
+    if problem.many_rows is not None:
+        from faircast.methods.fast.hardware.band import new_freedom
+
+        return (many := new_freedom(problem, search)), new_stages(many, search)
+    surface, receivers, users = problem.hardware, problem.limits.receivers, len(problem.groups)
+    stages = kept_stages(search, (OneRow, surface.bits), lambda: _new_one_row(problem, search))
+    free = stages.free
+    assert isinstance(free, OneRow)
+    free.direct[:users], free.reflected[:] = surface.direct[:, 0, 0], surface.reflected[:, 0, 0]
+    if receivers is not None:
+        free.direct[users:] = receivers.rows
+    for each in free.paths:
+        each.incident[:] = surface.incident[0].T[each.cluster.antennas]
+    return free, stages
