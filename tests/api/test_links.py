@@ -306,6 +306,15 @@ def test_a_start_that_meets_the_targets_costs_no_more_power(seed, target):
     assert minimize_power(problem, start=first).power <= first.power * (1 + 1e-6)
 
 
+@pytest.mark.parametrize("shape", [(3, 2), (6, 1)])
+def test_an_answer_does_not_depend_on_the_solves_before_it(shape):
+    problem, answers = Problem(Channels(gaussian(0, 6, *shape, 4), AXES), GROUPS, power=30), []
+    for other, groups in ((shape, GROUPS), ((2, 3), GROUPS), (shape, labels(1, 2, 3))):
+        answers.append(solve(problem).beamformers)
+        solve(Problem(Channels(gaussian(1, 6, *other, 4), AXES), groups, power=1e5), certify=True)
+    np.testing.assert_array_equal([*answers[1:], solve(problem).beamformers], answers)
+
+
 def test_columns_are_only_for_a_plain_matrix():
     with pytest.raises(InputError, match="Channels has axes of its own"):
         Problem.from_columns(Channels(gaussian(0, 6, 1, 2, 4), AXES), GROUPS, power=1)

@@ -52,6 +52,5 @@ class Summed(Rows):
 
 
 def build(problem: Normalised, search: Search) -> Term:
-    term = Summed(**rows.common_fields(problem.all_rows[..., None, :], search))
-    rows.precondition_by(term, search, term.links)
-    return term
+    paths = problem.all_rows
+    return rows.kept_term(paths[..., None, :], search, Summed, paths.shape[1])

@@ -6,6 +6,7 @@ matrices are tiny, so each of their entries is a vector over all the links, and 
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -226,19 +227,22 @@ def _average(term: Combining, search: Search, k: int) -> None:
     search.point.signal[k] = sinr / (factor * slope)
 
 
-def build(problem: Normalised, search: Search) -> Term:
-    links = problem.part(Links)
-    assert links is not None
-    users, subcarriers, receive, _ = links.rows.shape
-    size = users * subcarriers
-    term = Combining(
-        **rows.common_fields(links.rows, search),
-        crosstalk=links.crosstalk,
-        heard=room(len(search.point.received), receive, size),
+def _new_term(**common: Any) -> Combining:
+    _, receive, size = common["combiners"].shape
+    beams = len(common["slopes"]) // (receive * size)
+    return Combining(
+        **common,
+        heard=room(beams, receive, size),
         triangle=room(receive, receive, size),
         pivots=room(receive, size),
         **{name: np.empty(size) for name in ("noises", "sinr", "norms", "weights")},
         scratch=room(receive + 1, size),
     )
-    rows.precondition_by(term, search, min(subcarriers, _SAMPLES))
+
+
+def build(problem: Normalised, search: Search) -> Term:
+    links = problem.part(Links)
+    assert links is not None
+    term = rows.kept_term(links.rows, search, _new_term, min(links.rows.shape[1], _SAMPLES))
+    term.crosstalk = links.crosstalk
     return term

@@ -5,7 +5,8 @@ combines into one signal: its antennas on one subcarrier, or one path of its cov
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from faircast.kernels.structs import Complexes, Floats, Ints, Matrices, Matrix, 
 from faircast.kernels.vectors import assign, fill, power, scaled
 from faircast.methods.fast.inverses import new_inverse
 from faircast.methods.fast.state import Cluster, Hearing, Inverse, Progress, Search, beams_of
+from faircast.methods.fast.workspace import kept_with
 from faircast.model.arrays import ComplexArray
 
+_Rows = TypeVar("_Rows", bound="Rows")
 LEAST_LEAKAGE = 0.01  # of a leak's curvature, where the receiver can null it
 _CACHED = 2**18  # entries of all rows, beyond which memory is slower than a straddling load
 
@@ -139,13 +142,28 @@ def _combine(form: Combined, k: int, link: int) -> None:
     multiply(form.row, form.combiner, rows)
 
 
-def common_fields(rows: ComplexArray, search: Search) -> dict[str, Any]:
-    """Of a `Rows`, for (users, links, receive, antennas)."""
-    (users, links, receive, antennas), count = rows.shape, len(search.point.received)
-    total = users * links * receive
+def kept_term(rows: ComplexArray, search: Search, new: Callable[..., _Rows], samples: int) -> _Rows:
+    """The term for (users, links, receive, antennas), which also gives the search its B_g⁻¹.
+
+    `new` builds it from the fields of `Rows`. B_g has `samples` of each user's links.
+    """
+
+    def build() -> tuple[_Rows, tuple[Inverse, ...]]:
+        term = new(**_common_fields(rows.shape, search))
+        return term, _preconditioners(term, search, rows.shape[-1], samples)
+
+    key = new, rows.shape, search.edges.tobytes()
+    term, search.inverses = kept_with(search, "rows", build, key)
     own = aligned(rows) if rows.size <= _CACHED else np.ascontiguousarray(rows)
+    term.rows = own.reshape(-1, rows.shape[-1])
+    term.leaks.fill(1.0)
+    return term
+
+
+def _common_fields(shape: tuple[int, ...], search: Search) -> dict[str, Any]:
+    (users, links, receive, antennas), count = shape, len(search.point.received)
+    total = users * links * receive
     return {
-        "rows": own.reshape(total, antennas),
         "links": links,
         "receive": receive,
         "columns": room(antennas * (count + NARROW)),
@@ -153,13 +171,13 @@ def common_fields(rows: ComplexArray, search: Search) -> dict[str, Any]:
         "slopes": room(count * total),
         "pulled": room(count * antennas),
         "combiners": room(search.most_rank, receive, users * links),
-        "leaks": np.ones(users * links),
+        "leaks": np.empty(users * links),
     }
 
 
-def precondition_by(term: Rows, search: Search, samples: int) -> None:
-    """Give the search a B_g⁻¹ that has this many of each user's links."""
-
+def _preconditioners(
+    term: Rows, search: Search, antennas: int, samples: int
+) -> tuple[Inverse, ...]:
     def combined(cluster: Cluster) -> Inverse:
         listeners, size = cluster.rows.shape
         rows = room(listeners + len(search.weights) * (samples - 1), size)
@@ -174,7 +192,7 @@ def precondition_by(term: Rows, search: Search, samples: int) -> None:
             samples=samples,
             prices=np.empty(len(rows)),
             combiner=room(1, term.receive),
-            row=room(1, term.rows.shape[1]),
+            row=room(1, antennas),
         )
 
-    search.inverses = tuple(map(combined, search.clusters))
+    return tuple(map(combined, search.clusters))
