@@ -1,7 +1,6 @@
 """`maximize_rate`: the highest sum, geometric mean or minimum of the groups' rates."""
 
 import functools
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -24,6 +23,7 @@ from faircast.model.callers import option
 from faircast.model.declarations import NETWORKS
 from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError, unknown
+from faircast.model.hardware import field_of
 from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem, require_solver_memory
 from faircast.model.rates import (
@@ -157,8 +157,7 @@ def _with_common(given: Any, problem: Normalised) -> ComplexArray | None:
     antennas, count = _shape(problem)
     name = "common_beamformer"
     beams: Any = None if isinstance(given, Start) else own_beamformers(given)
-    common = given.get(name) if isinstance(given, Mapping) else getattr(given, name, None)
-    if np.any(common):
+    if np.any(common := field_of(given, name)):
         own = validation.beam_matrix(beams, "the beamformers", (antennas, count))
         beams = np.column_stack([own, validation.beam_matrix(common, name, (antennas, 1))])
     if np.shape(beams) != (antennas, count + 1):

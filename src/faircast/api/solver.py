@@ -27,6 +27,16 @@ _WAYS: dict[object, Way] = {True: Way.SEARCH, "tight": Way.TIGHT, "cheap": Way.C
 NO_ANALOG = "beams without their analog were graded as they are, which the shifters may not send."
 
 
+def _verdict(
+    problem: Normalised, found: Outcome | Answer, high: float, low: float, tight: bool | None
+) -> dict[str, Any]:
+    """Beams without their hardware's phases may be no answer, so they are never `optimal`."""
+    fields = grading.verdict(high, low, tight, found.status)
+    if found.phases is None and problem.hardware is not None:
+        fields["status"] = found.status
+    return fields
+
+
 class Noted:
     """A caller's function. What has to be changed in its beams goes to `changes`, unwarned."""
 
@@ -105,10 +115,8 @@ class Solver:
         fields = self._graded(problem, beams, problem.weights, outcome.phases)
         fields["status"] = outcome.status
         if (bound := outcome.bound) is not None:
-            fields |= grading.verdict(bound.value, fields["objective"], bound.tight, outcome.status)
+            fields |= _verdict(normalised, outcome, bound.value, fields["objective"], bound.tight)
             fields["upper_bound"] = bound.value
-            if outcome.phases is None and normalised.parts and normalised.hardware is not None:
-                fields["status"] = outcome.status  # they may be no answer, let alone the best
         solution = object.__new__(Solution)  # a frozen class's `__init__` takes five times as long
         vars(solution).update(
             fields,
@@ -137,9 +145,8 @@ class Solver:
             "status": answer.status,
         }
         if answer.floor is not None:
-            fields |= grading.verdict(fields["power"], answer.floor, answer.tight, answer.status)
-            if answer.phases is None and problem._normalised.hardware is not None:
-                fields["status"] = answer.status
+            interval = fields["power"], answer.floor
+            fields |= _verdict(problem._normalised, answer, *interval, answer.tight)
         return PowerSolution(
             **fields,
             lower_bound=answer.floor,

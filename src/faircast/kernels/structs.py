@@ -198,11 +198,11 @@ def room(*shape: int, dtype: Any = np.complex128) -> Any:
 
 def restorer(*structs: Struct) -> Callable[[], None]:
     """Sets their numbers back to what they are now. None of their arrays may be swapped."""
-    states = [(each.address, bytes(vars(each)["_memory"]), each) for each in structs]
+    states = [(each, bytes(vars(each)["_memory"])) for each in structs]
 
     def restore() -> None:
-        for address, state, _ in states:
-            ctypes.memmove(address, state, len(state))
+        for each, state in states:
+            ctypes.memmove(each.address, state, len(state))
 
     return restore
 

@@ -50,7 +50,8 @@ def _angles(units: AnyArray, bits: int | None, name: str) -> FloatArray:
     return phases
 
 
-def _own(given: Any, name: str) -> Any:
+def field_of(given: Any, name: str) -> Any:
+    """Of a result, or of a mapping with a result's arrays. None if it has no such one."""
     return given.get(name) if isinstance(given, Mapping) else getattr(given, name, None)
 
 
@@ -148,7 +149,7 @@ class PhaseShifters(Definition):
 
     def phases_in(self, given: Any, problem: "Normalised", exact: bool) -> FloatArray | None:
         """Those of a result or a mapping, if it has any. Unless `exact`, they are only a start."""
-        if (analog := _own(given, "analog")) is None:
+        if (analog := field_of(given, "analog")) is None:
             return None
         analog, wiring = numeric_array(analog, "analog"), self.wiring(problem.channels.shape[-1])
         fits = analog.shape == wiring.shape or analog[..., None].shape == wiring.shape
@@ -316,7 +317,7 @@ class Cascade(NamedTuple):
         return -np.angle(self.reflected[0, 0, 0] * (self.incident[0] @ beams[:, 0]))
 
     def phases_in(self, given: Any, problem: "Normalised", exact: bool) -> FloatArray | None:
-        shape, reflection = self.incident.shape[1:2], _own(given, "reflection")
+        shape, reflection = self.incident.shape[1:2], field_of(given, "reflection")
         if not exact:
             return np.angle(reflection) if np.shape(reflection) == shape else None
         if reflection is None:

@@ -27,8 +27,8 @@ from faircast.study.system import Point
 
 FAILED, SCALED_DOWN, SCALED_UP, UNCHECKED = "failed", "scaled_down", "scaled_up", "unchecked"
 _PER_DRAW = {"serving"}  # settings that are read against one draw at a time
-LOOSE = "a valid bound, but not proven tight"
-CAVEATS = {LOOSE: "may be loose", NO_ANALOG: "not held to the hardware"}  # by part of a reason
+_LOOSE = "a valid bound, but not proven tight"
+CAVEATS = {_LOOSE: "may be loose", NO_ANALOG: "not held to the hardware"}  # by part of a reason
 
 
 class Task(NamedTuple):
@@ -154,7 +154,7 @@ def _graded(job: str, found: Any) -> Grade:
 def _floor(problem: QosProblem, found: PowerSolution) -> Grade:
     if found.lower_bound is None:
         return _graded("minimize_power", found)
-    reason = "" if found.bound_is_tight or found.status == Status.OPTIMAL else LOOSE
+    reason = "" if found.bound_is_tight or found.status == Status.OPTIMAL else _LOOSE
     figures = found.lower_bound, to_db(float(problem.targets.min())), found.seconds
     return Grade(*figures, Status.CONVERGED.value, 0, reason)
 
@@ -164,5 +164,5 @@ def _bound(problem: Problem) -> Grade:
     watch = Watch()
     bound = bounds.upper_bound(problem)
     ceiling_db = to_db(bound.value * float(problem.weights.max()))
-    reason = "" if bound.tight else LOOSE
+    reason = "" if bound.tight else _LOOSE
     return Grade(bound.value, ceiling_db, watch.seconds, Status.CONVERGED.value, 0, reason)

@@ -134,7 +134,7 @@ class Ascent:
             best, self.steps = stage.best, self.steps + stage.steps
         return best
 
-    @property
+    @functools.cached_property
     def _is_contested(self) -> bool:
         """Whether interference rules when every group is served."""
         fair = self.fair

@@ -1,3 +1,9 @@
+"""Models as terms of the search: one module for each kind of limit or of disturbance.
+
+A module is imported, and its term compiled, only when a problem has a model whose declaration names
+it. It provides `build(problem, search)`, which returns its `Term`.
+"""
+
 import functools
 import importlib
 from types import ModuleType

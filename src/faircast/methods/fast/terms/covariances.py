@@ -53,4 +53,4 @@ class Summed(Rows):
 
 def build(problem: Normalised, search: Search) -> Term:
     paths = problem.all_rows
-    return rows.kept_term(paths[..., None, :], search, Summed, paths.shape[1])
+    return rows.kept_term(Summed, paths[..., None, :], search, paths.shape[1])

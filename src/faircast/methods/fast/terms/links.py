@@ -227,22 +227,21 @@ def _average(term: Combining, search: Search, k: int) -> None:
     search.point.signal[k] = sinr / (factor * slope)
 
 
-def _new_term(**common: Any) -> Combining:
-    _, receive, size = common["combiners"].shape
-    beams = len(common["slopes"]) // (receive * size)
-    return Combining(
-        **common,
-        heard=room(beams, receive, size),
-        triangle=room(receive, receive, size),
-        pivots=room(receive, size),
-        **{name: np.empty(size) for name in ("noises", "sinr", "norms", "weights")},
-        scratch=room(receive + 1, size),
-    )
-
-
 def build(problem: Normalised, search: Search) -> Term:
     links = problem.part(Links)
     assert links is not None
-    term = rows.kept_term(links.rows, search, _new_term, min(links.rows.shape[1], _SAMPLES))
+    users, subcarriers, receive, _ = links.rows.shape
+    size = users * subcarriers
+
+    def scratch() -> dict[str, Any]:
+        return {
+            "heard": room(len(search.point.received), receive, size),
+            "triangle": room(receive, receive, size),
+            "pivots": room(receive, size),
+            **{name: np.empty(size) for name in ("noises", "sinr", "norms", "weights")},
+            "scratch": room(receive + 1, size),
+        }
+
+    term = rows.kept_term(Combining, links.rows, search, min(subcarriers, _SAMPLES), scratch)
     term.crosstalk = links.crosstalk
     return term

@@ -142,17 +142,23 @@ def _combine(form: Combined, k: int, link: int) -> None:
     multiply(form.row, form.combiner, rows)
 
 
-def kept_term(rows: ComplexArray, search: Search, new: Callable[..., _Rows], samples: int) -> _Rows:
+def kept_term(
+    kind: type[_Rows],
+    rows: ComplexArray,
+    search: Search,
+    samples: int,
+    own_fields: Callable[[], dict[str, Any]] = dict,
+) -> _Rows:
     """The term for (users, links, receive, antennas), which also gives the search its B_g⁻¹.
 
-    `new` builds it from the fields of `Rows`. B_g has `samples` of each user's links.
+    `own_fields` builds those that `kind` has beyond `Rows`. B_g has `samples` of each user's links.
     """
 
     def build() -> tuple[_Rows, tuple[Inverse, ...]]:
-        term = new(**_common_fields(rows.shape, search))
+        term = kind(**_common_fields(rows.shape, search), **own_fields())
         return term, _preconditioners(term, search, rows.shape[-1], samples)
 
-    key = new, rows.shape, search.edges.tobytes()
+    key = kind, rows.shape, search.edges.tobytes()
     term, search.inverses = kept_with(search, "rows", build, key)
     own = aligned(rows) if rows.size <= _CACHED else np.ascontiguousarray(rows)
     term.rows = own.reshape(-1, rows.shape[-1])
