@@ -134,6 +134,20 @@ def test_what_a_release_pickled_still_works():
     assert all(type(each).__name__ in repr(each) for each in stored.values())
 
 
+def test_every_model_and_result_that_the_third_release_pickled_still_works():
+    stored = pickle.loads(LISTS[0].with_name("0.1.0-47b04fb.pickle").read_bytes())
+    for name, problem in stored["problems"].items():
+        solution = stored["solutions"][name]
+        phases = [solution.reflection] if name == "surface" else []
+        np.testing.assert_allclose(problem.sinr(solution.beamformers, *phases), solution.sinr)
+        assert faircast.solve(problem, start=solution).objective >= solution.objective * (1 - 1e-9)
+    others = stored["others"]
+    least = faircast.minimize_power(others["qos"])
+    assert least.power == pytest.approx(others["least"].power, rel=0.01)
+    assert others["batch"][1].rates.sum() == pytest.approx(others["batch"].objective[1])
+    assert all(type(each).__name__ in repr(each) for each in others.values())
+
+
 def test_losses_and_changes_are_noticed_and_additions_are_not():
     assert LISTS
     released = {"f": "present", "f(a=)": "1", "f(b=)": REQUIRED}
