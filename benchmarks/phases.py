@@ -28,10 +28,10 @@ def _phases(channels: Any, groups: Any) -> list[float]:
 
     stack, noise = unscaled(build()).select([0] * _COPIES), build().noise
 
-    def kernel(schedule: plans.Schedule) -> Callable[[], object]:
+    def kernel(schedule: plans.RoundSchedule) -> Callable[[], object]:
         return lambda: search_once(stack, Run(schedule, Watch(), 0), noise)
 
-    def cut_after(*rounds: Any) -> plans.Schedule:
+    def cut_after(*rounds: Any) -> plans.RoundSchedule:
         idle = plans.rounds(0, rho=2)
         return dataclasses.replace(plans.LEAN, rounds=(*rounds, *idle), most_steps=-1)
 

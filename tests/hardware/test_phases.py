@@ -23,7 +23,7 @@ from faircast import (
 )
 from faircast.kernels.structs import Floats, Struct, entry_point
 from faircast.methods.fast.descent import slope_at, value_at
-from faircast.methods.fast.plans import RACE
+from faircast.methods.fast.plans import MULTISTART
 from faircast.methods.fast.running import Run, search_once
 from faircast.methods.fast.state import Search, Term
 from faircast.model.problem import normalised_form
@@ -315,10 +315,10 @@ LIMITS = [3.0, PerAntenna(0.5), InterferenceLimit(gaussian(8, 2, 8), 0.3)]
 )
 def test_the_gradient_in_the_variables_matches_finite_differences(options):
     searches = []
-    run = Run(RACE, Watch(), 0, observer=lambda search: searches.append(search) or Term())
+    run = Run(MULTISTART, Watch(), 0, observer=lambda search: searches.append(search) or Term())
     search_once(normalised_form(posed(**options)).stacked(), run)
     [search], random = searches, np.random.default_rng(0)
-    free, search.doublings = search.freedom, 1
+    free, search.doublings = search.parametrisation, 1
     free.pulled, free.rewards[:] = bool(free.bits), 0.01
     centre, step = search.variables[: free.size], 1e-6 * random.standard_normal(free.size)
     centre *= random.uniform(0.98, 1.02, free.size)  # off the optimum

@@ -138,11 +138,11 @@ def test_numbas_internals_still_let_entry_points_hide_their_kernels():
 
 
 def test_a_misspelt_hook_or_a_wrong_signature_is_refused_as_its_class_is_defined():
-    from faircast.methods.fast.state import Prices, Search, Term
+    from faircast.methods.fast.state import Duals, Search, Term
 
     def distrub(self, search: Search, beams: Floats) -> None: ...
     def too_few(self, search: Search) -> None: ...
-    def mistyped(self, search: Search, beams: Prices) -> None: ...
+    def mistyped(self, search: Search, beams: Duals) -> None: ...
 
     with pytest.raises(TypeError, match="Did you mean 'disturb'"):
         type("Toy", (Term,), {"distrub": distrub})

@@ -65,7 +65,7 @@ def test_the_gradient_matches_finite_differences(model, rank, serving):
     searches = []
     compile_for(normalised_form(problem), lambda search: searches.append(search) or Term())
     (search,) = searches
-    search.rank, search.doublings, search.spare_weight = rank, 2, 0.7
+    search.rank, search.doublings, search.lifted_weight = rank, 2, 0.7
     search.budgets[:] = normalised_form(problem).limits.budgets
     allowed = np.ones((3, 5), bool) if serving is None else serving.T
     beams = np.repeat(np.eye(3, 5), rank, axis=0) + 0.1 * gaussian(3, 3 * rank, 5)

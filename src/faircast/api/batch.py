@@ -14,7 +14,7 @@ from faircast.api.options import Certify, Effort, Progress, check_progress, read
 from faircast.api.solve import MethodArgument
 from faircast.api.threads import run_chunks, worker_count
 from faircast.methods.base import Start
-from faircast.model.batches import Batch, BatchSolution, Errors, Stack
+from faircast.model.batches import Batch, BatchSolution, Collector, Errors
 from faircast.model.declarations import resolve
 from faircast.model.definition import Definition
 from faircast.model.errors import InputError
@@ -80,7 +80,7 @@ def run_batch(
 
 def run_items(given: Description, workers: int | None = None, progress: Progress = None) -> Batch:
     workers, progress = worker_count(workers), check_progress(progress)
-    items = _Items(given)
+    items = _Solving(given)
     work, chunk = items.solve_one, 1
     if (seed := items.direct_seed()) is not None:
         fitting = min(_CHUNK_ENTRIES // items.shape.channels.size, _MOST_CHUNK_ITEMS)
@@ -99,7 +99,7 @@ def rehearse(given: Description, **changes: Any) -> Any:
     return resolve(JOBS[given.job].function)(problem, **options | changes)
 
 
-class _Items:
+class _Solving:
     """A batch while it is solved."""
 
     def __init__(self, given: Description) -> None:
@@ -109,7 +109,7 @@ class _Items:
         self.earlier = self.options.pop("start", None)
         self.start = read_start(self.earlier, self.shape, given.leading)
         sizes = given.sizes | ({"beams": self.shape.rank} if self.shape.rank > 1 else {})
-        self.stack = Stack(resolve(self.job.result), given.leading, sizes)
+        self.results = Collector(resolve(self.job.result), given.leading, sizes)
         self.shared: dict[str, Any] = {"groups": given.groups, "group_labels": given.labels}
         self.errors: Errors = {}
 
@@ -154,7 +154,7 @@ class _Items:
                 beams = start.beams.reshape(len(start.beams), self.shape.group_count, -1)
                 start = Start(beams[:, places["groups"]].reshape(len(beams), -1))
             options |= {"start": start} if "start" in options else {}
-            self.stack.put(item, self._run(problem, options), places)
+            self.results.put(item, self._run(problem, options), places)
         except InputError as fault:
             if problem is not None and not places:  # the options, then, are wrong for every item
                 raise
@@ -166,15 +166,15 @@ class _Items:
         stack = self.shape._replace(channels=channels, weights=weights)
         solved, fields = solve_chunk(stack, noise, self._start(items), seed, self.watch)
         if solved.any():
-            self.stack.put_columns(items[solved], fields)
+            self.results.put_columns(items[solved], fields)
         for item in items[~solved].tolist():
             self.solve_one(slice(item, item + 1))
 
     def result(self) -> Batch:
-        if self.stack.is_empty:
+        if self.results.is_empty:
             own = self.options.get("method")  # a user's function is not shown made-up channels
             changes = {"method": "fast"} if callable(own) else {}
-            self.stack.put([], rehearse(self.given, **changes), {})
+            self.results.put([], rehearse(self.given, **changes), {})
             self.shared |= {key: getattr(own, "__name__", type(own).__name__) for key in changes}
         always = list(self.job.figures)[:1]
-        return self.stack.batch(self.errors, always, **self.shared)
+        return self.results.batch(self.errors, always, **self.shared)

@@ -55,7 +55,7 @@ def solve_directly(problem: Problem, stack: Normalised, start: Any, seed: int) -
         groups=problem.groups,
         group_labels=problem.group_labels,
         multipliers=found.multipliers[0].copy(),
-        limit_multipliers=found.prices[0].copy(),
+        limit_multipliers=found.duals[0].copy(),
         history=history[history.nonzero()],
     )
     return solution
@@ -76,7 +76,7 @@ def solve_chunk(
         "iterations": found.steps,
         "seconds": np.full(len(solved), (watch.seconds - began) / len(solved)),
         "multipliers": found.multipliers,
-        "limit_multipliers": found.prices,
+        "limit_multipliers": found.duals,
     }
     fields = {name: column[solved] for name, column in columns.items()}
     return solved, fields | {"status": [STATUSES[each] for each in found.ending[solved].tolist()]}

@@ -16,7 +16,7 @@ from faircast.api.threads import run_chunks, worker_count
 from faircast.kernels.grading import exact_sinr
 from faircast.model.arrays import AnyArray, row_power, total_power
 from faircast.model.axes import mapped
-from faircast.model.batches import Batch, BatchSolution, Errors, Stack
+from faircast.model.batches import Batch, BatchSolution, Collector, Errors
 from faircast.model.callers import has_shape
 from faircast.model.declarations import MODELS
 from faircast.model.definition import Definition
@@ -74,7 +74,7 @@ def grade(
         warnings.warn(NO_ANALOG, stacklevel=2)
     if not leading:
         return _graded(given.call()[0], {"beamformers": beams, **phases}, certify)
-    items = _Items(given, np.broadcast_to(beams, leading + own), phases, certify)
+    items = _Grading(given, np.broadcast_to(beams, leading + own), phases, certify)
     chunk = max(1, _CHUNK_ENTRIES // items.shape.channels.size) if items.at_once else 1
     run_chunks(items.grade, given.count, chunk, workers, items.watch, None)
     return items.result()
@@ -138,7 +138,7 @@ def _graded(problem: Any, answer: Any, certify: Certify, watch: Watch | None = N
     return solver.solve(problem, None, Watch(parent=watch))
 
 
-class _Items:
+class _Grading:
     """A batch while it is graded."""
 
     def __init__(self, given: Description, beams: AnyArray, phases: Any, certify: Certify) -> None:
@@ -148,7 +148,7 @@ class _Items:
         self.shape = checked("solve", self.sample)
         Solver(self.shape, print, "normal", certify, 0)  # checks `certify`, for all items
         second = {"beams": self.shape.rank} if self.shape.rank > 1 else {}
-        self.stack = Stack(Solution, given.leading, given.sizes | second)
+        self.results = Collector(Solution, given.leading, given.sizes | second)
         self.errors: Errors = {}
         simple = not self.shape.is_network and given.has_plain_chunks
         whole = beams.ndim == len(given.leading) + 2 + len(second)
@@ -164,7 +164,7 @@ class _Items:
                 graded = _graded(
                     problem, answer | {"beamformers": self.beams[index]}, self.certify, self.watch
                 )
-                self.stack.put(item, graded, {})
+                self.results.put(item, graded, {})
             except InputError as fault:
                 self.errors[index] = str(fault)
 
@@ -186,15 +186,15 @@ class _Items:
             columns = {name: column[valid] for name, column in columns.items()}
         seconds = (time.perf_counter() - began) / len(items)
         ending = {"status": Status.CONVERGED.value, "iterations": 0, "seconds": seconds}
-        self.stack.put_columns(items[valid], columns | ending)
+        self.results.put_columns(items[valid], columns | ending)
         return items[~valid]
 
     def result(self) -> Batch:
-        if self.stack.is_empty:  # this gives the fields their shapes
+        if self.results.is_empty:  # this gives the fields their shapes
             silence = np.zeros((self.given.sizes["antennas"], self.given.sizes["groups"]))
             answer = {"beamformers": silence}
             if (hardware := self.shape.hardware) is not None:
                 answer |= hardware.results(silence, np.zeros(hardware.count(self.shape)), 1)
-            self.stack.put([], _graded(self.sample, answer, False), {})
+            self.results.put([], _graded(self.sample, answer, False), {})
         shared = {"groups": self.given.groups, "group_labels": self.given.labels}
-        return self.stack.batch(self.errors, ["objective"], method=_METHOD, seed=0, **shared)
+        return self.results.batch(self.errors, ["objective"], method=_METHOD, seed=0, **shared)

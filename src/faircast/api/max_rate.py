@@ -28,7 +28,7 @@ from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem, require_solver_memory
 from faircast.model.rates import (
     UTILITIES,
-    Utility,
+    RateUtility,
     spread,
     with_common_stream,
 )
@@ -118,7 +118,7 @@ def _shape(problem: Normalised) -> tuple[int, int]:
     return problem.channels.shape[1], problem.group_count
 
 
-def _utility(problem: Normalised, name: Any, weights: Any, floors: Any) -> Utility:
+def _utility(problem: Normalised, name: Any, weights: Any, floors: Any) -> RateUtility:
     if not isinstance(name, str) or name not in UTILITIES:
         raise unknown("utility", name, UTILITIES)
     if (problem.weights != 1).any():
@@ -132,7 +132,7 @@ def _utility(problem: Normalised, name: Any, weights: Any, floors: Any) -> Utili
     )
     if not weights.any():
         raise InputError(f"{option('weights')} are all zero, so no rate is worth anything.")
-    return Utility(name, weights, floors)
+    return RateUtility(name, weights, floors)
 
 
 def _split_form(problem: Normalised, splitting: object) -> Normalised | None:
@@ -146,7 +146,7 @@ def _split_form(problem: Normalised, splitting: object) -> Normalised | None:
     return with_common_stream(problem)
 
 
-def _is_max_min(goal: Utility) -> bool:
+def _is_max_min(goal: RateUtility) -> bool:
     """Whether, without a common stream, the best worst SINR is the answer."""
     level = all((values == values[0]).all() for values in goal[1:]) if goal.name == "min" else False
     return level or len(goal.weights) == 1
@@ -172,7 +172,7 @@ def _read_start(start: Any, problem: Normalised, split: Normalised | None) -> St
 
 
 def _by_wmmse(
-    problem: Normalised, split: Any, goal: Utility, effort: Any, start: Any, watch: Watch
+    problem: Normalised, split: Any, goal: RateUtility, effort: Any, start: Any, watch: Watch
 ) -> tuple[list[Start], int, Status]:
     from faircast.methods import wmmse
 

@@ -87,10 +87,10 @@ def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -
         return np.fmax(values, 0.0)  # an invalid item has NaN
 
     limits = problem.limits
-    prices = None if limits.only_total else fitting("limit_multipliers", len(limits.budgets))
+    duals = None if limits.only_total else fitting("limit_multipliers", len(limits.budgets))
     return Start(
         beams / (peak + 1e-300),
         fitting("multipliers", users),
-        None if prices is None else prices + 1e-12,
+        None if duals is None else duals + 1e-12,
         None if leading or not problem.parts else _phases_in(start, problem),
     )

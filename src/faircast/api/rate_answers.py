@@ -11,7 +11,7 @@ from faircast.model.arrays import ComplexArray, FloatArray, total_power
 from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 from faircast.model.rates import (
-    Utility,
+    RateUtility,
     gathered,
     sinr_for,
     stream_rates,
@@ -27,7 +27,7 @@ class AsSent(Start):
     """Beams in the caller's units, to be graded as they are."""
 
 
-class Answer(NamedTuple):
+class GradedRates(NamedTuple):
     objective: float  # negative if a floor is missed
     beams: ComplexArray  # in the caller's units, on the problem's or the split form's antennas
     sinr: FloatArray
@@ -36,17 +36,19 @@ class Answer(NamedTuple):
     rates: FloatArray
 
 
-def _graded(problem: Normalised, goal: Utility, beams: ComplexArray) -> Answer:
+def _graded(problem: Normalised, goal: RateUtility, beams: ComplexArray) -> GradedRates:
     sinr, count = problem.ratios(beams / math.sqrt(problem.limits.total)), len(goal.weights)
     streams = stream_rates(sinr, problem.groups, problem.group_count)
     rates = streams[:count]
     parts = goal.parts(rates, streams[-1]) if len(streams) > count else np.zeros(count)
     rates = rates + parts
     objective = goal.of(rates) if (rates >= goal.floors).all() else -1.0
-    return Answer(objective, beams, sinr, streams, parts, rates)
+    return GradedRates(objective, beams, sinr, streams, parts, rates)
 
 
-def answer_for(plain: Normalised, split: Normalised | None, goal: Utility, found: Start) -> Answer:
+def answer_for(
+    plain: Normalised, split: Normalised | None, goal: RateUtility, found: Start
+) -> GradedRates:
     """Graded at the limits, once the streams that have faded away are silent."""
     problem = split if split and found.beams.shape[1] > plain.group_count else plain
     problem = problem.at(found.phases)
@@ -65,7 +67,7 @@ def answer_for(plain: Normalised, split: Normalised | None, goal: Utility, found
     return answer
 
 
-def fields_of(problem: Normalised, splitting: bool, answer: Answer) -> dict[str, Any]:
+def fields_of(problem: Normalised, splitting: bool, answer: GradedRates) -> dict[str, Any]:
     antennas, count, beams = problem.channels.shape[1], problem.group_count, answer.beams
     fields = {
         "rates": answer.rates,
@@ -80,7 +82,7 @@ def fields_of(problem: Normalised, splitting: bool, answer: Answer) -> dict[str,
     return fields | {"beamformers": beams, "sinr": answer.sinr[: len(problem.groups)]}
 
 
-def is_beyond_reach(problem: Normalised, goal: Utility, splitting: bool, watch: Watch) -> bool:
+def is_beyond_reach(problem: Normalised, goal: RateUtility, splitting: bool, watch: Watch) -> bool:
     """Whether a bound disproves the floors. With splitting, a user may gain from every beam."""
     links = problem.part(Links)
     # Receive antennas can tell a user's two streams apart, which at most doubles its rate.

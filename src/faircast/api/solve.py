@@ -34,7 +34,7 @@ def solve(
             those exceed the power limits, they are scaled down, with a warning.
         effort: "thorough" searches beyond the first local optimum. It always certifies.
         certify: True adds a proven upper bound: the semidefinite relaxation's value, to 0.01 dB,
-            or some tenths in a crowd. "tight" is ten times closer, and "cheap" quicker and looser.
+            or some tenths in an overloaded system. "tight" is ten times closer, and "cheap" quicker and looser.
         start: An earlier `Solution`, or beamformers, to begin from.
         seed: The same seed gives the same bits.
         time_limit: Seconds, after which the best beamformers so far are returned.

@@ -123,7 +123,7 @@ class Solver:
             iterations=outcome.iterations,
             seconds=seconds,
             multipliers=outcome.multipliers,
-            limit_multipliers=outcome.prices,
+            limit_multipliers=outcome.duals,
             history=outcome.history,
         )
         return solution
@@ -131,7 +131,7 @@ class Solver:
     def minimize(self, problem: QosProblem, start: Any, watch: Watch) -> PowerSolution:
         request = self._request(problem, normalised_form(problem, QosProblem), start, watch)
         if request.start is not None:  # an earlier ν has none for the power that is tuned here
-            request = request._replace(start=request.start._replace(prices=None))
+            request = request._replace(start=request.start._replace(duals=None))
         search = LeastPower(problem, "fast" if self.function else self.name, request)
         answer = own = self._own_answer(problem, search) if self.function else None
         if answer is None or (self.way is not None and answer.beams is not None):
@@ -154,7 +154,7 @@ class Solver:
             iterations=answer.iterations,
             seconds=watch.seconds,
             multipliers=answer.multipliers,
-            limit_multipliers=answer.prices,
+            limit_multipliers=answer.duals,
         )
 
     def _request(
@@ -243,5 +243,5 @@ class Solver:
         if self.way is not Way.CHEAP and not bound.tight and request.watch.expired:
             outcome = outcome._replace(status=Status.TIME_LIMIT)
         return outcome._replace(
-            bound=bound, multipliers=bound.multipliers, prices=bound.limit_multipliers
+            bound=bound, multipliers=bound.multipliers, duals=bound.limit_multipliers
         )

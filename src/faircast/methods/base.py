@@ -15,7 +15,7 @@ class Start(NamedTuple):
 
     beams: ComplexArray  # (antennas, groups · rank), at any scale
     multipliers: FloatArray | None = None
-    prices: FloatArray | None = None
+    duals: FloatArray | None = None
     phases: FloatArray | None = None  # the hardware's, in radians
 
     def select(self, items: Any) -> "Start":
@@ -38,14 +38,14 @@ class Outcome(NamedTuple):
     status: Status
     iterations: int
     multipliers: FloatArray | None = None  # μ
-    prices: FloatArray | None = None  # ν
+    duals: FloatArray | None = None  # ν
     history: FloatArray | None = None
     merit: float | None = None  # the objective, or 1 / the power, if the method knows it
     phases: FloatArray | None = None  # `Normalised.at` gives the problem that the beams are for
     bound: Bound | None = None
 
     def as_start(self) -> Start:
-        return Start(self.beams, self.multipliers, self.prices, self.phases)
+        return Start(self.beams, self.multipliers, self.duals, self.phases)
 
 
 def turned(problem: Normalised, beams: ComplexArray) -> ComplexArray:

@@ -67,7 +67,7 @@ def meet_targets(
 ) -> ComplexArray | None:
     """`beams` at the least powers that give each user `level` times its weight, if any do."""
     groups, targets, rank = problem.groups, level * problem.weights, problem.rank
-    if problem.hearing is not None:
+    if problem.reception is not None:
         return _scaled_to(problem, beams, targets)
     gains = received_powers(problem.channels, beams, rank)
     if isinstance(problem.error, Spread):  # every beam leaks through the error, a user's own too

@@ -46,7 +46,7 @@ class Structure(NamedTuple):
     def cost(self, whitened: ComplexArray) -> Any:
         """What a method makes small, for (..., groups, width): the tightest limit's load.
 
-        For least power it is the power, with a steep price on any excess over the limits.
+        For least power it is the power, with a steep multiplier on any excess over the limits.
         """
         limits, power = self.problem.limits, total_power(whitened)
         if limits.only_total:

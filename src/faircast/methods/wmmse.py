@@ -47,12 +47,12 @@ def _iterate(turns: Turns) -> None:
             disturbance = noise + dot(reals(received[k]), reals(received[k]))
             sinr = power(own) / disturbance
             weight = turns.weights[k] if sinr > 1e-60 else 0.0  # clear of slow, denormal numbers
-            price, pull = (
+            dual, pull = (
                 weight * sinr / (disturbance + power(own)),
                 scaled(own, weight / disturbance),
             )
-            value, ridge = value + weight * math.log1p(sinr), ridge + price
-            assign(reals(turns.weighted[k]), math.sqrt(price), reals(channels[k]))
+            value, ridge = value + weight * math.log1p(sinr), ridge + dual
+            assign(reals(turns.weighted[k]), math.sqrt(dual), reals(channels[k]))
             for n in range(len(beams)):
                 turns.wanted[n, k] = channels[k, n].conjugate() * pull
         if not value > before * (1 + _LEAST_GAIN):

@@ -116,7 +116,7 @@ def item_figures(batch: Batch, name: str) -> Any:
     return np.where(batch.status.ravel() == Status.INVALID_INPUT, np.nan, totals)
 
 
-class Stack:
+class Collector:
     """Collects items' results, from any thread. A field gets its memory when one first has it."""
 
     def __init__(self, kind: type[Result], leading: tuple[int, ...], sizes: dict[str, int]) -> None:

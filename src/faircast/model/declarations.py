@@ -42,7 +42,9 @@ class Model(NamedTuple):
     texts: Mapping[str, Text] = NOTHING  # the first one turns the model on
     conflicts: Mapping[str, str] = NOTHING  # the models that it cannot go with, and why
     term: str | None = None  # its module in `methods/fast/terms`, or the full name of another
-    freedom: str | None = None  # the path to what builds its `Freedom`, if it has free phases
+    parametrisation: str | None = (
+        None  # the path to what builds its `Parametrisation`, if it has free phases
+    )
     # Paths of functions that stand in for `running.search`, `find_bound` and `find_floor`.
     search: str | None = None
     bound: str | None = None
@@ -205,7 +207,7 @@ MODELS = {
             "serving": "a chain's shifters carry all of its groups alike",
             "surface": "only one of the two can have free phases",
         },
-        freedom="methods.fast.hardware.shifters:build",
+        parametrisation="methods.fast.hardware.shifters:build",
         results={
             "analog": Axes("antennas", "chains"),
             "digital": Axes("chains", "groups", optional="beams"),
@@ -233,7 +235,7 @@ MODELS = {
             "covariances": "its paths add as amplitudes, which covariances lack",
             "bounded": "the radius is about a channel that stands still. A Gaussian error works",
         },
-        freedom="methods.fast.hardware.surface:build",
+        parametrisation="methods.fast.hardware.surface:build",
         results={"reflection": Axes("elements")},
         adds_paths=True,
         **_LOOSE,

@@ -79,7 +79,7 @@ class Definition(ReadOnly):
         return False
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
         """Its part of the certificate. One of the `parts` has no bound until it says so here."""
         if problem.part(cls) is not None:
             name, remedy = phrase(name_of(cls)), option("certify", False)

@@ -1,6 +1,6 @@
 """How a user hears when it has several rows, and what every such definition answers.
 
-Beams are (antennas, groups · rank). The powers of a group's beams add, for spare beams' sake.
+Beams are (antennas, groups · rank). The powers of a group's beams add, for lifted beams' sake.
 """
 
 from typing import Annotated, Any, NamedTuple, Protocol
@@ -22,7 +22,7 @@ class Heard(NamedTuple):
     penalty: FloatArray | float = 0.0
 
 
-class Hearing(Protocol):
+class Reception(Protocol):
     """A way from beams to SINRs other than through one row as it stands."""
 
     @property
@@ -91,19 +91,19 @@ class Links(NamedTuple):
         return row_power(whitened).sum(axis=-1), root @ whitened
 
 
-def by_user(hearing: Links | Paths) -> ComplexArray:
+def by_user(reception: Links | Paths) -> ComplexArray:
     """(users, depth, antennas): all of each user's rows."""
-    return hearing.rows.reshape(len(hearing.rows), -1, hearing.rows.shape[-1])
+    return reception.rows.reshape(len(reception.rows), -1, reception.rows.shape[-1])
 
 
 @np.errstate(all="ignore")  # bad input shows in the result
-def summary_rows(hearing: Links | Paths) -> ComplexArray:
+def summary_rows(reception: Links | Paths) -> ComplexArray:
     """One row for each user, for starts and checks: its strongest direction's phases, roughly.
 
     Each entry has that antenna's mean gain. So on any antennas the row's power is a ceiling on the
     user's SNR, as a plain row's is, and it is zero only where all the user's rows are.
     """
-    rows = by_user(hearing)
+    rows = by_user(reception)
     if rows.shape[1] == 1:
         return rows[:, 0]
     parts = rows.view(np.float64)
@@ -112,18 +112,18 @@ def summary_rows(hearing: Links | Paths) -> ComplexArray:
     for _ in range(_SHARPENINGS):
         direction = (rows @ direction.conj().mT).conj().mT @ rows
         direction /= np.abs(direction).max(axis=-1, keepdims=True) + 1e-300
-    return np.sqrt(gains / _subcarriers(hearing)) * np.exp(1j * np.angle(direction[:, 0]))
+    return np.sqrt(gains / _subcarriers(reception)) * np.exp(1j * np.angle(direction[:, 0]))
 
 
-def strongest_rows(hearing: Links | Paths) -> ComplexArray:
+def strongest_rows(reception: Links | Paths) -> ComplexArray:
     """(users, antennas): the top eigenvector of each user's mean covariance, at its gain."""
     tops = []
-    for rows in by_user(hearing):
+    for rows in by_user(reception):
         _, values, right = np.linalg.svd(rows, full_matrices=False)
         peak = right[0, np.abs(right[0]).argmax()]
         tops.append(values[0] * right[0] * abs(peak) / peak)
-    return np.array(tops) / np.sqrt(_subcarriers(hearing))
+    return np.array(tops) / np.sqrt(_subcarriers(reception))
 
 
-def _subcarriers(hearing: Links | Paths) -> int:
-    return hearing.rows.shape[1] if isinstance(hearing, Links) else 1
+def _subcarriers(reception: Links | Paths) -> int:
+    return reception.rows.shape[1] if isinstance(reception, Links) else 1

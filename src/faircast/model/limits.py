@@ -123,10 +123,10 @@ class InterferenceLimit(Definition):
         return not problem.has_nulls
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
         assert problem.limits.receivers is not None
         rows, limits, caps = problem.limits.receivers
-        costs = prices[limits[caps > 0]] / caps[caps > 0]
+        costs = duals[limits[caps > 0]] / caps[caps > 0]
         return Charge(rows=rows[caps > 0] * np.sqrt(costs)[:, None], nulls=rows[caps == 0])
 
 
@@ -161,7 +161,7 @@ class Limits(NamedTuple):
     """Every limit of a problem, in the order of `power`."""
 
     budgets: FloatArray  # (limits,), as shares of `total`
-    even_prices: FloatArray  # (limits,): ν that price every antenna, and every entry, alike
+    even_duals: FloatArray  # (limits,): ν that multiplier every antenna, and every entry, alike
     totals: IntArray  # the limits that all power counts toward
     sets: Annotated[IntArray, Axes("layers", "antennas")]  # each one's limit, in each entry
     total: float  # watts: the most that can be sent
@@ -188,9 +188,9 @@ class Limits(NamedTuple):
             return total_power(beams)
         return (self.used(beams) / self.budgets).max(axis=-1)
 
-    def antenna_costs(self, prices: FloatArray) -> FloatArray:
+    def antenna_costs(self, duals: FloatArray) -> FloatArray:
         """The diagonal of Σₗ (νₗ / budgetₗ) Eₗ, where Eₗ selects the antennas of limit l."""
-        costs = prices / self.budgets
+        costs = duals / self.budgets
         return costs[self.sets].sum(axis=0) + costs[self.totals].sum()
 
 

@@ -17,7 +17,7 @@ from faircast.model.arrays import (
     row_basis,
 )
 from faircast.model.axes import Axes, amplified, take
-from faircast.model.hearing import Heard, Hearing, Links, Paths, by_user
+from faircast.model.hearing import Heard, Links, Paths, Reception, by_user
 from faircast.model.limits import Limits, total_limit
 from faircast.model.reception import Ball, Error, hear, signal_and_interference
 from faircast.model.validation import STRONGEST, WEAKEST
@@ -101,16 +101,16 @@ class Normalised(NamedTuple):
         return self.channels[..., None, :] if self.many_rows is None else by_user(self.many_rows)
 
     @property
-    def hearing(self) -> Hearing | None:
+    def reception(self) -> Reception | None:
         return self.error if isinstance(self.error, Ball) else self.many_rows
 
     @property
     def is_searched_exactly(self) -> bool:
-        """Whether the search has the true SINRs, and can use spare beams."""
-        return self.error is None or self.hearing is None or self.hearing.is_exact
+        """Whether the search has the true SINRs, and can use lifted beams."""
+        return self.error is None or self.reception is None or self.reception.is_exact
 
     def hear(self, beams: ComplexArray, noise: float = 1.0) -> Heard:
-        return hear(self.channels, self.groups, noise, beams, self.rank, self.error, self.hearing)
+        return hear(self.channels, self.groups, noise, beams, self.rank, self.error, self.reception)
 
     def ratios(self, beams: ComplexArray) -> FloatArray:
         """Each user's SINR over its weight."""
@@ -187,7 +187,7 @@ class Normalised(NamedTuple):
             return self.in_coordinates(self.channels.take(antennas, -1))
         return take(self, "antennas", antennas, self.channels.shape[-1])
 
-    def louder(self, factor: float) -> "Normalised":
+    def boosted(self, factor: float) -> "Normalised":
         """The same problem with every limit `factor` times as high."""
         return amplified(self, float(factor))
 

@@ -75,7 +75,7 @@ class Downlink(ReadOnly):
     serving: BoolArray | None = None
     beams_per_group: int = 1
     _rows: ComplexArray  # the channels, or with several rows a user their `summary_rows`
-    _hearing: Links | Paths | None = None  # those rows, in the caller's units
+    _reception: Links | Paths | None = None  # those rows, in the caller's units
     _cascade: Any = None  # with a surface, all paths in those units. The rows are their ceilings.
     _error: Error = None  # for each user, in the caller's units
     _noise: FloatArray | float  # one number, where it can be, scales channels sooner
@@ -83,9 +83,9 @@ class Downlink(ReadOnly):
 
     def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike, surface: Any) -> AnyArray:
         if many := isinstance(channels, ManyRows):
-            hearing = (channels := channels.unbatched()).hearing()
-            vars(self)["_hearing"] = hearing if by_user(hearing).shape[1] > 1 else None
-        matrix = summary_rows(hearing) if many else validation.channel_matrix(channels)
+            reception = (channels := channels.unbatched()).reception()
+            vars(self)["_reception"] = reception if by_user(reception).shape[1] > 1 else None
+        matrix = summary_rows(reception) if many else validation.channel_matrix(channels)
         users, antennas = matrix.shape
         direct = matrix
         if surface is not None:
@@ -96,7 +96,7 @@ class Downlink(ReadOnly):
             paths = channels.array if many else matrix.astype(np.complex128)[:, None, None]
             ceilings = Links((cascade := surface.joined(paths)).ceilings())
             vars(self).update(
-                _cascade=cascade, _hearing=ceilings if paths.size > matrix.size else None
+                _cascade=cascade, _reception=ceilings if paths.size > matrix.size else None
             )
             matrix = summary_rows(ceilings)
         labels, indices = validation.user_groups(groups, users, antennas)
@@ -131,14 +131,14 @@ class Downlink(ReadOnly):
 
     def _has_no_model(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> bool:
         one = type(beams) is int and beams == 1
-        return one and error is None and serving is None and not others and self._hearing is None
+        return one and error is None and serving is None and not others and self._reception is None
 
     def _add_models(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> None:
         plain = self._normalised
         if self._has_no_model(error, serving, beams, others) and not plain.limits.receivers:
             return
         rank, keywords = beam_count(beams), {"error": error, **others}
-        models = given_models(keywords | {"channels": self._hearing and self.channels})
+        models = given_models(keywords | {"channels": self._reception and self.channels})
         if serving is not None:
             serving = serving_mask(serving, self._rows.shape[1], self.group_labels)
             require_served(self._rows, plain.groups, serving)
@@ -349,7 +349,7 @@ def at_its_limits(problem: QosProblem) -> Normalised:
     """The max-min problem within the limits, whose objective is 1 where the targets are met."""
     normalised = problem._normalised
     limits = combine_limits(entries_of(problem.limits), normalised.channels.shape[1])
-    return normalised.louder(limits.total / normalised.limits.total)._replace(limits=limits)
+    return normalised.boosted(limits.total / normalised.limits.total)._replace(limits=limits)
 
 
 def graded_sinr(
@@ -357,12 +357,12 @@ def graded_sinr(
 ) -> FloatArray:
     """The SINRs on the caller's own channels, of (antennas, groups · rank) beams in √W."""
     groups, rank = problem._normalised.groups, problem.beams_per_group
-    rows, hearing = problem._rows, problem._hearing
+    rows, reception = problem._rows, problem._reception
     if problem._cascade is not None:
         links = problem._cascade.through(phases)
-        rows, hearing = np.ascontiguousarray(links.rows[:, 0, 0]), hearing and links
-    if problem._error is not None or hearing is not None:
-        way = problem._error if isinstance(problem._error, Ball) else hearing
+        rows, reception = np.ascontiguousarray(links.rows[:, 0, 0]), reception and links
+    if problem._error is not None or reception is not None:
+        way = problem._error if isinstance(problem._error, Ball) else reception
         return hear(rows, groups, problem.noise, beams, rank, problem._error, way).sinr
     from faircast.kernels.grading import exact_sinr  # which imports Numba
 

@@ -13,7 +13,7 @@ UTILITIES = ("sum", "proportional", "min")
 _MOST_BITS = 700  # beyond any channel, and short of overflow
 
 
-class Utility(NamedTuple):
+class RateUtility(NamedTuple):
     name: str
     weights: FloatArray  # (groups,), like the floors; not all zero
     floors: FloatArray

@@ -10,7 +10,7 @@ import numpy as np
 
 from faircast.model.arrays import REMEMBERED, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.axes import Axes
-from faircast.model.hearing import Heard, Hearing
+from faircast.model.hearing import Heard, Reception
 
 _GRID = np.linspace(-1.0, 1.0, 25)
 _REFINEMENTS = 7  # each narrows the bracket twelvefold
@@ -82,13 +82,13 @@ def hear(
     beams: ComplexArray,
     rank: int,
     error: Error,
-    hearing: Hearing | None,
+    reception: Reception | None,
 ) -> Heard:
     """Only exact channels of one row a user may have leading axes."""
     if isinstance(error, Spread):
         noise = noise + error.added_noise(row_power(beams))
-    if hearing is not None:
-        return hearing.hear(channels, groups, noise, beams, rank)
+    if reception is not None:
+        return reception.hear(channels, groups, noise, beams, rank)
     signal, disturbance = signal_and_interference(channels, groups, beams, rank)
     disturbance += noise
     return Heard(signal / disturbance, signal, disturbance)

@@ -18,21 +18,21 @@ from faircast.model.watch import Watch
 from faircast.relaxation import program
 from faircast.relaxation.certificates import objective_ceiling
 from faircast.relaxation.interior_point import interior_point
+from faircast.relaxation.lifting import blended, relax_by_search
 from faircast.relaxation.review import new_proof, review_into
-from faircast.relaxation.spare_beams import blended, relax_by_search
 
 TIGHT = 2.3e-4  # a relative gap of 0.001 dB
 CLOSE = 2.3e-3  # and of 0.01 dB
 _OPTIMAL = from_db(OPTIMAL_GAP_DB)
-_CROWD = 100  # users in a group
+_OVERLOADED = 100  # users in a group
 _TRACE, _BLEND = 1e-12, 0.8
 
 
 class Way(enum.Enum):
     CHEAP = enum.auto()  # a local solution's multipliers
-    SEARCH = enum.auto()  # spare beams, to 0.01 dB
+    SEARCH = enum.auto()  # lifted beams, to 0.01 dB
     TIGHT = enum.auto()  # to 0.001 dB: by the interior-point method, if it knows the model
-    BEST = enum.auto()  # the same, but by spare beams where that method would be slow
+    BEST = enum.auto()  # the same, but by lifted beams where that method would be slow
 
     @property
     def aim(self) -> float:
@@ -76,29 +76,29 @@ def find_bound(problem: Normalised, way: Way, watch: Watch, local: Outcome | Non
     bounds = []
     if way is not Way.CHEAP and not uses_interior_point(problem, way) and not watch.expired:
         bounds.append(_by_search(problem, way, watch, local))
-        way = Way.CHEAP if bounds[0].tight or is_thrifty(problem, way) else Way.BEST
+        way = Way.CHEAP if bounds[0].tight or stops_early(problem, way) else Way.BEST
     if uses_interior_point(problem, way) and not watch.expired:
         relaxed = program.relax_max_min(problem, watch)
-        value = objective_ceiling(problem, relaxed.multipliers, relaxed.prices)
-        bounds.append(Bound(value, relaxed.multipliers, relaxed.prices, relaxed.gap < TIGHT))
+        value = objective_ceiling(problem, relaxed.multipliers, relaxed.duals)
+        bounds.append(Bound(value, relaxed.multipliers, relaxed.duals, relaxed.gap < TIGHT))
     if bounds and bounds[-1].tight:
         return bounds[-1]
     return min([*bounds, _cheap(problem, watch, local)], key=lambda bound: bound.value)
 
 
-def is_thrifty(problem: Normalised, way: Way) -> bool:
-    """In a crowd, the last tenth of a dB would cost many times the answer."""
-    return way is Way.SEARCH and np.bincount(problem.groups).max() > _CROWD
+def stops_early(problem: Normalised, way: Way) -> bool:
+    """In an overloaded system, the last tenth of a dB would cost many times the answer."""
+    return way is Way.SEARCH and np.bincount(problem.groups).max() > _OVERLOADED
 
 
 def _by_search(problem: Normalised, way: Way, watch: Watch, local: Outcome | None) -> Bound:
     start, goal = None, 0.0
     if local is not None and local.multipliers is not None:
-        start = Start(local.beams, local.multipliers, local.prices)
+        start = Start(local.beams, local.multipliers, local.duals)
         goal = (local.merit or float(problem.objective(local.beams))) * _OPTIMAL
-    found = relax_by_search(problem, start, watch, way.aim, goal, is_thrifty(problem, way))
+    found = relax_by_search(problem, start, watch, way.aim, goal, stops_early(problem, way))
     tight = found.value <= found.attained * (1 + way.aim)
-    return Bound(found.value, found.multipliers, found.prices, tight)
+    return Bound(found.value, found.multipliers, found.duals, tight)
 
 
 def _cheap(
@@ -116,11 +116,11 @@ def _cheap(
     bounds: list[Bound] = []
     for share in blends:
         if not bounds or not watch.expired:
-            multipliers, prices = blended(
-                problem, Start(local.beams, local.multipliers, local.prices), share
+            multipliers, duals = blended(
+                problem, Start(local.beams, local.multipliers, local.duals), share
             )
             bounds.append(
-                Bound(objective_ceiling(problem, multipliers, prices), multipliers, prices, False)
+                Bound(objective_ceiling(problem, multipliers, duals), multipliers, duals, False)
             )
     return min(bounds, key=lambda bound: bound.value)
 

@@ -4,7 +4,7 @@ For each group g, with hₖ the conjugate of a normalised channel row:
 
     A_g = Σ_{k in g} (μₖ/γₖ) hₖhₖᴴ        B_g = D + Σ_{k not in g} μₖ hₖhₖᴴ
 
-A covariance stands in for hₖhₖᴴ. D has the prices of the antennas, of protected receivers and of a
+A covariance stands in for hₖhₖᴴ. D has the multipliers of the antennas, of protected receivers and of a
 Gaussian error. Both matrices act only on the beams that the serving mask and the nulls allow.
 
 Matrices are factored by QR and never formed, which would square their condition number.
@@ -75,7 +75,7 @@ def pencil_value(
 class _Cluster(NamedTuple):
     """What groups with the same antennas have in their A_g and B_g."""
 
-    rows: ComplexArray  # (listeners, its antennas), each times the root of its price
+    rows: ComplexArray  # (listeners, its antennas), each times the root of its multiplier
     groups: IntArray  # (listeners,); −1 for receivers, and for the users of other clusters
     weights: FloatArray  # (listeners,)
     diagonal: FloatArray  # (its antennas,)
@@ -83,14 +83,14 @@ class _Cluster(NamedTuple):
 
 
 def _clusters(
-    problem: Normalised, multipliers: FloatArray, prices: FloatArray
+    problem: Normalised, multipliers: FloatArray, duals: FloatArray
 ) -> Iterator[_Cluster]:
     _, depth, size = problem.all_rows.shape
     rows = (problem.all_rows * np.sqrt(multipliers)[:, None, None]).reshape(-1, size)
     groups, weights, nulls = problem.groups.repeat(depth), problem.weights.repeat(depth), rows[:0]
-    diagonal = problem.limits.antenna_costs(prices)
+    diagonal = problem.limits.antenna_costs(duals)
     for name in models_in(problem):
-        charge = MODELS[name].kind.charge(problem, multipliers, prices)
+        charge = MODELS[name].kind.charge(problem, multipliers, duals)
         diagonal = diagonal + charge.antennas
         if charge.rows is not None:
             rows = np.vstack([rows, charge.rows])
@@ -111,10 +111,10 @@ def _allowed(nulls: ComplexArray) -> ComplexArray:
     return np.linalg.svd(nulls)[2][len(nulls) :].conj().T
 
 
-def objective_ceiling(problem: Normalised, multipliers: FloatArray, prices: FloatArray) -> float:
+def objective_ceiling(problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> float:
     """t(μ, ν): no beamformers within the limits have a higher objective. Both sum to 1."""
     largest = 0.0
-    for cluster in _clusters(problem, multipliers, prices):
+    for cluster in _clusters(problem, multipliers, duals):
         rows = cluster.rows / np.sqrt(cluster.diagonal)
         if len(cluster.nulls):
             rows = rows @ _allowed(cluster.nulls / np.sqrt(cluster.diagonal))
@@ -123,14 +123,14 @@ def objective_ceiling(problem: Normalised, multipliers: FloatArray, prices: Floa
     return largest
 
 
-def excess(problem: Normalised, multipliers: FloatArray, prices: FloatArray) -> float:
-    """At least the largest eigenvalue of any A_g − B_g, with no price on the first budget.
+def excess(problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> float:
+    """At least the largest eigenvalue of any A_g − B_g, with no multiplier on the first budget.
 
     At a negative value, every multiple of the multipliers is a floor: no power is enough.
     """
     largest = -np.inf
     for rows, groups, weights, diagonal, nulls in _clusters(
-        problem, multipliers, np.append(0, prices[1:])
+        problem, multipliers, np.append(0, duals[1:])
     ):
         dimensions = rows.shape[1]
         if not len(nulls) and (diagonal == diagonal[0]).all():
@@ -151,15 +151,15 @@ class Floor(NamedTuple):
     """Multipliers with B_g ⪰ A_g, where B_g also has the identity in it."""
 
     multipliers: FloatArray  # μ
-    prices: FloatArray  # ν, of the limits after the first
+    duals: FloatArray  # ν, of the limits after the first
 
     @property
     def power(self) -> float:
         """No beams within those limits meet the targets with less."""
-        return float(self.multipliers.sum() * (1 - 1e-15) - self.prices.sum())
+        return float(self.multipliers.sum() * (1 - 1e-15) - self.duals.sum())
 
 
-def power_floor(problem: Normalised, multipliers: FloatArray, prices: FloatArray) -> Floor:
+def power_floor(problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> Floor:
     """The largest multiple of μ and ν that is a `Floor`."""
-    divisor = max(excess(problem, multipliers, prices), 1e-30) * (1 + _ROUNDING)
-    return Floor(multipliers / divisor, prices[1:] / divisor)
+    divisor = max(excess(problem, multipliers, duals), 1e-30) * (1 + _ROUNDING)
+    return Floor(multipliers / divisor, duals[1:] / divisor)

@@ -36,7 +36,7 @@ class Answer(NamedTuple):
     status: Status
     iterations: int
     multipliers: FloatArray | None = None
-    prices: FloatArray | None = None
+    duals: FloatArray | None = None
     floor: float | None = None
     tight: bool | None = None
     shortfall_db: float | None = None
@@ -54,7 +54,7 @@ def searched_form(problem: Normalised) -> Normalised:
 def _with_total(problem: Normalised, level: float) -> Normalised:
     """The max-min problem with this many units of power, within the caller's limits."""
     limits = problem.limits._replace(budgets=np.append(1.0, problem.limits.budgets[1:] / level))
-    return problem.louder(level)._replace(limits=limits)
+    return problem.boosted(level)._replace(limits=limits)
 
 
 class LeastPower:
@@ -88,9 +88,9 @@ class LeastPower:
             return Answer(
                 beams, outcome.status, outcome.iterations, outcome.multipliers, phases=phases
             )
-        prices = np.zeros(len(self._whole.limits.budgets) - 1)
-        prices[: len(floor.prices)] = self._unit * floor.prices
-        proof = self._unit * floor.multipliers, prices if len(prices) else None
+        duals = np.zeros(len(self._whole.limits.budgets) - 1)
+        duals[: len(floor.duals)] = self._unit * floor.duals
+        proof = self._unit * floor.multipliers, duals if len(duals) else None
         return Answer(
             beams,
             outcome.status,
@@ -162,7 +162,7 @@ class LeastPower:
     def _with_all_power(self, first: Outcome) -> tuple[Outcome, ComplexArray | None, Answer]:
         """Solve the max-min problem at the limits or with ample power, then turn down or prove."""
         request, limited = self._request._replace(start=None), self._given.limits is not None
-        loud = at_its_limits(self._given) if limited else self._problem.louder(UNLIMITED)
+        loud = at_its_limits(self._given) if limited else self._problem.boosted(UNLIMITED)
         best = fast.maximise(loud, request._replace(settings=None))
         reach, outcome, beams = float(loud.at(best.phases).objective(best.beams)), first, None
         proof = (None, None) if reach > 1 else self._disprove(loud, best, limited)
@@ -176,11 +176,11 @@ class LeastPower:
             reach = float(loud.at(best.phases).objective(best.beams))
         if self._method == "fast" and reach > 1:
             scale = math.sqrt(loud.limits.total / self._unit if limited else UNLIMITED)
-            full = best._replace(beams=loud.at_full_power(best.beams) * scale, prices=None)
-            quieter = fast.minimise(
+            full = best._replace(beams=loud.at_full_power(best.beams) * scale, duals=None)
+            at_lower_snr = fast.minimise(
                 self._problem, request._replace(start=Start(best.beams, phases=best.phases))
             )
-            options = [(each, self.deliverable(each)) for each in (full, quieter)]
+            options = [(each, self.deliverable(each)) for each in (full, at_lower_snr)]
             outcome, beams = min(options, key=lambda pair: self._power(pair[1]))
         elif self._method != "fast" and proof[0] is None:  # the shortfall is this method's own
             reach = float(loud.objective(registry.run(self._method, loud, request).beams))

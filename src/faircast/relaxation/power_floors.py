@@ -14,7 +14,7 @@ from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
 from faircast.relaxation.bounds import Way
 from faircast.relaxation.certificates import Floor, power_floor
-from faircast.relaxation.spare_beams import blended, relax_by_search
+from faircast.relaxation.lifting import blended, relax_by_search
 
 UNLIMITED = 1e8  # times the power that orthogonal channels would need
 _ATTEMPTS = 3
@@ -29,7 +29,7 @@ def at_power(problem: Normalised, power: float) -> Normalised:
         receivers = receivers._replace(caps=receivers.caps / power)
         budgets[receivers.limits] = np.where(receivers.nulled, 1.0, receivers.caps)
     limits = limits._replace(budgets=budgets, total=limits.total * power, receivers=receivers)
-    return problem.louder(power)._replace(limits=limits)
+    return problem.boosted(power)._replace(limits=limits)
 
 
 def find_floor(
@@ -41,15 +41,15 @@ def find_floor(
         return of_model(problem, local, found, way, watch)
     if local.multipliers is None:
         local = fast.minimise(problem, Request(watch))
-    point = Start(local.beams, local.multipliers, local.prices)
+    point = Start(local.beams, local.multipliers, local.duals)
     floors, tight = [power_floor(problem, *blended(problem, point, 1e-12))], False
-    if floors[0].power <= 0:  # the limits' prices were too rough: do without them
+    if floors[0].power <= 0:  # the limits' multipliers were too rough: do without them
         floors = [power_floor(problem, floors[0].multipliers, 0 * problem.limits.budgets)]
     interior = problem.limits.only_total and way is not Way.CHEAP
     if way is not Way.CHEAP and not (interior and bounds.uses_interior_point(problem, way)):
         least = _by_search(problem, point, found, way, watch, floors)
         tight = least <= max(floor.power for floor in floors) * (1 + way.aim)
-        way = way if bounds.is_thrifty(problem, way) else Way.BEST
+        way = way if bounds.stops_early(problem, way) else Way.BEST
     if interior and not tight and bounds.uses_interior_point(problem, way):
         tight = _by_interior_point(problem, found, watch, floors)
     return max(floors, key=lambda floor: floor.power), tight
@@ -58,21 +58,21 @@ def find_floor(
 def _by_search(
     problem: Normalised, point: Start, power: float, way: Way, watch: Watch, floors: list[Floor]
 ) -> float:
-    """Spare beams at a fixed power give a floor, and meet the targets with less. Try that next.
+    """Lifted beams at a fixed power give a floor, and meet the targets with less. Try that next.
 
     Returns the least power with which they met the targets.
     """
-    thrifty = bounds.is_thrifty(problem, way)
-    aim = way.aim if thrifty else _AIM
+    early = bounds.stops_early(problem, way)
+    aim = way.aim if early else _AIM
     inner_aim = aim / 3
     for _ in range(_ATTEMPTS):
         if watch.expired or power <= max(floor.power for floor in floors) * (1 + aim):
             break
-        spared = relax_by_search(
-            at_power(problem, power), point, watch, inner_aim, 1.0 * thrifty, thrifty
+        lifted = relax_by_search(
+            at_power(problem, power), point, watch, inner_aim, 1.0 * early, early
         )
-        floors.append(power_floor(problem, spared.multipliers, spared.prices))
-        point, inner_aim = spared.point, inner_aim / 2
+        floors.append(power_floor(problem, lifted.multipliers, lifted.duals))
+        point, inner_aim = lifted.point, inner_aim / 2
         wide = problem._replace(rank=point.beams.shape[-1] // problem.group_count)
         beams = meet_targets(wide, point.beams)
         if beams is not None and (problem.limits.used(beams) <= problem.limits.budgets)[1:].all():
@@ -83,7 +83,7 @@ def _by_search(
 def _by_interior_point(
     problem: Normalised, found: float, watch: Watch, floors: list[Floor]
 ) -> bool:
-    no_prices = np.ones(1)
+    no_duals = np.ones(1)
     for attempt in range(_ATTEMPTS):
         if watch.expired:
             break
@@ -92,9 +92,9 @@ def _by_interior_point(
             relaxed = program.relax_max_min(
                 at_power(problem, math.sqrt(start.power * found)), watch
             )
-            start = power_floor(problem, relaxed.multipliers, no_prices)
+            start = power_floor(problem, relaxed.multipliers, no_duals)
         relaxed = program.tighten_power_floor(problem, start.multipliers, watch)
-        floors.append(power_floor(problem, relaxed.multipliers, no_prices))
+        floors.append(power_floor(problem, relaxed.multipliers, no_duals))
         if relaxed.gap < bounds.TIGHT:
             return True
     return False

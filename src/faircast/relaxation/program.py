@@ -20,7 +20,7 @@ _MOST_WORK = 4e9
 
 class Relaxed(NamedTuple):
     multipliers: FloatArray  # (users,): μ
-    prices: FloatArray  # (limits,): ν
+    duals: FloatArray  # (limits,): ν
     covariances: ComplexArray  # (groups, dimensions, dimensions), each E[w wᴴ] up to one factor
     gap: float  # the dual's value over the covariances', less 1
 
@@ -58,8 +58,8 @@ def relax_max_min(problem: Normalised, watch: Watch) -> Relaxed:
     size = channels.shape[1]
     multipliers = problem.weights / row_power(channels)
     multipliers /= multipliers.sum()
-    prices = limits.even_prices
-    costs = np.ones(size) if limits.only_total else limits.antenna_costs(prices)
+    duals = limits.even_duals
+    costs = np.ones(size) if limits.only_total else limits.antenna_costs(duals)
 
     members = [problem.groups == g for g in range(problem.group_count)]
     roots = _whiteners(channels, multipliers, members, costs)
@@ -70,11 +70,11 @@ def relax_max_min(problem: Normalised, watch: Watch) -> Relaxed:
         base, x = roots.conj().mT @ roots, np.append(multipliers, 0.5 / ceiling)
     else:
         rows = np.concatenate([rows, roots], axis=1)
-        base, x = np.zeros_like(roots), np.concatenate([multipliers, prices, [0.5 / ceiling]])
+        base, x = np.zeros_like(roots), np.concatenate([multipliers, duals, [0.5 / ceiling]])
 
     primal, gap = _run(rows, base, problem.groups, problem.weights, limits, x, _TOLERANCE, watch)
-    prices = prices if limits.only_total else x[users:-1] / x[users:-1].sum()
-    return Relaxed(x[:users] / x[:users].sum(), prices, roots @ primal @ roots.conj().mT, gap)
+    duals = duals if limits.only_total else x[users:-1] / x[users:-1].sum()
+    return Relaxed(x[:users] / x[:users].sum(), duals, roots @ primal @ roots.conj().mT, gap)
 
 
 def _whiteners(

@@ -1,7 +1,7 @@
-"""A term that watches a search with spare beams, and evaluates t(μ, ν) after its rounds.
+"""A term that watches a search with lifted beams, and evaluates t(μ, ν) after its rounds.
 
 It keeps the lowest, and ends the search when that meets what the beams attain. The other terms'
-prices make up B_g, so it serves every model.
+multipliers make up B_g, so it serves every model.
 """
 
 import math
@@ -15,26 +15,26 @@ from faircast.kernels.native import part, reals, view
 from faircast.kernels.structs import Complexes, Floats, Matrix, Struct, room
 from faircast.kernels.vectors import assign, clipped, dot, scale, smallest, total
 from faircast.methods.fast.inverses import new_inverse
-from faircast.methods.fast.objective import spread_prices
+from faircast.methods.fast.objective import spread_duals
 from faircast.methods.fast.preconditioner import factor_at
-from faircast.methods.fast.state import CONVERGED, SEARCHING, Inverse, Prices, Search, Term
-from faircast.methods.fast.workspace import kept_with, new_prices
+from faircast.methods.fast.state import CONVERGED, SEARCHING, Duals, Inverse, Search, Term
+from faircast.methods.fast.workspace import kept_with, new_duals
 
 _NEAR = 3.0  # times the aim: further from a stationary point than this, t(μ) is not worth finding
 # Far from a solution μ swings from round to round, and t is lower at its mean.
 _INERTIA, _SWING = 0.6, 20.0
 _SETTLED = 0.02  # times the aim
-_IDLE = 1e20  # times the tightest limit's slack. An unused one has a huge ratio, and no price.
+_IDLE = 1e20  # times the tightest limit's slack. An unused one has a huge ratio, and no multiplier.
 _NO_VECTORS, _UPPER = map(ord, "NU")
 
 
 class Proof(Struct):
-    aim: float  # the search ends when value ≤ (1 + aim) · what the spare beams attain
+    aim: float  # the search ends when value ≤ (1 + aim) · what the lifted beams attain
     goal: float  # if a bound this low is still possible, the search goes on for it
     value: float  # the lowest t(μ, ν) so far
     stiffness: float  # Σμ‖h‖² over D's least entry, there: rounding grows with it
     multipliers: Floats  # (users,), in the caller's order
-    prices: Floats  # (limits,)
+    duals: Floats  # (limits,)
     patience: int  # rounds after which t(μ) is found even if it cannot end the search
     skipped: int  # rounds since the last evaluation
 
@@ -43,7 +43,7 @@ class Review(Term):
     title = "the bound"
 
     proof: Proof
-    prices: Prices
+    duals: Duals
     multipliers: Floats  # (users,): μ, smoothed over the rounds
     shares: Floats  # (limits,): ν
     inverses: tuple[Inverse, ...]
@@ -80,9 +80,9 @@ class Review(Term):
 def _evaluate(term: Review, search: Search, ceiling: float) -> bool:
     """Keep t(μ, ν) if it is the lowest so far. Gives up, with False, if it is above `ceiling`."""
     proof, value, least = term.proof, 0.0, math.inf
-    _set_prices(term, search)
+    _set_duals(term, search)
     for inverse in term.inverses:
-        factor_at(inverse, term.prices)
+        factor_at(inverse, term.duals)
         least = smallest(inverse.diagonal) if smallest(inverse.diagonal) < least else least
         for g in range(inverse.cluster.first_group, inverse.cluster.end_group):
             own = _top_eigenvalue(term, search, inverse, g, value, ceiling)
@@ -90,15 +90,15 @@ def _evaluate(term: Review, search: Search, ceiling: float) -> bool:
                 return False
             value = own if own > value else value
     if search.progress.record * (1 - 1e-6) < value < proof.value:
-        proof.value, proof.stiffness = value, dot(term.prices.listeners, search.gains) / least
-        assign(proof.prices, 1.0, term.shares)
+        proof.value, proof.stiffness = value, dot(term.duals.listeners, search.gains) / least
+        assign(proof.duals, 1.0, term.shares)
         for k in range(len(proof.multipliers)):
             proof.multipliers[search.order[k]] = term.multipliers[k]
     return True
 
 
 @kernel
-def _set_prices(term: Review, search: Search) -> None:
+def _set_duals(term: Review, search: Search) -> None:
     """ν as stationarity demands. A slack limit keeps a little, so that D stays invertible."""
     limits, shares = search.point.limits, term.shares
     most = _IDLE * smallest(limits.ratio)
@@ -109,9 +109,9 @@ def _set_prices(term: Review, search: Search) -> None:
         shares[limit] += 0.1 * term.proof.aim / len(shares)
     scale(shares, 1 / total(shares))
     for limit in range(len(shares)):
-        term.prices.limits[limit] = shares[limit] / search.budgets[limit]
-    assign(part(term.prices.listeners, 0, len(term.multipliers)), 1.0, term.multipliers)
-    spread_prices(search, term.prices)
+        term.duals.limits[limit] = shares[limit] / search.budgets[limit]
+    assign(part(term.duals.listeners, 0, len(term.multipliers)), 1.0, term.multipliers)
+    spread_duals(search, term.duals)
 
 
 @kernel
@@ -164,7 +164,7 @@ def _is_below(term: Review, square: Matrix, level: float) -> bool:
 
 
 def new_proof(users: int, limits: int, aim: float, goal: float, patience: int = 1) -> Proof:
-    arrays = {"multipliers": np.zeros(users), "prices": np.zeros(limits)}
+    arrays = {"multipliers": np.zeros(users), "duals": np.zeros(limits)}
     return Proof(aim=aim, goal=goal, patience=patience, value=math.inf, **arrays)
 
 
@@ -172,7 +172,7 @@ def _new_review(search: Search) -> Review:
     size, limits = len(search.point.sent), len(search.budgets)
     members, count = search.most_members, min(search.most_members, size)
     return Review(
-        prices=new_prices(len(search.order), limits, size, for_curvature=True),
+        duals=new_duals(len(search.order), limits, size, for_curvature=True),
         multipliers=np.zeros(len(search.multipliers)),
         shares=np.empty(limits),
         inverses=tuple(new_inverse(each, search.edges, count) for each in search.clusters),
@@ -187,5 +187,5 @@ def _new_review(search: Search) -> Review:
 def review_into(proof: Proof, search: Search) -> Review:
     term = kept_with(search, "review", lambda: _new_review(search))
     term.proof = proof
-    term.prices.antennas.fill(0.0)
+    term.duals.antennas.fill(0.0)
     return term

@@ -5,7 +5,7 @@ For any x ≥ 0, and μ that sums to 1, beams with the objective t have
     Σₖ μₖ ln(1 + γₖt) ≤ Σₖ μₖ mean_f [ln(1 + xₖf) − xₖf/(1 + xₖf)] + max_g λ_max(D⁻¹ A_g)
 
 where A_g = Σ_{k in g} μₖ mean_f HₖfᴴHₖf / (1 + xₖf). The best x are the SNRs at the optimum of the
-relaxation without interference, which the search finds with spare beams.
+relaxation without interference, which the search finds with lifted beams.
 """
 
 import math
@@ -22,8 +22,8 @@ from faircast.model.solution import Bound
 from faircast.model.watch import Watch
 from faircast.relaxation.bounds import Way
 from faircast.relaxation.certificates import Floor, objective_ceiling
+from faircast.relaxation.lifting import blended, relax_by_search
 from faircast.relaxation.power_floors import at_power
-from faircast.relaxation.spare_beams import blended, relax_by_search
 
 _ATTEMPTS = 4
 
@@ -33,7 +33,7 @@ class _Tangent(NamedTuple):
 
     snr: FloatArray  # (users, subcarriers): x
     multipliers: FloatArray
-    prices: FloatArray
+    duals: FloatArray
     intercept: float
     slope: float
 
@@ -42,10 +42,10 @@ def _tangent(problem: Normalised, point: Start) -> _Tangent:
     links, beams = problem.part(Links), problem.at_full_power(point.beams)
     assert links is not None
     snr = links.combine(problem.groups, 1.0, beams, beams.shape[1] // problem.group_count)[0]
-    multipliers, prices = blended(problem, point, 1e-9)
+    multipliers, duals = blended(problem, point, 1e-9)
     multipliers /= (snr / (1 + snr)).mean(
         axis=1
-    ) + 1e-150  # from the price of noise to that of rate
+    ) + 1e-150  # from the multiplier of noise to that of rate
     multipliers /= multipliers.sum()
     scales, slope = np.sqrt(multipliers[:, None] / ((1 + snr) * snr.shape[1])), 0.0
     for g in range(problem.group_count):
@@ -55,9 +55,9 @@ def _tangent(problem: Normalised, point: Start) -> _Tangent:
         serving = None if problem.serving is None else problem.serving[:, [g]]
         ones, groups = np.ones(len(rows)), np.zeros(len(rows), np.int64)
         alone = Normalised(rows, groups, 1, ones, problem.limits, serving=serving)
-        slope = max(slope, objective_ceiling(alone, ones, prices))
+        slope = max(slope, objective_ceiling(alone, ones, duals))
     intercept = multipliers @ (np.log1p(snr) - snr / (1 + snr)).mean(axis=1)
-    return _Tangent(snr, multipliers, prices, float(intercept), slope)
+    return _Tangent(snr, multipliers, duals, float(intercept), slope)
 
 
 def _ceiling(problem: Normalised, tangent: _Tangent) -> float:
@@ -75,7 +75,7 @@ def _ceiling(problem: Normalised, tangent: _Tangent) -> float:
 def _relaxed(
     problem: Normalised, way: Way, watch: Watch, local: Outcome | None
 ) -> tuple[_Tangent, float, float]:
-    """The lowest tangent that is found, its ceiling, and what spare beams attain below it."""
+    """The lowest tangent that is found, its ceiling, and what lifted beams attain below it."""
     links = problem.part(Links)
     assert links is not None
     easier = problem.with_part(links._replace(crosstalk=False))._replace(error=None)
@@ -85,9 +85,9 @@ def _relaxed(
 
     def prove(point: Start) -> tuple[float, FloatArray, FloatArray]:
         tangents.append(tangent := _tangent(easier, point))
-        return _ceiling(easier, tangent), tangent.multipliers, tangent.prices
+        return _ceiling(easier, tangent), tangent.multipliers, tangent.duals
 
-    start = None if local is None else Start(local.beams, local.multipliers, local.prices)
+    start = None if local is None else Start(local.beams, local.multipliers, local.duals)
     aim = way.aim if problem.group_count == 1 and way is not Way.CHEAP else 0.1
     attained = relax_by_search(easier, start, watch, aim, prove=prove).attained
     best = min(tangents, key=lambda each: _ceiling(easier, each))
@@ -103,7 +103,7 @@ def find_bound(problem: Normalised, way: Way, watch: Watch, local: Outcome | Non
     if not _drops_nothing(problem):
         attained = 0.0 if local is None else float(problem.objective(local.beams))
     tight = bool(value <= attained * (1 + way.aim))
-    return Bound(value, tangent.multipliers, tangent.prices, tight, tangents=tangent.snr)
+    return Bound(value, tangent.multipliers, tangent.duals, tight, tangents=tangent.snr)
 
 
 def find_floor(
@@ -114,8 +114,8 @@ def find_floor(
     for _ in range(_ATTEMPTS):
         tangent, value, attained = _relaxed(at_power(problem, power), way, watch, local)
         needed = tangent.multipliers @ np.log1p(problem.weights) - tangent.intercept
-        # The other limits' prices are paid in full, and the first budget's in proportion.
-        least = power * (1 - (1 - needed / tangent.slope * (1 - 1e-11)) / tangent.prices[0])
+        # The other limits' multipliers are paid in full, and the first budget's in proportion.
+        least = power * (1 - (1 - needed / tangent.slope * (1 - 1e-11)) / tangent.duals[0])
         if least > floor.power:
             floor = floor._replace(multipliers=least * tangent.multipliers)
         tight = _drops_nothing(problem) and attained >= 1 and power <= floor.power * (1 + way.aim)

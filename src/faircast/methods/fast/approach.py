@@ -24,7 +24,7 @@ def search(stack: Normalised, run: Run) -> Found:
         one, start = stack.select([item]), run.start and run.start.select([item])
         each.append(found := _with_spare_power(one, run._replace(start=start)))
         if (
-            start is not None and not run.schedule.spares and stack.hardware is None
+            start is not None and not run.schedule.lifted and stack.hardware is None
         ):  # its merit is only a close floor
             beams = start.beams.reshape(found.beams.shape[1:])
             safeguards.offer(one.select(0), found, 0, beams, run.goal)
@@ -55,13 +55,13 @@ def _with_spare_power(stack: Normalised, run: Run) -> Found:
 
 
 def _from(start: Start, run: Run) -> Run:
-    return run._replace(schedule=plans.WORST_CASE, start=start, kicks=None, retries=())
+    return run._replace(schedule=plans.WORST_CASE, start=start, perturbations=None, retries=())
 
 
 def _worst_case(stack: Normalised, ball: Ball, run: Run) -> Found:
-    """Spare beams have no exact worst case, so they work on a Gaussian error of the same size."""
+    """Lifted beams have no exact worst case, so they work on a Gaussian error of the same size."""
     steps = 0
-    if run.start is None or run.schedule.spares:
+    if run.start is None or run.schedule.lifted:
         rough = search_once(stack._replace(error=Spread(np.square(ball.radius)[:, None])), run)
         run, steps = _from(rough.start(), run), rough.steps[0]
     found = _through_smaller_radii(stack, ball, run)
@@ -105,7 +105,9 @@ def _most_robust_beams(problem: Normalised, ball: Ball, run: Run) -> ComplexArra
             alone = Normalised(
                 rows / norms[:, None], np.zeros(len(rows), np.int64), 1, weights, limits
             )
-            beam = search_once(alone.stacked(), Run(plans.FADE, run.watch, run.seed)).beams[0, :, 0]
+            beam = search_once(
+                alone.stacked(), Run(plans.RANK_REDUCTION, run.watch, run.seed)
+            ).beams[0, :, 0]
             beams[antennas, g] = beam / (np.linalg.norm(beam) + 1e-300)
     return beams
 

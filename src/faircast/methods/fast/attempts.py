@@ -6,15 +6,15 @@ from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part, reals
 from faircast.kernels.structs import Matrix
 from faircast.kernels.vectors import assign, clipped, fill, inner_product, power
-from faircast.methods.fast.objective import noise_price
+from faircast.methods.fast.objective import noise_dual
 from faircast.methods.fast.state import (
     BEATEN,
     CONVERGED,
     COSTLY,
-    CROWDED,
     IN_A_CROWD,
     MIRRORED,
     OUT_OF_A_CROWD,
+    OVERLOADED,
     SEARCHING,
     STOPPED,
     UNFINISHED,
@@ -49,7 +49,7 @@ def make_attempts(stack: Stack, item: int) -> None:
             stack.runner.run(search, attempt.plan, stack.rounds)
             stack.steps[item] += progress.steps
             if not made:
-                crowded, relaxed = progress.ending == CROWDED, progress.relaxed
+                crowded, relaxed = progress.ending == OVERLOADED, progress.relaxed
             if not made or (progress.record > stack.merit[item] and progress.ending != BEATEN):
                 _keep(stack, item)
             made += 1
@@ -62,7 +62,7 @@ def make_attempts(stack: Stack, item: int) -> None:
 def _is_due(
     stack: Stack, item: int, attempt: Attempt, turn: int, crowded: bool, relaxed: float
 ) -> bool:
-    """`crowded` and `relaxed` are what the first search found out with its spare beams."""
+    """`crowded` and `relaxed` are what the first search found out with its lifted beams."""
     merit, when = stack.merit[item], attempt.when
     if attempt.loss and not relaxed > attempt.loss * merit:
         return False
@@ -71,7 +71,7 @@ def _is_due(
     if when == OUT_OF_A_CROWD:
         return not crowded
     if when == UNFINISHED:
-        return stack.ending[item] == CROWDED
+        return stack.ending[item] == OVERLOADED
     if when == MIRRORED:
         return _is_mirrored(stack.search.clusters[0].rows)
     if when == COSTLY:  # where interference rules, a little SINR is worth a lot of power
@@ -100,18 +100,18 @@ def _pose(stack: Stack, item: int, attempt: Attempt, made: int) -> None:
     search, rank = stack.search, stack.search.final_rank if made else stack.given_rank
     search.given_rank = rank if attempt.resumes else 0
     search.seed = (stack.seed + made - (made > 0)) & (2**32 - 1)
-    settled = made and stack.ending[item] != CROWDED
+    settled = made and stack.ending[item] != OVERLOADED
     search.rival = stack.merit[item] * _NEW_OPTIMUM if settled else -math.inf
     assign(search.budgets, 1.0, stack.budgets)
-    for g in range(len(search.kicks)):
-        search.kicks[g] = attempt.kick if made else stack.kicks[g]
-    assign(search.point.limits.share, 1.0, stack.even_prices)
+    for g in range(len(search.perturbations)):
+        search.perturbations[g] = attempt.perturbation if made else stack.perturbations[g]
+    assign(search.point.limits.share, 1.0, stack.even_duals)
     fill(search.multipliers, 0.0)
     fill(stack.rounds, 0.0)
     if search.given_rank:
         assign(part(search.best, 0, len(stack.kept)), 1.0, stack.kept)
         assign(search.best_phases, 1.0, stack.phases[item])
-        assign(search.point.limits.share, 1.0, stack.prices[item])
+        assign(search.point.limits.share, 1.0, stack.duals[item])
         for k in range(len(search.multipliers)):
             search.multipliers[k] = stack.multipliers[item, search.order[k]]
 
@@ -122,7 +122,7 @@ def _keep(stack: Stack, item: int) -> None:
     search, stiffest = stack.search, 0.0
     assign(stack.kept, 1.0, search.best)
     assign(stack.phases[item], 1.0, search.best_phases)
-    assign(stack.prices[item], 1.0, search.point.limits.share)
+    assign(stack.duals[item], 1.0, search.point.limits.share)
     assign(stack.history[item], 1.0, stack.rounds)
     for k in range(len(search.multipliers)):
         stack.multipliers[item, search.order[k]] = search.multipliers[k]
@@ -130,5 +130,5 @@ def _keep(stack: Stack, item: int) -> None:
     stack.merit[item], stack.ending[item] = search.progress.record, search.progress.ending
     stack.stiffness[item], stack.sensitivity[item] = (
         stiffest,
-        search.point.load * noise_price(search),
+        search.point.load * noise_dual(search),
     )

@@ -1,6 +1,6 @@
 """One round: preconditioned L-BFGS on the smooth objective.
 
-The curvature pairs outlive the round. New priorities move the minimum but hardly change the
+The curvature pairs outlive the round. New multipliers move the minimum but hardly change the
 Hessian, so the next round starts with good steps.
 """
 
@@ -10,7 +10,7 @@ from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part
 from faircast.kernels.structs import Floats
 from faircast.kernels.vectors import add, assign, clipped, combine, dot, scale
-from faircast.methods.fast.objective import differentiate, evaluate, noise_price
+from faircast.methods.fast.objective import differentiate, evaluate, noise_dual
 from faircast.methods.fast.preconditioner import precondition
 from faircast.methods.fast.state import Memory, Search, active
 
@@ -80,8 +80,8 @@ def value_at(search: Search, position: Floats) -> float:
     never_inline()
     if not search.tied:
         return evaluate(search, position)
-    search.freedom.realise(search, position)
-    return evaluate(search, active(search, search.beams)) + search.freedom.penalty
+    search.parametrisation.realise(search, position)
+    return evaluate(search, active(search, search.beams)) + search.parametrisation.penalty
 
 
 @kernel
@@ -90,7 +90,7 @@ def slope_at(search: Search, gradient: Floats, whitened: Floats) -> None:
     never_inline()
     differentiate(search, active(search, search.beams), active(search, gradient))
     if search.tied:
-        search.freedom.pull_back(search, gradient, whitened)
+        search.parametrisation.pull_back(search, gradient, whitened)
     else:
         precondition(search, whitened, gradient)
 
@@ -122,19 +122,19 @@ def descend(search: Search, steps: int, enough: float) -> float:
     never_inline()
     memory, position = search.memory, active(search, search.beams)
     if search.tied:
-        # No objective minds the beams' size, and each jolt to the phases makes them longer.
+        # No objective minds the beams' size, and each perturbation to the phases makes them longer.
         size = dot(position, position)
         if size > _OVERGROWN:
             scale(position, 1 / math.sqrt(size))
             memory.pairs = 0
-        search.freedom.enter(search)
-        position = part(search.variables, 0, search.freedom.size)
+        search.parametrisation.enter(search)
+        position = part(search.variables, 0, search.parametrisation.size)
     direction = part(memory.direction, 0, len(position))
     value = first = value_at(search, position)
     if steps == 0 or search.stop[0]:
         return 0.0
     if memory.pairs == 0:
-        stiffness = noise_price(search) * search.mean_price * (1 + (1 << search.doublings))
+        stiffness = noise_dual(search) * search.mean_dual * (1 + (1 << search.doublings))
         memory.scale = 0.5 / stiffness
     slope_at(search, memory.gradient, memory.whitened)
     for taken in range(1, steps + 1):

@@ -1,7 +1,7 @@
-"""What a search is for. Another goal is a subclass, with a `state.Merger` for its compiled part."""
+"""What a search is for. Another goal is a subclass, with a `state.Utility` for its compiled part."""
 
 from faircast.methods.fast.retries import Retry
-from faircast.methods.fast.state import Merger, Search
+from faircast.methods.fast.state import Search, Utility
 from faircast.model.arrays import ComplexArray
 from faircast.model.normalised import Normalised
 
@@ -11,16 +11,16 @@ class Goal:
 
     retries: tuple[Retry, ...] = ()  # after any start, and after those that a cold one gets
 
-    def merger(self, problem: Normalised, search: Search) -> Merger:
-        return Merger()
+    def utility(self, problem: Normalised, search: Search) -> Utility:
+        return Utility()
 
     def merit(self, problem: Normalised, beams: ComplexArray) -> float:
         """The worth of beams at any scale, from the definitions. More is better."""
         return float(problem.objective(beams))
 
-    def quieter(self, problem: Normalised, factor: float) -> Normalised:
+    def at_lower_snr(self, problem: Normalised, factor: float) -> Normalised:
         """A problem with about the same best directions, at `factor` times the SNR."""
-        return problem.louder(factor)
+        return problem.boosted(factor)
 
 
 MAX_MIN = Goal()

@@ -19,9 +19,9 @@ _RIDGE = 1e-13  # keeps the low-rank form positive definite under rounding
 
 
 @kernel
-def _weigh(out: Matrix, rows: Matrix, prices: Floats) -> None:
+def _weigh(out: Matrix, rows: Matrix, duals: Floats) -> None:
     for k in range(len(rows)):
-        assign(reals(out[k]), math.sqrt(prices[k]), reals(rows[k]))
+        assign(reals(out[k]), math.sqrt(duals[k]), reals(rows[k]))
 
 
 class Dense(Inverse):
@@ -34,11 +34,11 @@ class Dense(Inverse):
     triangle: Matrix
     root: Matrix
 
-    def factor(self, prices: Floats) -> None:
+    def factor(self, duals: Floats) -> None:
         weighted, edges, inverses = self.weighted, self.edges, self.inverses
         first, end = self.cluster.first_group, self.cluster.end_group
         everyone, covariance, shared = self.everyone, self.covariance, len(inverses) < end - first
-        _weigh(weighted, self.cluster.rows, prices)
+        _weigh(weighted, self.cluster.rows, duals)
         gram(everyone, part(weighted, 0, edges[first]))
         gram(covariance, part(weighted, edges[end], len(weighted)))
         add(reals(everyone), 1.0, reals(covariance))
@@ -83,10 +83,10 @@ class LowRank(Inverse):
     inner: Complexes  # room for (rows, listeners)
     removed: Complexes  # and for (rows, dimensions)
 
-    def factor(self, prices: Floats) -> None:
+    def factor(self, duals: Floats) -> None:
         weighted, columns, matrix = self.weighted, self.v_adjoint, self.matrix
         listeners, size = weighted.shape
-        _weigh(weighted, self.cluster.rows, prices)
+        _weigh(weighted, self.cluster.rows, duals)
         adjoint(columns, weighted)
         for n in range(size):
             scale(reals(columns[n]), 1 / math.sqrt(self.diagonal[n]))

@@ -42,7 +42,7 @@ def minimise(problem: Normalised, request: Request) -> Outcome:
 def run_for(stack: Normalised, watch: Watch, seed: int, start: Start | None, goal: Goal) -> Run:
     if stack.parts and stack.hardware is not None:
         if start is not None and start.phases is not None:
-            return Run(plans.LAST_LAP, watch, seed, start, None, goal)
+            return Run(plans.FINISH, watch, seed, start, None, goal)
         is_free = isinstance(stack.hardware, PhaseShifters) and stack.hardware.bits is None
         races = retries.WITH_FREE_SHIFTERS if is_free else retries.WITH_HARDWARE
         return Run(races[0].schedule, watch, seed, start, None, goal, races)
@@ -108,7 +108,7 @@ def _through(levels: list[float], stack: Normalised, run: Run) -> Found:
     steps = 0
     for level in levels:
         if not run.watch.stop[0]:
-            found = search(run.goal.quieter(stack, level), run)
+            found = search(run.goal.at_lower_snr(stack, level), run)
             run = run._replace(schedule=plans.WARM, start=found.start(), retries=run.goal.retries)
             steps += found.steps.item()
     found = search(stack, run)
@@ -130,8 +130,10 @@ def _safeguard(problem: Normalised, found: Found, item: int, run: Run) -> None:
             found.beams[item] = hardware.nearest(safeguards.regularised(problem.at(phases)), phases)
         return
     if not run.watch.stop[0]:
-        quieter = run.goal.quieter(problem, 0.1 * STIFF / found.stiffness[item])
-        beams = search_stack(quieter.stacked(), Request(run.watch, run.seed), run.goal).beams[0]
+        at_lower_snr = run.goal.at_lower_snr(problem, 0.1 * STIFF / found.stiffness[item])
+        beams = search_stack(at_lower_snr.stacked(), Request(run.watch, run.seed), run.goal).beams[
+            0
+        ]
         candidates += [beams, safeguards.without_leaks(problem, beams)]
     for beams in (*candidates, safeguards.regularised(problem)):
         safeguards.offer(problem, found, item, beams, run.goal)

@@ -1,6 +1,6 @@
 """The smooth objective that one round minimises, and its gradient.
 
-With ratios tₖ = SINRₖ / γₖ and priorities y, it is (1/ρ) log Σₖ yₖ tₖ^(−ρ). The noise in SINRₖ is
+With ratios tₖ = SINRₖ / γₖ and multipliers y, it is (1/ρ) log Σₖ yₖ tₖ^(−ρ). The noise in SINRₖ is
 replaced by the beams' load on the limits, so the objective is invariant to scale and has no
 constraint. Several limits are merged by the same kind of mean, (Σₗ νₗ loadₗ^ρ)^(1/ρ).
 """
@@ -12,7 +12,7 @@ from faircast.kernels.dense import multiply_shaped
 from faircast.kernels.native import never_inline, part, reals
 from faircast.kernels.structs import Floats
 from faircast.kernels.vectors import add, dot, fill, scale, smallest, total
-from faircast.methods.fast.state import Prices, Search, beams_of
+from faircast.methods.fast.state import Duals, Search, beams_of
 
 TINY = 1e-140  # keeps squares clear of denormal numbers, which are slow
 
@@ -42,8 +42,8 @@ def send_back(search: Search, out: Floats) -> None:
 
 
 @kernel
-def soft_minimum(ratio: Floats, priority: Floats, share: Floats, doublings: int) -> float:
-    """A `Mean`'s logarithm. Stores each term's share of the sum."""
+def soft_minimum(ratio: Floats, multiplier: Floats, share: Floats, doublings: int) -> float:
+    """A `SoftMinimum`'s logarithm. Stores each term's share of the sum."""
     never_inline()
     least = smallest(ratio)
     for k in range(len(ratio)):
@@ -53,7 +53,7 @@ def soft_minimum(ratio: Floats, priority: Floats, share: Floats, doublings: int)
             square = share[k] * share[k]
             share[k] = square if square > TINY else TINY
     for k in range(len(ratio)):
-        share[k] *= priority[k]
+        share[k] *= multiplier[k]
     whole = total(share)
     scale(share, 1 / whole)
     return math.log(least) - math.log(whole) / (1 << doublings)
@@ -74,7 +74,7 @@ def _measure_load(search: Search, beams: Floats) -> None:
         return
     for limit in range(len(search.budgets)):
         limits.ratio[limit] = search.budgets[limit] / point.used[limit]
-    slack = soft_minimum(limits.ratio, limits.priority, limits.share, search.doublings)
+    slack = soft_minimum(limits.ratio, limits.multiplier, limits.share, search.doublings)
     point.load = math.exp(-slack)
 
 
@@ -85,7 +85,7 @@ def _hear_rows(search: Search) -> None:
     fill(signal, TINY)
     for group in range(len(search.edges) - 1):
         for beam in range(rank):
-            counted = 1.0 if beam < search.final_rank else search.spare_weight
+            counted = 1.0 if beam < search.final_rank else search.lifted_weight
             parts = reals(point.received[group * rank + beam])
             for k in range(len(signal)):
                 # Summed directly: total minus own loses every digit at high SINR.
@@ -106,40 +106,40 @@ def evaluate(search: Search, beams: Floats) -> float:
     fill(disturbance, point.load)
     for term in search.terms:
         term.disturb(search, beams)
-    for hearing in search.hearings:
-        hearing.hear(search, beams)
-    if not len(search.hearings):
+    for reception in search.receiver_models:
+        reception.hear(search, beams)
+    if not len(search.receiver_models):
         _hear_rows(search)
     for k in range(len(signal)):
         ratio[k] = signal[k] / (disturbance[k] * search.weights[k])
-    if search.merger.merges:
-        search.merger.merge(search)
+    if search.utility.merges:
+        search.utility.merge(search)
         return -point.value
-    return -soft_minimum(ratio, point.users.priority, point.users.share, search.doublings)
+    return -soft_minimum(ratio, point.users.multiplier, point.users.share, search.doublings)
 
 
 @kernel
-def noise_price(search: Search) -> float:
+def noise_dual(search: Search) -> float:
     """How fast the objective rises with the noise power: Σₖ shareₖ / disturbanceₖ."""
     never_inline()
     share, disturbance = search.point.users.share, search.point.disturbance
-    price = 0.0
+    dual = 0.0
     for k in range(len(share)):
-        price += share[k] / disturbance[k]
-    return price
+        dual += share[k] / disturbance[k]
+    return dual
 
 
 @kernel
-def spread_prices(search: Search, prices: Prices) -> None:
-    """Complete `prices` from those of the users and the limits."""
+def spread_duals(search: Search, duals: Duals) -> None:
+    """Complete `duals` from those of the users and the limits."""
     never_inline()
-    prices.everywhere = 0.0
+    duals.everywhere = 0.0
     for limit in search.totals:
-        prices.everywhere += prices.limits[limit]
+        duals.everywhere += duals.limits[limit]
     if len(search.terms):
-        fill(prices.antennas, 0.0)
+        fill(duals.antennas, 0.0)
     for term in search.terms:
-        term.charge(search, prices)
+        term.charge(search, duals)
 
 
 @kernel
@@ -155,10 +155,10 @@ def differentiate(search: Search, beams: Floats, gradient: Floats) -> None:
     of_load = point.load * total(part(as_other, 0, len(share)))
     for limit in range(len(slopes.limits)):
         slopes.limits[limit] = of_load * point.limits.share[limit] / point.used[limit]
-    spread_prices(search, slopes)
+    spread_duals(search, slopes)
     for group in range(len(search.edges) - 1):
         for beam in range(rank):
-            counted = 1.0 if beam < search.final_rank else search.spare_weight
+            counted = 1.0 if beam < search.final_rank else search.lifted_weight
             parts = reals(point.received[group * rank + beam])
             for k in range(len(as_other)):
                 reward, cost = counted * as_own[k], as_other[k]
@@ -168,20 +168,20 @@ def differentiate(search: Search, beams: Floats, gradient: Floats) -> None:
     send_back(search, gradient)
     add(gradient, slopes.everywhere, beams)
     if len(search.terms):
-        _add_antenna_prices(search, beams, gradient)
+        _add_antenna_duals(search, beams, gradient)
     for term in search.terms:
         term.pull(search, beams, gradient)
 
 
 @kernel
-def _add_antenna_prices(search: Search, beams: Floats, gradient: Floats) -> None:
-    prices = search.slopes.antennas
+def _add_antenna_duals(search: Search, beams: Floats, gradient: Floats) -> None:
+    duals = search.slopes.antennas
     at = 0
     for cluster in search.clusters:
         for _ in range(search.rank * (cluster.end_group - cluster.first_group)):
             for antenna in cluster.antennas:
-                gradient[at] += prices[antenna] * beams[at]
-                gradient[at + 1] += prices[antenna] * beams[at + 1]
+                gradient[at] += duals[antenna] * beams[at]
+                gradient[at + 1] += duals[antenna] * beams[at + 1]
                 at += 2
 
 

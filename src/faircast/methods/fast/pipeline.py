@@ -53,7 +53,7 @@ def _solve_item(stack: Stack, item: int) -> None:
         _load_start(stack, channels, beams)
     else:
         fill(stack.multipliers[item], 0.0)
-        assign(stack.prices[item], 1.0, stack.even_prices)
+        assign(stack.duals[item], 1.0, stack.even_duals)
     fill(reals(beams), 0.0)
     stack.ending[item] = STOPPED
     if not stack.search.stop[0]:

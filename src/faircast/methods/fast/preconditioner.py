@@ -1,7 +1,7 @@
 """Preconditioning each group by B_g⁻¹ = (D + Σ_{k not in g} μₖ hₖhₖᴴ)⁻¹.
 
 B_g is the objective's curvature in the directions that leak into other groups, which at high SINR
-is orders of magnitude above the rest. D holds the antennas' prices: it is the identity under a
+is orders of magnitude above the rest. D holds the antennas' multipliers: it is the identity under a
 total power limit. B_g is factored again only when the multipliers have moved.
 """
 
@@ -9,8 +9,8 @@ from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline
 from faircast.kernels.structs import Floats
 from faircast.kernels.vectors import assign, clipped, total
-from faircast.methods.fast.objective import spread_prices
-from faircast.methods.fast.state import Inverse, Prices, Search, beams_of
+from faircast.methods.fast.objective import spread_duals
+from faircast.methods.fast.state import Duals, Inverse, Search, beams_of
 
 _CUSHION = 0.1  # of an even share, so that steps do not flood an inactive user with interference
 _STIFFEST = 1e10  # largest μₖ‖hₖ‖² that the factorisations resolve
@@ -32,31 +32,31 @@ def precondition(search: Search, out: Floats, vector: Floats) -> None:
 
 
 @kernel
-def factor_at(inverse: Inverse, prices: Prices) -> None:
+def factor_at(inverse: Inverse, duals: Duals) -> None:
     antennas = inverse.cluster.antennas
     for n in range(len(antennas)):
-        inverse.diagonal[n] = prices.everywhere + prices.antennas[antennas[n]]
-    inverse.factor(prices.listeners)
+        inverse.diagonal[n] = duals.everywhere + duals.antennas[antennas[n]]
+    inverse.factor(duals.listeners)
 
 
 @kernel
-def _propose(search: Search, prices: Prices) -> None:
-    """The multipliers, cushioned, and in units of the mean price of the antennas' power."""
-    share, listeners, budgets = search.point.users.share, prices.listeners, search.budgets
+def _propose(search: Search, duals: Duals) -> None:
+    """The multipliers, cushioned, and in units of the mean multiplier of the antennas' power."""
+    share, listeners, budgets = search.point.users.share, duals.listeners, search.budgets
     for k in range(len(share)):
         typical = search.multipliers[k] / (len(share) * share[k])  # what an even share would give
         listeners[k] = search.multipliers[k] + _CUSHION * clipped(typical, 0.0, search.even[k])
     cushion = _CUSHION / len(budgets) if len(budgets) > 1 else 0.0
     for limit in range(len(budgets)):
-        prices.limits[limit] = (search.point.limits.share[limit] + cushion) / budgets[limit]
-    spread_prices(search, prices)
-    mean = prices.everywhere + total(prices.antennas) / len(prices.antennas)
+        duals.limits[limit] = (search.point.limits.share[limit] + cushion) / budgets[limit]
+    spread_duals(search, duals)
+    mean = duals.everywhere + total(duals.antennas) / len(duals.antennas)
     for k in range(len(listeners)):
         listeners[k] = clipped(listeners[k] / mean, 0.0, _STIFFEST / search.gains[k])
-    for n in range(len(prices.antennas)):
-        prices.antennas[n] /= mean
-    prices.everywhere /= mean
-    search.mean_price = mean
+    for n in range(len(duals.antennas)):
+        duals.antennas[n] /= mean
+    duals.everywhere /= mean
+    search.mean_dual = mean
 
 
 @kernel
@@ -67,8 +67,8 @@ def _distance(a: float, b: float) -> float:
 
 
 @kernel
-def _drift(search: Search, new: Prices, old: Prices) -> float:
-    """How far the prices in B_g have moved, each counted by how much it matters."""
+def _drift(search: Search, new: Duals, old: Duals) -> float:
+    """How far the multipliers in B_g have moved, each counted by how much it matters."""
     share, drift = search.point.users.share, 0.0
     for k in range(0 if len(search.edges) > 2 else len(share), len(new.listeners)):
         weight = share[k] if k < len(share) else 1 / (len(new.listeners) - len(share))
@@ -91,6 +91,8 @@ def refresh(search: Search, first: bool) -> None:
         assign(factored.antennas, 1.0, proposed.antennas)
         factored.everywhere = proposed.everywhere
         search.memory.pairs = 0
-        if first or len(search.hearings) or not search.tied:  # a `Freedom` has its own
+        if (
+            first or len(search.receiver_models) or not search.tied
+        ):  # a `Parametrisation` has its own
             for inverse in search.inverses:
                 factor_at(inverse, factored)

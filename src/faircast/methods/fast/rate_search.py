@@ -13,32 +13,36 @@ import numpy as np
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import method as fast
 from faircast.methods.fast import plans
-from faircast.methods.fast.plans import Schedule, rounds
+from faircast.methods.fast.plans import RoundSchedule, rounds
 from faircast.methods.fast.rates import MostRate
 from faircast.methods.fast.retries import Size
 from faircast.methods.fast.running import STATUSES, Run, search
 from faircast.methods.fast.selection import served_sets
 from faircast.model.arrays import BoolArray, ComplexArray, FloatArray, row_power
 from faircast.model.normalised import Normalised
-from faircast.model.rates import Utility, sinr_for, spread, stream_rates
+from faircast.model.rates import RateUtility, sinr_for, spread, stream_rates
 from faircast.model.solution import Status
 
 _TOLERANCE = 4e-4  # of the utility
 _FINISH = rounds(12, 12, rho=8) + rounds(15, 15, 20, 20, rho=16) + rounds(30, rho=32)
-_CLIMB = Schedule(rounds(8, rho=2) + rounds(10, rho=4) + _FINISH, sweeps=2, tolerance=_TOLERANCE)
-_KICK = Schedule(
-    rounds(10, rho=2, spare_weight=1) + rounds(10, rho=4, spare_weight=1) + _CLIMB.rounds,
-    spares=1,
+_CLIMB = RoundSchedule(
+    rounds(8, rho=2) + rounds(10, rho=4) + _FINISH, sweeps=2, tolerance=_TOLERANCE
+)
+_PERTURBATION = RoundSchedule(
+    rounds(10, rho=2, lifted_weight=1) + rounds(10, rho=4, lifted_weight=1) + _CLIMB.rounds,
+    lifted=1,
     sweeps=4,
     tolerance=_TOLERANCE,
 )
-# The common stream's users are a crowd, which needs the spare beams to fade slowly.
+# The common stream's users are a crowd, which needs the lifted beams to fade slowly.
 _FADING = [
-    rounds(16, rho=4, spare_weight=weight, least_gain=0.02)[0]
+    rounds(16, rho=4, lifted_weight=weight, least_gain=0.02)[0]
     for weight in (1, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.12, 0.06, 0.03, 0)
 ]
-_FADE = Schedule((_KICK.rounds[0], *_FADING, *_FINISH), spares=2, sweeps=2, tolerance=_TOLERANCE)
-_POLISH = Schedule(rounds(30, 30, rho=8, least_gain=0.01) + _FINISH[2:], tolerance=1e-6)
+_FADE = RoundSchedule(
+    (_PERTURBATION.rounds[0], *_FADING, *_FINISH), lifted=2, sweeps=2, tolerance=_TOLERANCE
+)
+_POLISH = RoundSchedule(rounds(30, 30, rho=8, least_gain=0.01) + _FINISH[2:], tolerance=1e-6)
 
 _CONTESTED = 3.0  # times the noise: the disturbance under max-min beams, where interference rules
 _LOUD = 300.0  # the SNR from which such a search also climbs from a lower one
@@ -54,7 +58,7 @@ class Ascent:
     A problem with one group more than the utility has is that of `with_common_stream`.
     """
 
-    def __init__(self, problem: Normalised, utility: Utility, request: Request) -> None:
+    def __init__(self, problem: Normalised, utility: RateUtility, request: Request) -> None:
         self.problem, self.utility, self.watch, self.seed = problem, utility, *request[:2]
         self.best: Start | None = None
         self.merit, self.steps, self.status = -math.inf, 0, Status.CONVERGED
@@ -63,7 +67,9 @@ class Ascent:
         self.size = Size(users, antennas, problem.group_count, len(problem.limits.budgets), depth)
         self.is_split = problem.group_count > len(utility.weights)
 
-    def run(self, start: Start | None, schedule: Schedule = _CLIMB, kicks: Any = None) -> bool:
+    def run(
+        self, start: Start | None, schedule: RoundSchedule = _CLIMB, perturbations: Any = None
+    ) -> bool:
         """Search from a start, or from a stack of them. True if that finds a better optimum."""
         if self.watch.stop[0]:
             return False
@@ -71,7 +77,9 @@ class Ascent:
         if start is not None and start.beams.ndim == 3:
             stack = stack.select(np.zeros(len(start.beams), int))
         goal = MostRate(self.utility, self.headroom, max(before, 0.0))
-        found = search(stack, Run(schedule, self.watch, self.seed + self.steps, start, kicks, goal))
+        found = search(
+            stack, Run(schedule, self.watch, self.seed + self.steps, start, perturbations, goal)
+        )
         self.steps += int(found.steps.sum())
         item = found.merit.argmax()
         if found.merit.item(item) > before and 0 < np.abs(found.beams[item]).max() < math.inf:
@@ -126,7 +134,7 @@ class Ascent:
         """The best beams at the first of these shares of the power, followed up to the last."""
         best, utility = None, self.utility._replace(floors=0 * self.utility.floors)
         for level in levels:
-            stage = Ascent(self.problem.louder(level), utility, Request(self.watch, self.seed))
+            stage = Ascent(self.problem.boosted(level), utility, Request(self.watch, self.seed))
             if best is None:
                 stage.explore(warm=False)
             else:
@@ -162,7 +170,7 @@ class Ascent:
     def add_common(self, own: Start) -> None:
         """From beams without a common one. Where that helps, it takes most of the power."""
         beams = np.column_stack([own.beams, 3 * own.beams.sum(axis=1)])
-        self.run(Start(self.problem.confined(spread(beams))), _KICK, 0.7)
+        self.run(Start(self.problem.confined(spread(beams))), _PERTURBATION, 0.7)
 
     @property
     def _can_select(self) -> bool:
@@ -203,7 +211,7 @@ class Ascent:
         pairs = np.random.default_rng(self.steps).permutation(pairs)[: 4 * len(on)]
         return self._send(on ^ np.eye(len(on), dtype=bool)[pairs].any(axis=1))
 
-    def _send(self, patterns: BoolArray, schedule: Schedule = _CLIMB) -> bool:
+    def _send(self, patterns: BoolArray, schedule: RoundSchedule = _CLIMB) -> bool:
         """Try these (starts, groups) choices of who sends: as many as are cheap, at random."""
         patterns[:, np.flatnonzero(self.utility.floors)] |= not self.is_split
         best, fair, groups, on = (
@@ -221,27 +229,27 @@ class Ascent:
         beams = np.where(on, best.beams, fair.beams * np.sqrt(typical))
         assert best.multipliers is not None
         assert fair.multipliers is not None
-        prices = np.where(on[groups], best.multipliers, fair.multipliers) + 1e-300
+        duals = np.where(on[groups], best.multipliers, fair.multipliers) + 1e-300
         levels = np.where(patterns, 1.0, _HUSH)
-        prices = levels[:, groups] * prices / np.bincount(groups, prices)[groups]
-        starts = best._replace(beams=beams * levels[:, None], multipliers=prices)
+        duals = levels[:, groups] * duals / np.bincount(groups, duals)[groups]
+        starts = best._replace(beams=beams * levels[:, None], multipliers=duals)
         return self.run(starts, schedule, 0.5)
 
     def persist(self) -> None:
-        """The thorough effort: fresh starts, kicks and changes of who sends, while they gain."""
+        """The thorough effort: fresh starts, perturbations and changes of who sends, while they gain."""
         random, idle, count = np.random.default_rng(self.seed), 0, self.size.groups
         if self._can_select:
             self._select(16)
         while idle < _PATIENCE and self.best is not None and not self.watch.stop[0]:
-            gains = [self.run(None, _FADE), self.run(None, _KICK if idle % 2 else _CLIMB)]
-            gains.append(self.run(self.best, _KICK, random.uniform(0.3, 1.5, count)))
+            gains = [self.run(None, _FADE), self.run(None, _PERTURBATION if idle % 2 else _CLIMB)]
+            gains.append(self.run(self.best, _PERTURBATION, random.uniform(0.3, 1.5, count)))
             alone = np.where(np.arange(count) == random.integers(count), 3, 0.1)
-            gains.append(self.run(self.best, _KICK, alone))
+            gains.append(self.run(self.best, _PERTURBATION, alone))
             if self.utility.name == "sum" or self.is_split:
                 gains.append(self._swap() if idle % 2 else self._toggle())
                 sending = np.count_nonzero(self._rates(self.best)) + random.integers(-1, 2, (8, 1))
                 patterns = random.random((8, count)).argsort() < sending
-                gains.append(self._send(patterns, _KICK))
+                gains.append(self._send(patterns, _PERTURBATION))
             idle = 0 if any(gains) else idle + 1
         if self.best is not None:
             self.headroom = min(self.headroom, 1 + 1e-5)
@@ -250,7 +258,9 @@ class Ascent:
             self.status = status
 
 
-def meet_floors(problem: Normalised, utility: Utility, request: Request) -> tuple[Outcome, float]:
+def meet_floors(
+    problem: Normalised, utility: RateUtility, request: Request
+) -> tuple[Outcome, float]:
     """Max-min beams for the SINRs that the floors need, and the share of them that is reached."""
     targets = sinr_for(utility.floors)
     weights, users = np.maximum(targets / targets.max(), 1e-30), targets[problem.groups] > 0
@@ -270,7 +280,7 @@ def meet_floors(problem: Normalised, utility: Utility, request: Request) -> tupl
 def candidates(
     problem: Normalised,
     split: Normalised | None,
-    utility: Utility,
+    utility: RateUtility,
     request: Request,
     thorough: bool,
     settled: Start | None,
@@ -310,7 +320,7 @@ def candidates(
             if found:
                 last.add_common(found[-1])
         if last.merit <= 0 and utility.floors.any():  # make the least share of them the goal
-            nearest = Ascent(split, Utility("min", utility.floors, 0 * utility.floors), request)
+            nearest = Ascent(split, RateUtility("min", utility.floors, 0 * utility.floors), request)
             nearest.explore(warm=False)
             last.headroom = min(last.headroom, max(nearest.merit / utility.floors.sum(), 1) ** 0.5)
             last.run(nearest.best)
@@ -319,7 +329,7 @@ def candidates(
         found += filter(None, [last.best])
     if (loudest := row_power(problem.channels).max()) > 10 * fast.STIFF:
         # At an SNR beyond the search's digits, the best directions are those at a lower one.
-        plain, common = (each and each.louder(fast.STIFF / loudest) for each in (problem, split))
+        plain, common = (each and each.boosted(fast.STIFF / loudest) for each in (problem, split))
         assert plain is not None
         found += candidates(plain, common, utility, request, False, settled)[0]
     if not found:  # there was no time at all

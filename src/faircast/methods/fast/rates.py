@@ -1,8 +1,8 @@
 """Rates as the search's goal.
 
 A soft minimum over each group's users gives its stream's rate. A common stream is divided where it
-is worth most, so the division drops out of the gradient. A floor under a rate is a price that rises
-steeply below it, and is renewed after each round like the priorities.
+is worth most, so the division drops out of the gradient. A floor under a rate is a multiplier that rises
+steeply below it, and is renewed after each round like the multipliers.
 """
 
 import math
@@ -15,11 +15,11 @@ from faircast.kernels.native import never_inline, part
 from faircast.kernels.structs import Floats
 from faircast.kernels.vectors import assign, clipped, dot, fill, scale, smallest, total
 from faircast.methods.fast.goal import Goal
-from faircast.methods.fast.multipliers import renew_priorities
+from faircast.methods.fast.multipliers import renew_multipliers
 from faircast.methods.fast.objective import soft_minimum
-from faircast.methods.fast.state import BEATEN, CONVERGED, Merger, Search
+from faircast.methods.fast.state import BEATEN, CONVERGED, Search, Utility
 from faircast.model.normalised import Normalised
-from faircast.model.rates import UTILITIES, Utility
+from faircast.model.rates import UTILITIES, RateUtility
 
 SUM, PROPORTIONAL, MIN = range(len(UTILITIES))
 _BITS = 1 / math.log(2)
@@ -28,12 +28,12 @@ _SHARPER = 1  # doublings of ρ among rates, which differ less than SINRs do
 _HOPE = 3.0  # times a round's gain, which is about what the later rounds add at most
 
 
-class Rates(Merger):
+class Rates(Utility):
     """Arrays have an entry for each group, in the search's order."""
 
     title = "rates"
 
-    utility: int
+    kind: int  # its place in `UTILITIES`
     weights: Floats
     floors: Floats
     headroom: float  # the search aims this many times higher than the floors
@@ -45,13 +45,13 @@ class Rates(Merger):
     exact: Floats  # and the same, of the true worst users
     slopes: Floats  # of the smooth value in the totals
     widths: Floats  # the utility's own slope is this for a sum, or else this over the rate
-    asked: Floats  # the totals at which the slopes fall to some price
-    prices: Floats  # of the floors, at the floors
-    steepness: float  # of those prices, in the log rate; 0 leaves them out
+    asked: Floats  # the totals at which the slopes fall to some multiplier
+    duals: Floats  # of the floors, at the floors
+    steepness: float  # of those multipliers, in the log rate; 0 leaves them out
     level: float  # for the minimum: the utility that is expected
     dues: Floats  # the rates that this and the floors ask for
-    ratio: Floats  # totals over dues. It and the next two are as in a `Mean`.
-    priority: Floats
+    ratio: Floats  # totals over dues. It and the next two are as in a `SoftMinimum`.
+    multiplier: Floats
     share: Floats
     worth: float  # the log utility of the smooth rates
     slack: float  # nepers of it that the floors leave unsettled
@@ -62,11 +62,14 @@ class Rates(Merger):
             first, end = edges[g], edges[g + 1]
             sinr, users.share[first] = users.ratio[first], 1.0
             if end - first > 1:
-                ratio, priority = part(users.ratio, first, end), part(users.priority, first, end)
+                ratio, multiplier = (
+                    part(users.ratio, first, end),
+                    part(users.multiplier, first, end),
+                )
                 share = part(users.share, first, end)
-                sinr = math.exp(soft_minimum(ratio, priority, share, search.doublings))
+                sinr = math.exp(soft_minimum(ratio, multiplier, share, search.doublings))
             self.rates[g], self.reach[g] = _BITS * math.log1p(sinr), _BITS * sinr / (1 + sinr)
-        if self.utility == MIN:
+        if self.kind == MIN:
             search.point.value = _merge_least(self, search.doublings + _SHARPER)
         else:
             search.point.value = _merge_sum(self, search.doublings + _SHARPER)
@@ -83,18 +86,18 @@ class Rates(Merger):
             share = part(users.share, edges[g], edges[g + 1])
             whole = total(share)
             scale(share, 1 / whole)
-            renew_priorities(part(users.priority, edges[g], edges[g + 1]), share, error)
+            renew_multipliers(part(users.multiplier, edges[g], edges[g + 1]), share, error)
             scale(share, whole)
         if not search.progress.rounds:
             fill(self.share, 1 / len(self.share))
-        renew_priorities(self.priority, self.share, error)
+        renew_multipliers(self.multiplier, self.share, error)
         for g in range(len(self.weights)):
             aim = self.headroom * self.floors[g]
-            if aim and self.utility != MIN:
-                each = 1 if self.utility == SUM else 1 / aim
-                paid = self.prices[g] * (aim / self.totals[g]) ** self.steepness
-                paid = clipped(paid, each * self.weights[g], 30 * self.prices[g])
-                self.prices[g] = paid if search.progress.rounds else each
+            if aim and self.kind != MIN:
+                each = 1 if self.kind == SUM else 1 / aim
+                paid = self.duals[g] * (aim / self.totals[g]) ** self.steepness
+                paid = clipped(paid, each * self.weights[g], 30 * self.duals[g])
+                self.duals[g] = paid if search.progress.rounds else each
 
     def appraise(self, search: Search) -> None:
         search.progress.merit = _true_merit(self, search)
@@ -107,7 +110,7 @@ class Rates(Merger):
         progress.error = progress.gain + progress.spread + self.slack
         if search.rank > search.final_rank:
             return
-        if self.utility == MIN and self.slack:  # a Newton step toward the level that is attained
+        if self.kind == MIN and self.slack:  # a Newton step toward the level that is attained
             self.level *= math.exp(clipped(self.worth - math.log(self.level), -1.0, 1.0))
         hope = progress.outlook * (1 + _HOPE * (progress.gain + self.slack))
         if progress.error < search.tolerance:
@@ -119,157 +122,157 @@ class Rates(Merger):
 
 
 @kernel
-def _floor_price(merger: Rates, g: int, rate: float) -> float:
-    if not merger.steepness or not merger.floors[g]:
+def _floor_dual(utility: Rates, g: int, rate: float) -> float:
+    if not utility.steepness or not utility.floors[g]:
         return 0.0
-    below = clipped(merger.headroom * merger.floors[g] / rate, 0.0, 1e3)
-    return merger.prices[g] * below**merger.steepness
+    below = clipped(utility.headroom * utility.floors[g] / rate, 0.0, 1e3)
+    return utility.duals[g] * below**utility.steepness
 
 
 @kernel
-def _divide(merger: Rates, totals: Floats, common: float) -> None:
+def _divide(utility: Rates, totals: Floats, common: float) -> None:
     """Add the common rate to `totals`, so that one more bit is worth the same to all who get any.
 
-    The demand for it is convex in the log price, so Newton's steps rise to that price.
+    The demand for it is convex in the log multiplier, so Newton's steps rise to that multiplier.
     """
     never_inline()
-    elastic, price, taker = merger.utility != SUM, 0.0, 0
+    elastic, dual, taker = utility.kind != SUM, 0.0, 0
     for g in range(len(totals)):
         whole = totals[g] + common
         bid = clipped(
-            _floor_price(merger, g, whole), merger.widths[g] / (whole if elastic else 1), math.inf
+            _floor_dual(utility, g, whole), utility.widths[g] / (whole if elastic else 1), math.inf
         )
-        price, taker = (bid, g) if bid > price else (price, taker)
-    asked, excess = merger.asked, 0.0
+        dual, taker = (bid, g) if bid > dual else (dual, taker)
+    asked, excess = utility.asked, 0.0
     for _ in range(50):
         slope, excess = 0.0, -common
         for g in range(len(totals)):
             asked[g], response = totals[g], 0.0
-            if elastic and merger.widths[g] > price * totals[g]:
-                asked[g] = response = merger.widths[g] / price
-            if _floor_price(merger, g, asked[g]) > price:
-                aim = merger.headroom * merger.floors[g]
-                asked[g] = aim * (merger.prices[g] / price) ** (1 / merger.steepness)
-                response = asked[g] / merger.steepness
+            if elastic and utility.widths[g] > dual * totals[g]:
+                asked[g] = response = utility.widths[g] / dual
+            if _floor_dual(utility, g, asked[g]) > dual:
+                aim = utility.headroom * utility.floors[g]
+                asked[g] = aim * (utility.duals[g] / dual) ** (1 / utility.steepness)
+                response = asked[g] / utility.steepness
             slope, excess = slope + response, excess + (asked[g] - totals[g])
         if not excess > 1e-12 * slope:
             break
-        price *= math.exp(excess / slope)
+        dual *= math.exp(excess / slope)
     assign(totals, 1.0, asked)
     totals[taker] += clipped(-excess, 0.0, common)  # a sum's largest weight takes what is left
 
 
 @kernel
-def _add_common(merger: Rates) -> None:
-    count = len(merger.weights)
-    assign(merger.totals, 1.0, merger.rates)
-    if len(merger.rates) > count:
-        _divide(merger, merger.totals, merger.rates[count])
+def _add_common(utility: Rates) -> None:
+    count = len(utility.weights)
+    assign(utility.totals, 1.0, utility.rates)
+    if len(utility.rates) > count:
+        _divide(utility, utility.totals, utility.rates[count])
 
 
 @kernel
-def _merge_least(merger: Rates, doublings: int) -> float:
+def _merge_least(utility: Rates, doublings: int) -> float:
     """Each group is due its weight times the level, or its floor if that is more."""
-    dues, floored, root = merger.dues, 0.0, 1 / (1 + (1 << doublings))
+    dues, floored, root = utility.dues, 0.0, 1 / (1 + (1 << doublings))
     for g in range(len(dues)):
-        aim = merger.headroom * merger.floors[g]
-        dues[g] = clipped(merger.level * merger.weights[g], aim, math.inf)
-        merger.widths[g] = dues[g] ** (1 - root) * merger.priority[g] ** root
-    _add_common(merger)
+        aim = utility.headroom * utility.floors[g]
+        dues[g] = clipped(utility.level * utility.weights[g], aim, math.inf)
+        utility.widths[g] = dues[g] ** (1 - root) * utility.multiplier[g] ** root
+    _add_common(utility)
     for g in range(len(dues)):
-        merger.ratio[g] = merger.totals[g] / dues[g]  # infinite if nothing is due
-    value = soft_minimum(merger.ratio, merger.priority, merger.share, doublings)
+        utility.ratio[g] = utility.totals[g] / dues[g]  # infinite if nothing is due
+    value = soft_minimum(utility.ratio, utility.multiplier, utility.share, doublings)
     for g in range(len(dues)):
-        merger.slopes[g] = merger.share[g] / merger.totals[g]
-        floored += merger.share[g] if dues[g] > merger.level * merger.weights[g] else 0.0
+        utility.slopes[g] = utility.share[g] / utility.totals[g]
+        floored += utility.share[g] if dues[g] > utility.level * utility.weights[g] else 0.0
     gain = value / clipped(1 - floored, 0.05, 1.0)
-    merger.worth = math.log(merger.level) + gain
-    merger.slack = abs(gain) if total(merger.floors) else 0.0
+    utility.worth = math.log(utility.level) + gain
+    utility.slack = abs(gain) if total(utility.floors) else 0.0
     return value
 
 
 @kernel
-def _merge_sum(merger: Rates, doublings: int) -> float:
-    """Of rates, or of their logarithms. Below a knee, a floor's price is the slope instead."""
-    totals, linear, value, merger.slack = merger.totals, merger.utility == SUM, 0.0, 0.0
-    merger.steepness = 1.0 + (1 << doublings)
+def _merge_sum(utility: Rates, doublings: int) -> float:
+    """Of rates, or of their logarithms. Below a knee, a floor's multiplier is the slope instead."""
+    totals, linear, value, utility.slack = utility.totals, utility.kind == SUM, 0.0, 0.0
+    utility.steepness = 1.0 + (1 << doublings)
     for g in range(len(totals)):
-        merger.widths[g] = merger.weights[g]
-    _add_common(merger)
+        utility.widths[g] = utility.weights[g]
+    _add_common(utility)
     for g in range(len(totals)):
-        weight, knee = merger.weights[g], totals[g]
-        own, price = weight if linear else weight / totals[g], _floor_price(merger, g, totals[g])
-        merger.slopes[g] = price if price > own else own
-        if price > own:
-            knee = totals[g] * (price / own) ** (1 / (merger.steepness - (not linear)))
-            value -= (price * totals[g] - (weight * knee if linear else weight)) / (1 << doublings)
-            merger.slack += (price - own) * abs(totals[g] - merger.headroom * merger.floors[g])
+        weight, knee = utility.weights[g], totals[g]
+        own, dual = weight if linear else weight / totals[g], _floor_dual(utility, g, totals[g])
+        utility.slopes[g] = dual if dual > own else own
+        if dual > own:
+            knee = totals[g] * (dual / own) ** (1 / (utility.steepness - (not linear)))
+            value -= (dual * totals[g] - (weight * knee if linear else weight)) / (1 << doublings)
+            utility.slack += (dual - own) * abs(totals[g] - utility.headroom * utility.floors[g])
         value += weight * (knee if linear else math.log(knee))
-    merger.worth = math.log(_utility(merger, totals))
+    utility.worth = math.log(_worth(utility, totals))
     if not linear:
         return value
-    unit = 0.5 * total(merger.floors) / len(totals) + 1e-100
-    scale(merger.slopes, 1 / math.sqrt(value * value + unit * unit))
-    merger.slack /= math.exp(merger.worth)
+    unit = 0.5 * total(utility.floors) / len(totals) + 1e-100
+    scale(utility.slopes, 1 / math.sqrt(value * value + unit * unit))
+    utility.slack /= math.exp(utility.worth)
     return math.asinh(value / unit)  # the logarithm, but for where floors make the value negative
 
 
 @kernel
-def _utility(merger: Rates, totals: Floats) -> float:
+def _worth(utility: Rates, totals: Floats) -> float:
     never_inline()
-    if merger.utility == SUM:
-        return dot(merger.weights, totals)
+    if utility.kind == SUM:
+        return dot(utility.weights, totals)
     least, logarithm = math.inf, 0.0
     for g in range(len(totals)):
-        least = clipped(totals[g] / merger.weights[g], 0.0, least)
-        logarithm += merger.weights[g] * math.log(totals[g])
-    return least if merger.utility == MIN else math.exp(logarithm)
+        least = clipped(totals[g] / utility.weights[g], 0.0, least)
+        logarithm += utility.weights[g] * math.log(totals[g])
+    return least if utility.kind == MIN else math.exp(logarithm)
 
 
 @kernel
-def _true_merit(merger: Rates, search: Search) -> float:
+def _true_merit(utility: Rates, search: Search) -> float:
     """The utility of the evaluated beams; or, if they miss the floors, minus the share missed."""
     never_inline()
-    point, edges, count = search.point, search.edges, len(merger.weights)
+    point, edges, count = search.point, search.edges, len(utility.weights)
     shortfall = 1 / smallest(point.limits.ratio) - point.load  # the noise is the highest load
-    for g in range(len(merger.rates)):
+    for g in range(len(utility.rates)):
         worst = math.inf
         for k in range(edges[g], edges[g + 1]):
             worst = clipped(point.signal[k] / (point.disturbance[k] + shortfall), 0.0, worst)
-        merger.rates[g] = _BITS * math.log1p(worst)
-    common, missed = merger.rates[count] if len(merger.rates) > count else 0.0, 0.0
+        utility.rates[g] = _BITS * math.log1p(worst)
+    common, missed = utility.rates[count] if len(utility.rates) > count else 0.0, 0.0
     for g in range(count):
-        missed += clipped(merger.floors[g] - merger.rates[g], 0.0, math.inf)
+        missed += clipped(utility.floors[g] - utility.rates[g], 0.0, math.inf)
     if missed > common:
-        return (common - missed) / total(merger.floors)
-    steepness, merger.steepness = merger.steepness, 0.0
+        return (common - missed) / total(utility.floors)
+    steepness, utility.steepness = utility.steepness, 0.0
     for g in range(count):
-        merger.exact[g] = clipped(merger.rates[g], merger.floors[g], math.inf)
-        merger.widths[g] = merger.weights[g]
+        utility.exact[g] = clipped(utility.rates[g], utility.floors[g], math.inf)
+        utility.widths[g] = utility.weights[g]
     if common:
-        _divide(merger, merger.exact, common - missed)
-    merger.steepness = steepness
-    return _utility(merger, merger.exact)
+        _divide(utility, utility.exact, common - missed)
+    utility.steepness = steepness
+    return _worth(utility, utility.exact)
 
 
 class MostRate(Goal):
     """The utility, with weights that sum to 1. A group beyond those is the common stream."""
 
-    def __init__(self, utility: Utility, headroom: float = 1.0, rival: float = 0.0) -> None:
+    def __init__(self, utility: RateUtility, headroom: float = 1.0, rival: float = 0.0) -> None:
         self.utility, self._headroom, self._rival = utility, headroom, rival
 
-    def merger(self, problem: Normalised, search: Search) -> Merger:
+    def utility(self, problem: Normalised, search: Search) -> Utility:
         name, weights, floors = self.utility
         count, streams = len(weights), problem.group_count
         order: Any = slice(None)
         if problem.serving is not None:
             order = np.concatenate([groups for groups, _ in problem.clusters()])[:count]
-        names: tuple[str, ...] = ("totals", "exact", "slopes", "widths", "priority", "share")
-        names += ("dues", "ratio") if name == "min" else ("prices",)
+        names: tuple[str, ...] = ("totals", "exact", "slopes", "widths", "multiplier", "share")
+        names += ("dues", "ratio") if name == "min" else ("duals",)
         names += ("asked",) * (streams > count)
         return Rates(
             merges=True,
-            utility=UTILITIES.index(name),
+            kind=UTILITIES.index(name),
             weights=np.maximum(weights[order] / weights.sum(), 0.0 if name == "min" else _FAINT),
             floors=floors[order] * (1 + 1e-9),
             headroom=self._headroom,

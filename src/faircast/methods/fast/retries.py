@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from faircast.methods.fast import plans
-from faircast.methods.fast.plans import Schedule, plan_for
+from faircast.methods.fast.plans import RoundSchedule, plan_for
 from faircast.methods.fast.state import (
     ALWAYS,
     COSTLY,
@@ -64,23 +64,23 @@ class Size(NamedTuple):
 
 class Retry(NamedTuple):
     when: int
-    schedule: Schedule
+    schedule: RoundSchedule
     times: Callable[[Size], int]
-    loss_db: float = 0.0  # it is due only while the best is this far under the spare beams
-    kick: float | None = None  # with one, it resumes from the best beams so far
+    loss_db: float = 0.0  # it is due only while the best is this far under the lifted beams
+    perturbation: float | None = None  # with one, it resumes from the best beams so far
     most_steps: int = 2**31  # it is due only while the searches have taken fewer, on average
 
 
 AFTER_A_COLD_START = (
-    Retry(IN_A_CROWD, plans.FADE, lambda size: size.fades),
-    Retry(OUT_OF_A_CROWD, plans.FADE, lambda size: size.is_cheap, loss_db=0.5),
-    Retry(UNFINISHED, plans.WARM, lambda size: 1, kick=0.0),
-    Retry(OUT_OF_A_CROWD, plans.KICK, lambda size: size.is_overloaded, kick=1.0),
+    Retry(IN_A_CROWD, plans.RANK_REDUCTION, lambda size: size.fades),
+    Retry(OUT_OF_A_CROWD, plans.RANK_REDUCTION, lambda size: size.is_cheap, loss_db=0.5),
+    Retry(UNFINISHED, plans.WARM, lambda size: 1, perturbation=0.0),
+    Retry(OUT_OF_A_CROWD, plans.PERTURB, lambda size: size.is_overloaded, perturbation=1.0),
     Retry(ALWAYS, plans.RANDOM, lambda size: size.random_starts),
-    Retry(MIRRORED, plans.FADE, lambda size: min(2, size.mirrored_starts)),
+    Retry(MIRRORED, plans.RANK_REDUCTION, lambda size: min(2, size.mirrored_starts)),
     Retry(MIRRORED, plans.ROUGH_RANDOM, lambda size: size.mirrored_starts),
-    Retry(MIRRORED, plans.FADE, lambda size: size.mirrored_starts // 2, loss_db=0.02),
-    Retry(MIRRORED, plans.KICK, lambda size: size.mirrored_starts // 2, kick=0.5),
+    Retry(MIRRORED, plans.RANK_REDUCTION, lambda size: size.mirrored_starts // 2, loss_db=0.02),
+    Retry(MIRRORED, plans.PERTURB, lambda size: size.mirrored_starts // 2, perturbation=0.5),
 )
 
 _IF_TINY = Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.work))
@@ -89,19 +89,19 @@ _IF_TINY = Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: min(10, 2**13 // size.
 WITH_MANY_ROWS = (
     Retry(ALWAYS, plans.ROUGH_RANDOM, lambda size: 8 * (size.work < 2**22), most_steps=70),
     _IF_TINY,
-    Retry(ALWAYS, plans.WARM, lambda size: 1, kick=0.0),
+    Retry(ALWAYS, plans.WARM, lambda size: 1, perturbation=0.0),
 )
 
 # A receiver that nulls its interference leaves plateaus. A rough search may end on one, and a spare
 # beam crosses it.
 WITH_COMBINERS = (
     _IF_TINY,
-    Retry(ALWAYS, plans.NUDGE, lambda size: _IF_TINY.times(size) > 0, kick=0.3),
+    Retry(ALWAYS, plans.NUDGE, lambda size: _IF_TINY.times(size) > 0, perturbation=0.3),
 )
 
 WITH_HARDWARE = (
-    Retry(ALWAYS, plans.RACE, lambda size: size.racers - 1),
-    Retry(ALWAYS, plans.LAST_LAP, lambda size: 1, kick=0.0),
+    Retry(ALWAYS, plans.MULTISTART, lambda size: size.racers - 1),
+    Retry(ALWAYS, plans.FINISH, lambda size: 1, perturbation=0.0),
 )
 
 # Each way to mix the beams onto the chains has its own optima. On a grid, rounding hides that.
@@ -111,17 +111,20 @@ WITH_FREE_SHIFTERS = (
 )
 
 FOR_LEAST_POWER = (
-    Retry(COSTLY, plans.KICK, lambda size: 4 * size.is_cheap, kick=1.5),
-    Retry(COSTLY, plans.FADE, lambda size: 8 * size.is_cheap),
-    Retry(COSTLY, plans.KICK, lambda size: 4 * size.is_cheap, kick=1.5),
+    Retry(COSTLY, plans.PERTURB, lambda size: 4 * size.is_cheap, perturbation=1.5),
+    Retry(COSTLY, plans.RANK_REDUCTION, lambda size: 8 * size.is_cheap),
+    Retry(COSTLY, plans.PERTURB, lambda size: 4 * size.is_cheap, perturbation=1.5),
 )
 
 
 @functools.lru_cache(maxsize=512)
-def course_for(first: Schedule, retries: tuple[Retry, ...], *sizes: int) -> tuple[Course, int]:
-    """The table for compiled code, and the most spare beams that any of its rows has."""
+def course_for(first: RoundSchedule, retries: tuple[Retry, ...], *sizes: int) -> tuple[Course, int]:
+    """The table for compiled code, and the most lifted beams that any of its rows has."""
     size = Size(*sizes)
-    rows = [Retry(ALWAYS, first, lambda size: 1, kick=0.0), *(r for r in retries if r.times(size))]
+    rows = [
+        Retry(ALWAYS, first, lambda size: 1, perturbation=0.0),
+        *(r for r in retries if r.times(size)),
+    ]
     attempts = tuple(
         Attempt(
             when=row.when,
@@ -129,12 +132,12 @@ def course_for(first: Schedule, retries: tuple[Retry, ...], *sizes: int) -> tupl
             plan=_plan(row.schedule, size.users / size.groups),
             times=row.times(size),
             most_steps=row.most_steps,
-            resumes=row.kick is not None,
-            kick=row.kick or 0.0,
+            resumes=row.perturbation is not None,
+            perturbation=row.perturbation or 0.0,
         )
         for row in rows
     )
-    return Course(attempts=attempts), max(row.schedule.spares for row in rows)
+    return Course(attempts=attempts), max(row.schedule.lifted for row in rows)
 
 
 _plan = functools.lru_cache(maxsize=512)(plan_for)

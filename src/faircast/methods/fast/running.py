@@ -10,9 +10,14 @@ from faircast.methods.fast import state
 from faircast.methods.fast.goal import MAX_MIN, Goal
 from faircast.methods.fast.inverses import form_for
 from faircast.methods.fast.pipeline import solve_items
-from faircast.methods.fast.plans import COLD, Schedule
+from faircast.methods.fast.plans import COLD, RoundSchedule
 from faircast.methods.fast.retries import Retry, course_for
-from faircast.methods.fast.terms import freedom_for, is_rotation_invariant, term_names, terms_for
+from faircast.methods.fast.terms import (
+    is_rotation_invariant,
+    parametrisation_for,
+    term_names,
+    terms_for,
+)
 from faircast.methods.fast.workspace import Shape, Workspace, pool, room_for_members
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 from faircast.model.definition import models_in, provided
@@ -22,7 +27,7 @@ from faircast.model.watch import Watch
 
 STATUSES = {
     state.CONVERGED: Status.CONVERGED,
-    state.CROWDED: Status.CONVERGED,
+    state.OVERLOADED: Status.CONVERGED,
     state.OUT_OF_STEPS: Status.ITERATION_LIMIT,
     state.STOPPED: Status.TIME_LIMIT,
 }
@@ -33,7 +38,7 @@ class Found(NamedTuple):
 
     beams: ComplexArray
     multipliers: FloatArray
-    prices: FloatArray
+    duals: FloatArray
     history: FloatArray
     merit: FloatArray
     stiffness: FloatArray
@@ -50,13 +55,13 @@ class Found(NamedTuple):
         status, steps = STATUSES[self.ending.item(0)], self.steps.item(0)
         history = self.history[0]
         history = history[history > 0]
-        proof = self.multipliers[0], self.prices[0]
+        proof = self.multipliers[0], self.duals[0]
         phases = self.phases[0] if len(self.phases) else None
         return Outcome(self.beams[0], status, steps, *proof, history, self.merit.item(0), phases)
 
     def start(self, items: Any = slice(None)) -> Start:
         phases = self.phases[items] if len(self.phases) else None
-        return Start(self.beams[items], self.multipliers[items], self.prices[items], phases)
+        return Start(self.beams[items], self.multipliers[items], self.duals[items], phases)
 
     def replace(self, items: Any, others: "Found", chosen: Any = slice(None)) -> None:
         for kept, new in zip(self, others, strict=True):
@@ -67,11 +72,13 @@ class Found(NamedTuple):
 class Run(NamedTuple):
     """How to search."""
 
-    schedule: Schedule
+    schedule: RoundSchedule
     watch: Watch
     seed: int
     start: Start | None = None  # it may have fewer beams a group than the problem
-    kicks: FloatArray | float | None = None  # the size of the random beams beside it, by group
+    perturbations: FloatArray | float | None = (
+        None  # the size of the random beams beside it, by group
+    )
     goal: Goal = MAX_MIN
     retries: tuple[Retry, ...] = ()
     observer: Callable[[state.Search], state.Term] | None = None  # builds one more term
@@ -110,7 +117,7 @@ def posed(
     listeners = users if limits.receivers is None else users + len(limits.receivers.rows)
     plain = noise is not None or (limits.only_total and not problems.is_network)
     depth = 1 if plain else problems.all_rows.shape[-2]
-    course, spares = course_for(
+    course, lifted = course_for(
         run.schedule, run.retries, users, antennas, count, len(limits.budgets), depth
     )
     # One user a group is convex as it stands, and the worst case is known for one beam only.
@@ -125,7 +132,7 @@ def posed(
     shape = Shape(
         items, listeners, antennas, len(limits.budgets),
         users, count, room_for_members(problems.groups), serving,
-        rank if single else rank + spares, rank, reduced, noise is not None, textbook,
+        rank if single else rank + lifted, rank, reduced, noise is not None, textbook,
         0 if hardware is None else hardware.count(problems), depth,
     )  # fmt: skip
     stack = (workspace := pool.take(shape, problems)).stack
@@ -137,16 +144,18 @@ def posed(
 
 def _pose_models(stack: state.Stack, problems: Normalised, models: list[str], run: Run) -> None:
     search, limits = stack.search, problems.limits
-    stack.budgets[:], stack.even_prices[:] = limits.budgets, limits.even_prices
+    stack.budgets[:], stack.even_duals[:] = limits.budgets, limits.even_duals
     search.is_stale = False
-    search.totals, search.merger = limits.totals, run.goal.merger(problems, search)
+    search.totals, search.utility = limits.totals, run.goal.utility(problems, search)
     observers = (run.observer(search),) if run.observer else ()
     search.terms = (*terms_for(problems, models, search), *observers)
-    search.hearings = tuple(term for term in search.terms if isinstance(term, state.Hearing))
-    for prices in (search.slopes, search.proposed):
-        prices.antennas.fill(0.0)
+    search.receiver_models = tuple(
+        term for term in search.terms if isinstance(term, state.ReceiverModel)
+    )
+    for duals in (search.slopes, search.proposed):
+        duals.antennas.fill(0.0)
     if problems.hardware is not None:
-        search.freedom, stack.runner = freedom_for(problems, search)
+        search.parametrisation, stack.runner = parametrisation_for(problems, search)
         phases = run.start and run.start.phases
         stack.phases[:] = np.nan if phases is None else phases
 
@@ -172,13 +181,15 @@ def _pose(
     stack.given_rank = given = 0 if start is None else start.beams.shape[-1] // problems.group_count
     if start is None:
         return
-    stack.prices[:] = limits.even_prices if start.prices is None else start.prices
+    stack.duals[:] = limits.even_duals if start.duals is None else start.duals
     stack.multipliers[:] = 0.0 if start.multipliers is None else start.multipliers
     sheet.beams.fill(0)
     by_group = sheet.beams.reshape(*sheet.beams.shape[:2], problems.group_count, -1)
     by_group[..., :given] = start.beams.reshape(*start.beams.shape[:-1], -1, given)
-    stack.kicks[:] = (
-        run.kicks[stack.labels] if isinstance(run.kicks, np.ndarray) else run.kicks or 0
+    stack.perturbations[:] = (
+        run.perturbations[stack.labels]
+        if isinstance(run.perturbations, np.ndarray)
+        else run.perturbations or 0
     )
 
 
@@ -190,7 +201,7 @@ def results_in(stack: state.Stack, graded: bool) -> Found:
     """The workspace's own arrays, which its next run overwrites."""
     figures = (stack.sheet.sinr, stack.objective, stack.min_sinr_db, stack.power) if graded else ()
     return Found(
-        stack.sheet.beams, stack.multipliers, stack.prices, stack.history, stack.merit,
+        stack.sheet.beams, stack.multipliers, stack.duals, stack.history, stack.merit,
         stack.stiffness, stack.steps, stack.ending, *(figures or _UNGRADED),
         stack.phases if stack.phases.size else _UNGRADED[0],
     )  # fmt: skip

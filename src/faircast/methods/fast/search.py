@@ -10,17 +10,17 @@ from faircast.methods.fast.descent import descend
 from faircast.methods.fast.multipliers import (
     imbalance,
     imply_shares,
-    renew_priorities,
+    renew_multipliers,
     update_multipliers,
 )
-from faircast.methods.fast.objective import noise_price
+from faircast.methods.fast.objective import noise_dual
 from faircast.methods.fast.preconditioner import refresh
-from faircast.methods.fast.start import concentrate, draw_beams, drop_spares, mix_in
+from faircast.methods.fast.start import concentrate, draw_beams, drop_lifted, mix_in
 from faircast.methods.fast.state import (
     BEATEN,
     CONVERGED,
-    CROWDED,
     OUT_OF_STEPS,
+    OVERLOADED,
     SEARCHING,
     STOPPED,
     Plan,
@@ -32,7 +32,7 @@ from faircast.methods.fast.state import (
 
 _PATIENCE = 12  # rounds without a better point, close to a solution
 _PRECISE = 1e-9  # nepers; sought only while each round gains most of a digit
-_EARLY = 3  # rounds, within which a loss to the spare beams says little
+_EARLY = 3  # rounds, within which a loss to the lifted beams says little
 _SHARP = 3  # doublings of ρ, below which no search counts as settled
 
 
@@ -63,7 +63,7 @@ def _begin(search: Search, plan: Plan) -> None:
     progress.ending, progress.rounds, progress.steps, progress.settled = SEARCHING, 0, 0, False
     progress.record, progress.relaxed, progress.error = -math.inf, 0.0, math.inf
     progress.milestone, progress.milestone_at = 0.0, 0
-    wanted = search.final_rank + plan.spares
+    wanted = search.final_rank + plan.lifted
     search.rank = wanted if wanted < search.most_rank else search.most_rank
     search.tolerance = plan.tolerance
     for k in range(len(search.even)):
@@ -86,36 +86,36 @@ def _begin(search: Search, plan: Plan) -> None:
 @kernel
 def reweigh(search: Search, error: float) -> None:
     users, limits = search.point.users, search.point.limits
-    if search.merger.merges:
-        search.merger.renew(search, error)
+    if search.utility.merges:
+        search.utility.renew(search, error)
     else:
-        renew_priorities(users.priority, users.share, error)
-    renew_priorities(limits.priority, limits.share, error)
+        renew_multipliers(users.multiplier, users.share, error)
+    renew_multipliers(limits.multiplier, limits.share, error)
 
 
 @kernel
 def _shape(search: Search, this_round: Round) -> None:
-    """Take on a round's objective. Where it fades the spare beams, squeeze them."""
+    """Take on a round's objective. Where it fades the lifted beams, squeeze them."""
     never_inline()
     search.doublings = this_round.doublings
-    search.spare_weight = 0.0 if search.stop[0] else this_round.spare_weight
-    if search.rank > search.final_rank and search.spare_weight < 1:
+    search.lifted_weight = 0.0 if search.stop[0] else this_round.lifted_weight
+    if search.rank > search.final_rank and search.lifted_weight < 1:
         if search.progress.rounds:
             concentrate(search)
         search.memory.pairs = 0
-        if search.spare_weight == 0:
-            drop_spares(search)
+        if search.lifted_weight == 0:
+            drop_lifted(search)
 
 
 @kernel
 def keep_if_best(search: Search) -> float:
-    """Returns the best merit so far, or 0 while there are spare beams."""
+    """Returns the best merit so far, or 0 while there are lifted beams."""
     never_inline()
     progress = search.progress
     if search.rank > search.final_rank:
         return 0.0
     progress.merit = _objective(search)
-    search.merger.appraise(search)
+    search.utility.appraise(search)
     merit = progress.merit
     if not (merit < math.inf and search.point.load < math.inf):  # NaN passes for a high minimum
         return progress.record
@@ -141,13 +141,13 @@ def _objective(search: Search) -> float:
 def _estimate_error(search: Search) -> None:
     """The round's gain, and the spread among the binding users and limits."""
     point, progress = search.point, search.progress
-    sensitivity = point.load * noise_price(search)  # of the objective to the power, from 0 to 1
+    sensitivity = point.load * noise_dual(search)  # of the objective to the power, from 0 to 1
     spread, overload = imbalance(point.users), sensitivity * imbalance(point.limits)
     progress.outlook = smallest(point.users.ratio) * (1 + spread) / (1 + overload)
     progress.spread = spread + overload
     progress.error = progress.gain + progress.spread
-    search.merger.judge(search)
-    if search.rank > search.final_rank and search.spare_weight == 1:
+    search.utility.judge(search)
+    if search.rank > search.final_rank and search.lifted_weight == 1:
         progress.relaxed = progress.outlook
 
 
@@ -170,8 +170,8 @@ def _judge(search: Search, plan: Plan) -> None:
         progress.ending = CONVERGED
     elif final and progress.steps > plan.most_steps:
         progress.ending = CONVERGED if progress.settled else OUT_OF_STEPS
-    elif progress.rounds > _EARLY and 0 < plan.crowded_loss * progress.record < progress.relaxed:
-        progress.ending = CROWDED
+    elif progress.rounds > _EARLY and 0 < plan.overloaded_loss * progress.record < progress.relaxed:
+        progress.ending = OVERLOADED
     elif plan.gives_up and progress.outlook * (1 + progress.gain) < search.rival:
         progress.ending = BEATEN
     for term in search.terms:

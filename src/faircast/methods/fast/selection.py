@@ -18,7 +18,7 @@ _TABU = 3  # moves, for which one is not undone
 _STIR = 16  # one move in this many is the stalest, whatever it costs, which breaks cycles
 
 
-class Choice(Struct):
+class UserSelection(Struct):
     swept: Matrix  # (users, users): A. Its diagonal is −(A⁻¹)ₖₖ for those who are served.
     ridges: Floats  # (users,)
     weights: Floats  # (users,)
@@ -31,7 +31,7 @@ class Choice(Struct):
 
 
 @kernel
-def _sum_after(choice: Choice, j: int) -> float:
+def _sum_after(choice: UserSelection, j: int) -> float:
     """The model's sum, if user j were added or dropped."""
     row, served, pivot = choice.swept[j], choice.served, choice.swept[j, j].real
     whole = value = 0.0
@@ -61,7 +61,7 @@ def _sweep(swept: Matrix, j: int) -> None:
 
 
 @entry_point("rates")
-def _choose(choice: Choice) -> None:
+def _choose(choice: UserSelection) -> None:
     sums, users = choice.sums, len(choice.weights)
     for move in range(_STIR + 1, _STIR + 1 + choice.moves):
         highest, chosen, worst, known = 0.0, -1, 0, False
@@ -97,7 +97,7 @@ def served_sets(
     swept = rows @ rows.conj().T
     ridges = side + 1e-9 * swept.diagonal().real  # 1 / an even power; sweeps lose the last digits
     swept.reshape(-1)[:: users + 1] += ridges
-    choice = Choice(
+    choice = UserSelection(
         swept=swept,
         ridges=ridges,
         weights=weights,

@@ -1,4 +1,4 @@
-"""Starting beams, and the squeeze from spare beams down to those that the answer keeps."""
+"""Starting beams, and the squeeze from lifted beams down to those that the answer keeps."""
 
 import math
 
@@ -108,8 +108,8 @@ def _scatter(search: Search, mix: Matrix, first: int, slightly: bool) -> None:
 
 @kernel
 def mix_in(search: Search) -> None:
-    """Make the start each group's first beams. Other drawn ones stay, at its size times a kick."""
-    for g in range(len(search.kicks)):
+    """Make the start each group's first beams. Other drawn ones stay, at its size times a perturbation."""
+    for g in range(len(search.perturbations)):
         start = reals(
             part(beams_of(search, g, g + 1, search.best, search.final_rank), 0, search.given_rank)
         )
@@ -119,7 +119,7 @@ def mix_in(search: Search) -> None:
         )
         if size > 0:  # a silent group has no gradient: keep the draw
             wanted = search.rank * size / search.given_rank
-            scale(drawn, search.kicks[g] * math.sqrt(wanted / dot(drawn, drawn)))
+            scale(drawn, search.perturbations[g] * math.sqrt(wanted / dot(drawn, drawn)))
             assign(part(drawn, 0, len(start)), 1.0, start)
 
 
@@ -133,9 +133,9 @@ def concentrate(search: Search) -> None:
     receive(search, search.beams)
     for g in range(len(search.edges) - 1):
         received = part(point.received, g * rank, (g + 1) * rank)
-        beams, spares = beams_of(search, g, g + 1, search.beams, rank), rank - search.final_rank
-        for turn in range((3 if spares > 2 else spares) * spares * search.final_rank):
-            kept, spare = turn // spares % search.final_rank, search.final_rank + turn % spares
+        beams, lifted = beams_of(search, g, g + 1, search.beams, rank), rank - search.final_rank
+        for turn in range((3 if lifted > 2 else lifted) * lifted * search.final_rank):
+            kept, spare = turn // lifted % search.final_rank, search.final_rank + turn % lifted
             excess, overlap = 0.0, 0j
             for k in range(search.edges[g], search.edges[g + 1]):
                 weight = point.users.share[k] / point.signal[k]
@@ -158,7 +158,7 @@ def _rotate(matrix: Matrix, first: int, other: int, cosine: float, sine: complex
 
 
 @kernel
-def drop_spares(search: Search) -> None:
+def drop_lifted(search: Search) -> None:
     kept, final = search.memory.trial, search.final_rank
     for g in range(len(search.edges) - 1):
         own = beams_of(search, g, g + 1, search.beams, search.rank)

@@ -20,7 +20,7 @@ from faircast.kernels.structs import (
 
 # How a search ends. `BEATEN` is a retry that could no longer win. The last two are found before it
 # starts: channels too nearly dependent for their span, or with a value that is out of range.
-SEARCHING, CONVERGED, OUT_OF_STEPS, STOPPED, CROWDED, BEATEN, DEPENDENT, INVALID = range(8)
+SEARCHING, CONVERGED, OUT_OF_STEPS, STOPPED, OVERLOADED, BEATEN, DEPENDENT, INVALID = range(8)
 
 # When an attempt is due. `attempts.py` has their definitions.
 ALWAYS, IN_A_CROWD, OUT_OF_A_CROWD, UNFINISHED, MIRRORED, COSTLY = range(6)
@@ -30,47 +30,47 @@ class Round(Struct):
     """Which smooth objective a round minimises, and for how long."""
 
     doublings: int  # ρ = 2 ** doublings, so that powers are squarings and vectorise
-    spare_weight: float  # the share of the spare beams' signal that counts; 0 drops them
+    lifted_weight: float  # the share of the lifted beams' signal that counts; 0 drops them
     steps: int  # at most
     least_gain: float  # a step that gains less than this share of the tolerance ends the round
 
 
 class Plan(Struct):
     rounds: tuple[Round, ...]  # the last one repeats
-    spares: int  # further beams a group, in the opening rounds
+    lifted: int  # further beams a group, in the opening rounds
     sweeps: int  # of the random start
     isotropic: bool  # whether random weights on the antennas replace that
     most_steps: int
     gives_up: bool  # whether it ends once it is unlikely to beat an earlier search
     tolerance: float  # nepers
-    crowded_loss: float  # give up where the spare beams reached this many times as much
+    overloaded_loss: float  # give up where the lifted beams reached this many times as much
 
 
 class Attempt(Struct):
     """A row of the table of searches."""
 
     when: int
-    loss: float  # and only while the first search's spare beams reached this many times the best
+    loss: float  # and only while the first search's lifted beams reached this many times the best
     plan: Plan
     times: int  # at most
     most_steps: int  # it is due only while the searches so far have taken fewer, on average
     resumes: bool  # whether it starts from the best beams so far, or else afresh
-    kick: float  # the size of the random beams beside those
+    perturbation: float  # the size of the random beams beside those
 
 
 class Course(Struct):
     attempts: tuple[Attempt, ...]
 
 
-class Mean(Struct):
-    """A soft minimum, (Σ priority · ratio^(−ρ))^(−1/ρ)."""
+class SoftMinimum(Struct):
+    """A soft minimum, (Σ multiplier · ratio^(−ρ))^(−1/ρ)."""
 
     ratio: Floats  # a user's SINR over its weight; a limit's budget over its use
-    priority: Floats
+    multiplier: Floats
     share: Floats  # each one's part of the sum
 
 
-class Prices(Struct):
+class Duals(Struct):
     """What a unit of power costs, by where it goes. These make the gradient, and B_g."""
 
     listeners: Floats  # heard from another group's beam
@@ -99,7 +99,7 @@ class Inverse(Struct):
     diagonal: Floats  # (dimensions,): D, which is set before `factor`
 
     @hook
-    def factor(self, prices: Floats) -> None:
+    def factor(self, duals: Floats) -> None:
         """For B_g = D + Σₖ pricesₖ hₖhₖᴴ, over the listeners outside group g."""
 
     @hook
@@ -119,8 +119,8 @@ class Term(Struct):
         """A disturbance adds to `search.point.disturbance`."""
 
     @hook
-    def charge(self, search: "Search", prices: Prices) -> None:
-        """Pass the prices of users and limits on, to antennas and receivers.
+    def charge(self, search: "Search", duals: Duals) -> None:
+        """Pass the multipliers of users and limits on, to antennas and receivers.
 
         This is the adjoint of the two hooks above. It gives the term's part in the gradient, in
         the preconditioner and in the certificate.
@@ -128,7 +128,7 @@ class Term(Struct):
 
     @hook
     def pull(self, search: "Search", beams: Floats, gradient: Floats) -> None:
-        """Add any part of the gradient that prices cannot express."""
+        """Add any part of the gradient that multipliers cannot express."""
 
     @hook
     def confine(self, search: "Search", vector: Floats) -> None:
@@ -139,7 +139,7 @@ class Term(Struct):
         """Look at the end of a round, and perhaps set `search.progress.ending`."""
 
 
-class Hearing(Term):
+class ReceiverModel(Term):
     """How a user hears, if not through its one row as it stands.
 
     `pull` is the adjoint of `hear`, for whatever does not run through `search.point.received`.
@@ -154,7 +154,7 @@ class Hearing(Term):
         """
 
 
-class Merger(Struct):
+class Utility(Struct):
     """How the users' ratios merge into one merit. A hook that is left out keeps the minimum's."""
 
     merges: bool  # whether it fills in the first two hooks, which go together
@@ -165,7 +165,7 @@ class Merger(Struct):
 
     @hook
     def renew(self, search: "Search", error: float) -> None:
-        """Before a round, renew the users' priorities from those shares."""
+        """Before a round, renew the users' multipliers from those shares."""
 
     @hook
     def appraise(self, search: "Search") -> None:
@@ -176,7 +176,7 @@ class Merger(Struct):
         """After a round, revise `error` and `outlook` in `search.progress`, or end the search."""
 
 
-class Freedom(Struct):
+class Parametrisation(Struct):
     """What is free, if not the beams: they and the channels follow from `search.variables`.
 
     It acts while `search.tied` is set. Only a round's steps see the variables. All else works on
@@ -209,9 +209,9 @@ class Point(Struct):
     sent: Floats  # (dimensions,): each antenna's power, if a term asks
     power: float  # in all
     load: float  # the soft maximum of use over budget, which stands in for the noise
-    value: float  # of a `Merger` that merges: the smooth merit's logarithm
-    users: Mean  # a share is that logarithm's slope in the user's log ratio
-    limits: Mean
+    value: float  # of a `Utility` that merges: the smooth merit's logarithm
+    users: SoftMinimum  # a share is that logarithm's slope in the user's log ratio
+    limits: SoftMinimum
 
 
 class Memory(Struct):
@@ -244,7 +244,7 @@ class Progress(Struct):
     outlook: float  # the merit that they would have without that spread
     settled: bool
     record: float  # the best merit so far
-    relaxed: float  # what the spare beams reached
+    relaxed: float  # what the lifted beams reached
     milestone: float  # the record when it last rose by the tolerance
     milestone_at: int
 
@@ -262,9 +262,9 @@ class Search(Struct):
     budgets: Floats  # (limits,)
     totals: Ints  # the limits that all power counts toward
     terms: tuple[Term, ...]
-    hearings: tuple[Hearing, ...]  # at most one, which is also among the terms
-    merger: Merger
-    freedom: Freedom
+    receiver_models: tuple[ReceiverModel, ...]  # at most one, which is also among the terms
+    utility: Utility
+    parametrisation: Parametrisation
     tied: bool
     provisional: bool  # whether the hardware could not deliver the present search's merit
 
@@ -275,18 +275,18 @@ class Search(Struct):
     most_rows: int  # that `Inverse.apply` is given at once: the beams, or a group's members
     final_rank: int  # in the answer
     given_rank: int  # and in the start; 0 without one
-    kicks: Floats  # (groups,): the size of the random beams beside a start
+    perturbations: Floats  # (groups,): the size of the random beams beside a start
     seed: int
     handedness: float  # ±1: changes sign when the channels are conjugated
     stop: Ints  # (1,): another thread sets it to end the search
 
     rank: int  # beams a group now
     doublings: int  # the present round's
-    spare_weight: float
+    lifted_weight: float
     beams: Floats
     best: Floats  # the start, then the best beams so far
     variables: Floats  # what L-BFGS moves while `tied`, in place of the beams
-    phases: Floats  # the first of those, in radians; empty without a `Freedom`
+    phases: Floats  # the first of those, in radians; empty without a `Parametrisation`
     best_phases: Floats  # those of `best`; NaN if a start has none
     multipliers: Floats  # (users,): μ, summing to 1; all zero if a start has none
     even: Floats  # (users,): the μ that would be exact for orthogonal channels
@@ -296,12 +296,12 @@ class Search(Struct):
     coupling: Complexes  # and for their product
     point: Point
     rewards: Floats  # (listeners,): the slope of the objective in each signal
-    slopes: Prices  # the gradient's
-    proposed: Prices  # for the preconditioner, and
-    factored: Prices  # those that it has
-    mean_price: float  # of the antennas' power; both of those are divided by it
+    slopes: Duals  # the gradient's
+    proposed: Duals  # for the preconditioner, and
+    factored: Duals  # those that it has
+    mean_dual: float  # of the antennas' power; both of those are divided by it
     inverses: tuple[Inverse, ...]  # one for each cluster
-    is_stale: bool  # a term sets it if B_g has changed, whatever the prices have done
+    is_stale: bool  # a term sets it if B_g has changed, whatever the multipliers have done
     memory: Memory
     progress: Progress
 
@@ -331,14 +331,14 @@ class Stack(Struct):
     weights: FloatMatrix  # (items, users)
     watts: float  # the total limit, if the sheet is in the caller's units and is to be graded; or 0
     budgets: Floats  # (limits,)
-    even_prices: Floats  # (limits,): the ν to start afresh from
+    even_duals: Floats  # (limits,): the ν to start afresh from
     course: Course
     seed: int
     given_rank: int  # beams a group in the start; 0 without one
-    kicks: Floats  # (groups,): the size of the random beams beside it
+    perturbations: Floats  # (groups,): the size of the random beams beside it
 
     multipliers: FloatMatrix  # (items, users): μ
-    prices: FloatMatrix  # (items, limits): ν
+    duals: FloatMatrix  # (items, limits): ν
     phases: FloatMatrix  # (items, phases)
     history: FloatMatrix  # (items, rounds): the best merit after each
     merit: Floats  # (items,), like the next seven

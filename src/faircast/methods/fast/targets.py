@@ -9,8 +9,8 @@ from faircast.kernels.vectors import clipped, smallest
 from faircast.methods.base import Start
 from faircast.methods.fast import retries
 from faircast.methods.fast.goal import Goal
-from faircast.methods.fast.objective import noise_price
-from faircast.methods.fast.state import Merger, Search
+from faircast.methods.fast.objective import noise_dual
+from faircast.methods.fast.state import Search, Utility
 from faircast.methods.power_control import meet_targets
 from faircast.model.arrays import ComplexArray, total_power
 from faircast.model.normalised import Normalised
@@ -18,7 +18,7 @@ from faircast.model.normalised import Normalised
 _MOST_POWER = 1e10  # 100 dB above what noise alone would need
 
 
-class Targets(Merger):
+class Targets(Utility):
     title = "least power"
 
     def appraise(self, search: Search) -> None:
@@ -37,7 +37,7 @@ class Targets(Merger):
         search.rival = (
             -math.inf
         )  # where interference rules, that outlook is too rough to give up on
-        sensitivity = point.load * noise_price(search) * point.limits.share[0]
+        sensitivity = point.load * noise_dual(search) * point.limits.share[0]
         # Aim a little high: a user whom interference holds just short gains nothing from power.
         margin = 1.5 * clipped(progress.spread, 0.0, 4 * search.tolerance)
         level = math.log(smallest(point.users.ratio)) + progress.spread - margin
@@ -50,7 +50,7 @@ class Targets(Merger):
 class LeastPower(Goal):
     retries = retries.FOR_LEAST_POWER
 
-    def merger(self, problem: Normalised, search: Search) -> Merger:
+    def utility(self, problem: Normalised, search: Search) -> Utility:
         return Targets()
 
     def merit(self, problem: Normalised, beams: ComplexArray) -> float:
@@ -59,9 +59,9 @@ class LeastPower(Goal):
             return 0.0
         return 1 / float(total_power(met))
 
-    def quieter(self, problem: Normalised, factor: float) -> Normalised:
+    def at_lower_snr(self, problem: Normalised, factor: float) -> Normalised:
         """The budgets are part of such a problem, so its targets fall too."""
-        return problem.louder(factor)._replace(weights=problem.weights * factor)
+        return problem.boosted(factor)._replace(weights=problem.weights * factor)
 
 
 LEAST_POWER = LeastPower()

@@ -1,4 +1,4 @@
-"""The search beyond the first local optimum: fresh restarts, and kicks to the best point."""
+"""The search beyond the first local optimum: fresh restarts, and perturbations to the best point."""
 
 import numpy as np
 
@@ -53,10 +53,10 @@ def search_further(
 
     history = [] if first.history is None else first.history.tolist()
 
-    def attempt(schedule: plans.Schedule, kicks: FloatArray | None = None) -> Found:
-        start = None if kicks is None else best.as_start()
+    def attempt(schedule: plans.RoundSchedule, perturbations: FloatArray | None = None) -> Found:
+        start = None if perturbations is None else best.as_start()
         seed = int(random.integers(2**32))
-        return search(stack, Run(schedule, watch, seed, start, kicks, goal))
+        return search(stack, Run(schedule, watch, seed, start, perturbations, goal))
 
     def keep(found: Found) -> bool:
         """Count a search, keep it if it is the best, and say whether it is a new optimum."""
@@ -79,12 +79,12 @@ def search_further(
         if many_rows and idle % 3 != 1:
             found = attempt(plans.ROUGH_RANDOM)
         elif idle % 3 == 0 or (crowded and idle % 3 == 2):
-            found = attempt(plans.FADE if crowded or idle % 2 else plans.RESTART)
+            found = attempt(plans.RANK_REDUCTION if crowded or idle % 2 else plans.RESTART)
         elif idle % 3 == 1 or count == 1:
-            found = attempt(plans.KICK, random.uniform(0.5, 1.5, count))
+            found = attempt(plans.PERTURB, random.uniform(0.5, 1.5, count))
         else:  # one group starts afresh while the others stay
             found = attempt(
-                plans.KICK, np.where(np.arange(count) == random.integers(count), 3, 0.1)
+                plans.PERTURB, np.where(np.arange(count) == random.integers(count), 3, 0.1)
             )
         idle = 0 if keep(found) else idle + 1
     cut_short = merit < enough and watch.expired

@@ -15,16 +15,16 @@ from faircast.methods.fast.inverses import new_inverse
 from faircast.methods.fast.search import Rounds
 from faircast.methods.fast.state import (
     Cluster,
-    Mean,
+    Duals,
     Memory,
-    Merger,
     Point,
-    Prices,
     Progress,
     Runner,
     Search,
+    SoftMinimum,
     Span,
     Stack,
+    Utility,
 )
 from faircast.model.arrays import IntArray
 from faircast.model.normalised import Normalised
@@ -118,7 +118,9 @@ def _entries(shape: Shape) -> int:
         * shape.antennas
     )
     search += 4 * (shape.depth - 1) * rows * size  # its terms hold on to those rows
-    search += shape.phases * (3 * (rows + size) + 256)  # a `Freedom`, with its preconditioner
+    search += shape.phases * (
+        3 * (rows + size) + 256
+    )  # a `Parametrisation`, with its preconditioner
     return search + stack + shape.items * MOST_ROUNDS + _OVERHEAD
 
 
@@ -144,10 +146,10 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
     stack = Stack(
         sheet=new_sheet(problem.groups, noise, beams, shape.final_rank, shape.graded),
         weights=np.empty((items, users)),
-        **{name: np.ones(limits) for name in ("budgets", "even_prices")},
-        kicks=np.zeros(shape.groups),
+        **{name: np.ones(limits) for name in ("budgets", "even_duals")},
+        perturbations=np.zeros(shape.groups),
         multipliers=np.empty((items, users)),
-        prices=np.empty((items, limits)),
+        duals=np.empty((items, limits)),
         phases=np.zeros((items, shape.phases)),
         history=np.empty((items, MOST_ROUNDS)),
         **{name: np.empty(items) for name in ("merit", "sensitivity", "stiffness")},
@@ -208,12 +210,12 @@ def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
         budgets=np.empty(limits),
         totals=np.zeros(1, np.int64),
         terms=(),
-        hearings=(),
-        merger=Merger(),
+        receiver_models=(),
+        utility=Utility(),
         most_rank=shape.most_rank,
         most_members=members,
         most_rows=most_rows,
-        kicks=np.zeros(count),
+        perturbations=np.zeros(count),
         final_rank=shape.final_rank,
         beams=room(size, dtype=float),
         best=room(size, dtype=float),
@@ -226,25 +228,25 @@ def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
             disturbance=np.empty(users),
             used=np.empty(limits),
             sent=np.empty(dimensions),
-            users=_new_mean(users),
-            limits=_new_mean(limits),
+            users=_new_soft_minimum(users),
+            limits=_new_soft_minimum(limits),
         ),
-        slopes=new_prices(listeners, limits, dimensions, for_curvature=False),
-        proposed=new_prices(listeners, limits, dimensions, for_curvature=True),
-        factored=new_prices(listeners, limits, dimensions, for_curvature=True),
+        slopes=new_duals(listeners, limits, dimensions, for_curvature=False),
+        proposed=new_duals(listeners, limits, dimensions, for_curvature=True),
+        factored=new_duals(listeners, limits, dimensions, for_curvature=True),
         inverses=tuple(new_inverse(each, edges, most_rows) for each in clusters),
         memory=_new_memory(size + room_for_phases),
         progress=Progress(),
     )
 
 
-def _new_mean(count: int) -> Mean:
-    return Mean(ratio=np.ones(count), priority=np.ones(count), share=np.ones(count))
+def _new_soft_minimum(count: int) -> SoftMinimum:
+    return SoftMinimum(ratio=np.ones(count), multiplier=np.ones(count), share=np.ones(count))
 
 
-def new_prices(listeners: int, limits: int, dimensions: int, for_curvature: bool) -> Prices:
+def new_duals(listeners: int, limits: int, dimensions: int, for_curvature: bool) -> Duals:
     sizes = {"listeners": listeners, "limits": limits, "antennas": dimensions}
-    return Prices(
+    return Duals(
         **{name: np.zeros(size) for name, size in sizes.items()}, for_curvature=for_curvature
     )
 

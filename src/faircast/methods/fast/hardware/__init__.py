@@ -1,1 +1,1 @@
-"""Phase shifters and surfaces, as the `Freedom` of the one search."""
+"""Phase shifters and surfaces, as the `Parametrisation` of the one search."""

@@ -14,7 +14,7 @@ from faircast.methods.fast.terms.rows import Rows, beam_count, width_for
 from faircast.model.normalised import Normalised
 
 
-class ManyRows(Reflecting):
+class WidebandSurface(Reflecting):
     """A subcarrier's *ends* are all users' receive antennas, in the caller's order."""
 
     title = "the surface, for receive antennas and bands"
@@ -86,13 +86,13 @@ class ManyRows(Reflecting):
         precondition(search, out, gradient)
 
 
-def new_freedom(problem: Normalised, search: Search) -> ManyRows:
-    surface, [term] = problem.hardware, search.hearings
+def new_parametrisation(problem: Normalised, search: Search) -> WidebandSurface:
+    surface, [term] = problem.hardware, search.receiver_models
     assert isinstance(term, Rows)
     term.rows = term.rows.copy()  # those were the problem's own
     (users, _, receive, antennas), elements = surface.direct.shape, len(search.phases)
     ends, beams = users * receive, len(term.columns) // antennas
-    return ManyRows(
+    return WidebandSurface(
         **shared_fields(problem, search),
         term=term,
         direct=np.ascontiguousarray(surface.direct).reshape(-1, antennas),

@@ -14,7 +14,7 @@ from faircast.kernels.structs import Floats, Ints
 from faircast.kernels.vectors import assign, clipped, fill, scale, smallest
 from faircast.methods.fast import plans
 from faircast.methods.fast.descent import descend
-from faircast.methods.fast.hardware.phases import Phases, price_unit
+from faircast.methods.fast.hardware.phases import Phases, dual_unit
 from faircast.methods.fast.objective import differentiate, evaluate
 from faircast.methods.fast.search import keep_if_best, reweigh
 from faircast.methods.fast.start import random_angle
@@ -22,7 +22,7 @@ from faircast.methods.fast.state import BEATEN, Plan, Runner, Search, active
 
 _NEAR = 0.95  # of the best free merit so far: a worse optimum is not worth rounding
 _TELLING = 0.7  # of that merit: where the grid keeps less, it says little, and all are rounded
-_DOUBLINGS, _UNSETTLED = 3, 0.1  # ρ and the error that the priorities assume, from then on
+_DOUBLINGS, _UNSETTLED = 3, 0.1  # ρ and the error that the multipliers assume, from then on
 _PULLS, _PULL_STEPS = 8, 12
 _FIRST_PULL, _STRONGER = 0.05, 1.8  # of an angle's own curvature, and its factor a pull
 _HOPS, _REFIT, _TRIALS = 132, 6, 8  # in all; between refits; and the moves tried for one
@@ -87,7 +87,7 @@ def _pull(free: Phases, search: Search) -> None:
     """A growing reward on the grid, so that the other angles make up for those that settle."""
     search.memory.pairs = 0
     descend(search, 1, 0.0)
-    assign(free.rewards, _FIRST_PULL * price_unit(search) / 4.0**free.bits, free.curvatures)
+    assign(free.rewards, _FIRST_PULL * dual_unit(search) / 4.0**free.bits, free.curvatures)
     free.pulled = True
     for _ in range(_PULLS):
         reweigh(search, _UNSETTLED)

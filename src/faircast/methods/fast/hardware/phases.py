@@ -14,19 +14,21 @@ from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part, reals
 from faircast.kernels.structs import Complexes, FloatMatrix, Floats, hook, room
 from faircast.kernels.vectors import add, assign, clipped, dot, fill
-from faircast.methods.fast.objective import noise_price, send_back
+from faircast.methods.fast.objective import noise_dual, send_back
 from faircast.methods.fast.start import random_angle
-from faircast.methods.fast.state import Freedom, Search, active
+from faircast.methods.fast.state import Parametrisation, Search, active
 from faircast.model.normalised import Normalised
 
-STIFF = 1000.0  # a listener's price times its gain, below which J costs more steps than it saves
+STIFF = (
+    1000.0  # a listener's multiplier times its gain, below which J costs more steps than it saves
+)
 _FAINT = 2.0  # likewise: such a listener gets no row in J
 _TURNED = 30.0  # the stiffness times 1 − cos(the angles' change), at which J is formed again
 _MOST_ROWS, _MOST_ENTRIES = 512, 2**22  # of J, which then has only the stiffest listeners
 _LOWER, _TRANSPOSED, _RIGHT, _GENERAL = map(ord, "LTRN")
 
 
-class Phases(Freedom):
+class Phases(Parametrisation):
     bits: int  # 0 if any angle is allowed
     start: int  # of the weights, among the variables
     frozen: bool  # whether the angles stand still
@@ -130,9 +132,9 @@ def random_unit(search: Search, index: int) -> complex:
 
 
 @kernel
-def price_unit(search: Search) -> float:
+def dual_unit(search: Search) -> float:
     """The objective's curvature, for a unit of Λ."""
-    return 2 * noise_price(search) * search.mean_price
+    return 2 * noise_dual(search) * search.mean_dual
 
 
 @kernel
@@ -160,7 +162,7 @@ def _in_variables(free: Phases, search: Search, gradient: Floats) -> None:
 
 @kernel
 def _factor(free: Phases, search: Search) -> None:
-    size, count, unit = free.size, len(free.units), price_unit(search)
+    size, count, unit = free.size, len(free.units), dual_unit(search)
     free.weigh(search)
     assign(reals(free.anchors), 1.0, reals(free.units))
     for m in range(count if free.pulled else 0):
@@ -183,18 +185,18 @@ def _factor(free: Phases, search: Search) -> None:
 @kernel
 def _least_stiffness(free: Phases, search: Search) -> float:
     """That a listener needs for its rows in J, so that they all fit."""
-    prices, beams, free.stiffness = search.factored.listeners, _beam_count(search), 0.0
-    for k in range(len(prices) if len(free.stiff) else 0):
-        free.stiffness = clipped(prices[k] * search.gains[k], free.stiffness, math.inf)
+    duals, beams, free.stiffness = search.factored.listeners, _beam_count(search), 0.0
+    for k in range(len(duals) if len(free.stiff) else 0):
+        free.stiffness = clipped(duals[k] * search.gains[k], free.stiffness, math.inf)
     if free.stiffness < STIFF:
         free.stiffness = 0.0
         return math.inf
     least, rows = 0.5 * _FAINT, len(free.stiff) + 1
     while rows > len(free.stiff):
         least, rows = 2 * least, 0
-        for k in range(len(prices)):
+        for k in range(len(duals)):
             heard = beams - search.rank * (search.group_of[k] >= 0)
-            rows += 2 * heard * (prices[k] * search.gains[k] > least)
+            rows += 2 * heard * (duals[k] * search.gains[k] > least)
     return least
 
 
@@ -206,14 +208,14 @@ def _beam_count(search: Search) -> int:
 @kernel
 def _form_rows(free: Phases, search: Search, least: float) -> int:
     """J Λ^(-½). A row is the gradient of one part of one amplitude, so it is pulled back alike."""
-    prices, received, rows = search.factored.listeners, search.point.received, 0
+    duals, received, rows = search.factored.listeners, search.point.received, 0
     fill(reals(received), 0.0)
-    for k in range(len(prices)):
-        for half in range(2 * _beam_count(search) if prices[k] * search.gains[k] > least else 0):
+    for k in range(len(duals)):
+        for half in range(2 * _beam_count(search) if duals[k] * search.gains[k] > least else 0):
             beam = half >> 1
             if search.group_of[k] != beam // search.rank:
                 row = free.stiff[rows]
-                received[beam, k] = math.sqrt(prices[k]) * (1j if half & 1 else 1 + 0j)
+                received[beam, k] = math.sqrt(duals[k]) * (1j if half & 1 else 1 + 0j)
                 send_back(search, row)
                 _in_variables(free, search, row)
                 for i in range(free.size):

@@ -22,7 +22,7 @@ from faircast.kernels.vectors import (
 from faircast.methods.fast.hardware.phases import Phases, random_unit, shared_fields
 from faircast.methods.fast.hardware.stages import kept_stages
 from faircast.methods.fast.start import random_angle
-from faircast.methods.fast.state import Freedom, Runner, Search, beams_of
+from faircast.methods.fast.state import Parametrisation, Runner, Search, beams_of
 from faircast.model.normalised import Normalised
 
 _ALIGNMENTS = 16  # of a start's phases to the digital beams; each costs more than a step
@@ -105,18 +105,18 @@ class Shifters(Phases):
             self.slopes[m] = flat[self.places[m]]
 
     def weigh(self, search: Search) -> None:
-        digital, prices, antennas = _digital(self, search), search.factored, self.analog.shape[1]
+        digital, duals, antennas = _digital(self, search), search.factored, self.analog.shape[1]
         count, chains = digital.shape
         of_weights = view(part(self.curvatures, self.start, self.size), 0, count, chains)
         fill(reals(of_weights), 0.0)
         for m in range(len(self.places)):
             chain, n = divmod(self.places[m], antennas)
-            price = prices.everywhere + prices.antennas[n]
+            dual = duals.everywhere + duals.antennas[n]
             carried = _IDLE * search.point.power / len(self.places)
             for beam in range(count):
                 carried += power(digital[beam, chain])
-                of_weights[beam, chain] += complex(price, price)
-            self.curvatures[m] = price * carried
+                of_weights[beam, chain] += complex(dual, dual)
+            self.curvatures[m] = dual * carried
 
 
 @view_kernel
@@ -202,7 +202,7 @@ def _new_shifters(problem: Normalised, search: Search) -> Shifters:
     )
 
 
-def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
+def build(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
     array, antennas = problem.hardware, problem.channels.shape[-1]
     is_digital = len(search.phases) >= 2 * problem.group_count * problem.rank * antennas
     digital = "whole" if is_digital and not array.searched_bits else "rough"

@@ -16,13 +16,13 @@ from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import Plan, Runner, Search
 from faircast.methods.fast.workspace import kept_with
 
-_KICK = 0.4  # of a half turn, at most, for a kick of 1
-_SPARE = 0.3  # the size of any spare beams beside the digital ones
+_PERTURBATION = 0.4  # of a half turn, at most, for a perturbation of 1
+_LIFTED = 0.3  # the size of any lifted beams beside the digital ones
 _CALM, _LOUDER = 30.0, 10.0  # the stiffness at which a stiff search begins, and its factor a stage
-_QUIET = plans.plan_for(plans.Schedule(plans.rounds(20, rho=2), most_steps=30), 2)
+_QUIET = plans.plan_for(plans.RoundSchedule(plans.rounds(20, rho=2), most_steps=30), 2)
 _DIGITAL = {
-    "rough": plans.plan_for(plans.Schedule(plans.COLD.rounds[:3], 2, 4, most_steps=20), 2),
-    "whole": plans.plan_for(plans.FADE, 2),
+    "rough": plans.plan_for(plans.RoundSchedule(plans.COLD.rounds[:3], 2, 4, most_steps=20), 2),
+    "whole": plans.plan_for(plans.RANK_REDUCTION, 2),
 }
 
 
@@ -46,13 +46,13 @@ class Stages(Runner):
         if fresh:
             if self.copies and not search.given_rank:
                 steps += _rehearse(self, search, self.digital, history)
-                fill(search.kicks, _SPARE)
+                fill(search.perturbations, _LIFTED)
             free.draw(search)
         else:
-            kick = _KICK * total(search.kicks) / len(search.kicks)
+            perturbation = _PERTURBATION * total(search.perturbations) / len(search.perturbations)
             for m in range(len(search.phases)):
                 noise = search.handedness * (random_angle(search.seed, m) - math.pi)
-                search.phases[m] = search.best_phases[m] + kick * noise
+                search.phases[m] = search.best_phases[m] + perturbation * noise
         search.tied, search.rank = True, search.final_rank
         for _ in range(2):  # the first beams are drawn for these channels, and their gains
             free.enter(search)

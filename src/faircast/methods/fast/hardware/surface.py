@@ -7,10 +7,10 @@ from faircast.kernels.dense import adjoint, multiply, multiply_narrow
 from faircast.kernels.native import never_inline, part, reals
 from faircast.kernels.structs import Floats, Matrix, Struct, room
 from faircast.kernels.vectors import add, assign, clipped, dot, fill, power, total
-from faircast.methods.fast.hardware.phases import Phases, price_unit, shared_fields
+from faircast.methods.fast.hardware.phases import Phases, dual_unit, shared_fields
 from faircast.methods.fast.hardware.stages import kept_stages, new_stages
 from faircast.methods.fast.start import random_angle
-from faircast.methods.fast.state import Cluster, Freedom, Runner, Search, active, beams_of
+from faircast.methods.fast.state import Cluster, Parametrisation, Runner, Search, active, beams_of
 from faircast.model.normalised import Normalised
 
 _FLOOR = 0.3  # of the angles' mean curvature
@@ -37,8 +37,8 @@ class Reflecting(Phases):
 
     def weigh(self, search: Search) -> None:
         """An angle's curvature is the length of its slope, which at an optimum is radial."""
-        of_angles, prices = part(self.curvatures, 0, len(self.slopes)), search.factored
-        unit, at = price_unit(search), self.start
+        of_angles, duals = part(self.curvatures, 0, len(self.slopes)), search.factored
+        unit, at = dual_unit(search), self.start
         for m in range(len(of_angles)):
             of_angles[m] = math.sqrt(power(self.slopes[m])) / unit
         floor = _FLOOR * total(of_angles) / len(of_angles)
@@ -47,8 +47,8 @@ class Reflecting(Phases):
         for cluster in search.clusters:
             for _ in range(search.rank * (cluster.end_group - cluster.first_group)):
                 for antenna in cluster.antennas:
-                    price = prices.everywhere + prices.antennas[antenna]
-                    self.curvatures[at], self.curvatures[at + 1], at = price, price, at + 2
+                    dual = duals.everywhere + duals.antennas[antenna]
+                    self.curvatures[at], self.curvatures[at + 1], at = dual, dual, at + 2
 
 
 @kernel
@@ -82,7 +82,7 @@ def add_slopes(free: Phases, leaving: Matrix, arriving: Matrix) -> None:
             slopes[m] += out[m] * into[m].conjugate()
 
 
-class Paths(Struct):
+class ClusterPaths(Struct):
     """From one cluster's antennas."""
 
     cluster: Cluster
@@ -92,7 +92,7 @@ class Paths(Struct):
 
 
 class OneRow(Reflecting):
-    paths: tuple[Paths, ...]
+    paths: tuple[ClusterPaths, ...]
     direct: Matrix  # (listeners, antennas), in the caller's order
     reflected: Matrix  # (users, elements), likewise. A protected receiver hears no element.
     conjugates: Matrix  # (listeners, elements): in the search's order
@@ -145,7 +145,7 @@ class OneRow(Reflecting):
 def _new_one_row(problem: Normalised, search: Search) -> OneRow:
     (beams, listeners), elements = search.point.received.shape, len(search.phases)
     paths = tuple(
-        Paths(
+        ClusterPaths(
             cluster=each,
             direct=room(*each.columns.shape),
             **{name: room(len(each.antennas), elements) for name in ("incident", "lit")},
@@ -163,11 +163,11 @@ def _new_one_row(problem: Normalised, search: Search) -> OneRow:
     )
 
 
-def build(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
+def build(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
     if problem.many_rows is not None:
-        from faircast.methods.fast.hardware.band import new_freedom
+        from faircast.methods.fast.hardware.band import new_parametrisation
 
-        return (many := new_freedom(problem, search)), new_stages(many, search)
+        return (many := new_parametrisation(problem, search)), new_stages(many, search)
     surface, receivers, users = problem.hardware, problem.limits.receivers, len(problem.groups)
     stages = kept_stages(search, (OneRow, surface.bits), lambda: _new_one_row(problem, search))
     free = stages.free

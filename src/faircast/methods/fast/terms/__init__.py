@@ -8,7 +8,7 @@ import functools
 import importlib
 from types import ModuleType
 
-from faircast.methods.fast.state import Freedom, Runner, Search, Term
+from faircast.methods.fast.state import Parametrisation, Runner, Search, Term
 from faircast.model.declarations import MODELS
 from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
@@ -27,9 +27,9 @@ def terms_for(problem: Normalised, models: list[str], search: Search) -> list[Te
     return [_module(name).build(problem, search) for name in term_names(models)]
 
 
-def freedom_for(problem: Normalised, search: Search) -> tuple[Freedom, Runner]:
+def parametrisation_for(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
     """What ties the search to the problem's hardware, and what leads it through its stages."""
-    return provided(problem, "freedom")(problem, search)
+    return provided(problem, "parametrisation")(problem, search)
 
 
 def is_rotation_invariant(problem: Normalised, models: list[str]) -> bool:

@@ -1,8 +1,8 @@
-"""Limits on sets of antennas. B_g's diagonal gains each antenna's limits' prices."""
+"""Limits on sets of antennas. B_g's diagonal gains each antenna's limits' multipliers."""
 
 from faircast.kernels.structs import Floats, IntMatrix
 from faircast.methods.fast.objective import measure_sent
-from faircast.methods.fast.state import Prices, Search, Term
+from faircast.methods.fast.state import Duals, Search, Term
 from faircast.model.normalised import Normalised
 
 
@@ -18,10 +18,10 @@ class AntennaLimits(Term):
             for n in range(len(sent)):
                 search.point.used[self.sets[layer, n]] += sent[n]
 
-    def charge(self, search: Search, prices: Prices) -> None:
+    def charge(self, search: Search, duals: Duals) -> None:
         for layer in range(len(self.sets)):
-            for n in range(len(prices.antennas)):
-                prices.antennas[n] += prices.limits[self.sets[layer, n]]
+            for n in range(len(duals.antennas)):
+                duals.antennas[n] += duals.limits[self.sets[layer, n]]
 
 
 def build(problem: Normalised, search: Search) -> Term:

@@ -19,7 +19,7 @@ from faircast.kernels.native import never_inline, part
 from faircast.kernels.structs import Complexes, FloatMatrix, Floats, Matrices, Matrix
 from faircast.kernels.vectors import clipped, power, scaled
 from faircast.methods.fast.objective import TINY
-from faircast.methods.fast.state import Hearing, Prices, Search, Term, beams_of
+from faircast.methods.fast.state import Duals, ReceiverModel, Search, Term, beams_of
 from faircast.model.arrays import row_power
 from faircast.model.normalised import Normalised
 from faircast.model.reception import Ball
@@ -29,7 +29,7 @@ _MOST_TRIALS = 40
 _VECTORS, _UPPER = map(ord, "VU")
 
 
-class Bounded(Hearing):
+class Bounded(ReceiverModel):
     title = "the bounded error"
 
     squares: Floats  # (users,): ε², in the caller's order
@@ -70,9 +70,9 @@ class Bounded(Hearing):
                 _find_worst(self, k, search.point.disturbance[k], search.point.power)
                 _receive_worst(self, search, k)
 
-    def charge(self, search: Search, prices: Prices) -> None:
-        for k in range(len(self.squares) if prices.for_curvature else 0):
-            prices.everywhere += prices.listeners[k] * self.squares[search.order[k]]
+    def charge(self, search: Search, duals: Duals) -> None:
+        for k in range(len(self.squares) if duals.for_curvature else 0):
+            duals.everywhere += duals.listeners[k] * self.squares[search.order[k]]
 
     def pull(self, search: Search, beams: Floats, gradient: Floats) -> None:
         mix, count = self.mix, len(self.mix)

@@ -5,7 +5,7 @@ import numpy as np
 from faircast.kernels.structs import FloatMatrix, Floats
 from faircast.kernels.vectors import add, dot
 from faircast.methods.fast.objective import measure_sent
-from faircast.methods.fast.state import Prices, Search, Term
+from faircast.methods.fast.state import Duals, Search, Term
 from faircast.model.normalised import Normalised
 from faircast.model.reception import Spread
 
@@ -25,13 +25,13 @@ class Gaussian(Term):
                 variance[0] * point.power if uniform else dot(variance, point.sent)
             )
 
-    def charge(self, search: Search, prices: Prices) -> None:
+    def charge(self, search: Search, duals: Duals) -> None:
         for k in range(len(self.variance)):
             variance = self.variance[search.order[k]]
             if len(variance) == 1:
-                prices.everywhere += prices.listeners[k] * variance[0]
+                duals.everywhere += duals.listeners[k] * variance[0]
             else:
-                add(prices.antennas, prices.listeners[k], variance)
+                add(duals.antennas, duals.listeners[k], variance)
 
 
 def build(problem: Normalised, search: Search) -> Term:

@@ -1,13 +1,13 @@
-"""Caps on what protected receivers get. They listen like users, at their limits' prices."""
+"""Caps on what protected receivers get. They listen like users, at their limits' multipliers."""
 
 import numpy as np
 
 from faircast.kernels.structs import Floats, Ints, Matrix, Struct
 from faircast.kernels.vectors import power
-from faircast.methods.fast.state import Cluster, Prices, Search, Term, beams_of
+from faircast.methods.fast.state import Cluster, Duals, Search, Term, beams_of
 from faircast.model.normalised import Normalised
 
-_NULL_PRICE = 1e8  # of the other prices: B_g⁻¹ then all but keeps to the nulls by itself
+_NULL_DUAL = 1e8  # of the other multipliers: B_g⁻¹ then all but keeps to the nulls by itself
 
 
 class Caps(Term):
@@ -21,9 +21,9 @@ class Caps(Term):
             for receiver in range(len(self.limits)):
                 point.used[self.limits[receiver]] += power(point.received[row, users + receiver])
 
-    def charge(self, search: Search, prices: Prices) -> None:
+    def charge(self, search: Search, duals: Duals) -> None:
         for receiver in range(len(self.limits)):
-            prices.listeners[len(search.weights) + receiver] = prices.limits[self.limits[receiver]]
+            duals.listeners[len(search.weights) + receiver] = duals.limits[self.limits[receiver]]
 
 
 class Forbidden(Struct):
@@ -32,17 +32,17 @@ class Forbidden(Struct):
 
 
 class Nulls(Caps):
-    """Some caps are zero. No price can enforce that, so every step is projected."""
+    """Some caps are zero. No multiplier can enforce that, so every step is projected."""
 
     nulled: Ints  # which receivers
     forbidden: tuple[Forbidden, ...]  # for each cluster
 
-    def charge(self, search: Search, prices: Prices) -> None:
+    def charge(self, search: Search, duals: Duals) -> None:
         users = len(search.weights)
         for receiver in range(len(self.limits)):
-            prices.listeners[users + receiver] = prices.limits[self.limits[receiver]]
+            duals.listeners[users + receiver] = duals.limits[self.limits[receiver]]
         for receiver in self.nulled:
-            prices.listeners[users + receiver] = _NULL_PRICE if prices.for_curvature else 0.0
+            duals.listeners[users + receiver] = _NULL_DUAL if duals.for_curvature else 0.0
 
     def confine(self, search: Search, vector: Floats) -> None:
         for each in self.forbidden:

@@ -16,7 +16,7 @@ from faircast.kernels.native import NARROW, part, reals
 from faircast.kernels.structs import Complexes, Floats, Ints, Matrices, Matrix, aligned, room
 from faircast.kernels.vectors import assign, fill, power, scaled
 from faircast.methods.fast.inverses import new_inverse
-from faircast.methods.fast.state import Cluster, Hearing, Inverse, Progress, Search, beams_of
+from faircast.methods.fast.state import Cluster, Inverse, Progress, ReceiverModel, Search, beams_of
 from faircast.methods.fast.workspace import kept_with
 from faircast.model.arrays import ComplexArray
 
@@ -25,7 +25,7 @@ LEAST_LEAKAGE = 0.01  # of a leak's curvature, where the receiver can null it
 _CACHED = 2**18  # entries of all rows, beyond which memory is slower than a straddling load
 
 
-class Rows(Hearing):
+class Rows(ReceiverModel):
     title = "receive antennas, bands and covariances"
 
     rows: Matrix  # (users · links · receive, antennas), in the caller's order
@@ -37,7 +37,7 @@ class Rows(Hearing):
     pulled: Complexes  # room for the conjugated gradient, (beams, antennas)
     # These two have all users' links, in the search's order, and shape the preconditioner.
     combiners: Matrices  # (rank, receive, links)
-    leaks: Floats  # (links,): the part of its user's price for interference that each bears
+    leaks: Floats  # (links,): the part of its user's multiplier for interference that each bears
 
 
 @kernel
@@ -48,7 +48,7 @@ def beam_count(search: Search) -> int:
 @kernel
 def counted(search: Search, beam: int) -> float:
     """The share of its signal that counts, for one of a group's beams."""
-    return 1.0 if beam < search.final_rank else search.spare_weight
+    return 1.0 if beam < search.final_rank else search.lifted_weight
 
 
 @kernel
@@ -97,11 +97,11 @@ class Combined(Inverse):
     progress: Progress
     inner: Inverse  # on `samples` rows for each user, and then the protected receivers'
     samples: int
-    prices: Floats  # (its rows,)
+    duals: Floats  # (its rows,)
     combiner: Matrix  # (1, receive), scratch like the next
     row: Matrix  # (1, antennas)
 
-    def factor(self, prices: Floats) -> None:
+    def factor(self, duals: Floats) -> None:
         term, rows, antennas = self.term, self.inner.cluster.rows, self.cluster.antennas
         users = len(term.leaks) // term.links
         for at in range(users * self.samples):
@@ -109,17 +109,17 @@ class Combined(Inverse):
             _combine(self, k, link)
             for n in range(len(antennas)):
                 rows[at, n] = self.row[0, antennas[n]].conjugate()
-            self.prices[at] = prices[k] / self.samples
+            self.duals[at] = duals[k] / self.samples
             if self.progress.rounds:
-                self.prices[at] *= term.links * term.leaks[k * term.links + link]
+                self.duals[at] *= term.links * term.leaks[k * term.links + link]
             elif term.receive > 1:  # a start that spares such users misses the better optima
-                self.prices[at] *= LEAST_LEAKAGE
-        for k in range(users, len(prices)):
+                self.duals[at] *= LEAST_LEAKAGE
+        for k in range(users, len(duals)):
             at = users * (self.samples - 1) + k
             assign(reals(rows[at]), 1.0, reals(self.cluster.rows[k]))
-            self.prices[at] = prices[k]
+            self.duals[at] = duals[k]
         assign(self.inner.diagonal, 1.0, self.diagonal)
-        self.inner.factor(self.prices)
+        self.inner.factor(self.duals)
 
     def apply(self, first_group: int, end_group: int, out: Matrix, rows: Matrix) -> None:
         self.inner.apply(first_group, end_group, out, rows)
@@ -196,7 +196,7 @@ def _preconditioners(
             progress=search.progress,
             inner=new_inverse(sampled, samples * search.edges, search.most_rows),
             samples=samples,
-            prices=np.empty(len(rows)),
+            duals=np.empty(len(rows)),
             combiner=room(1, term.receive),
             row=room(1, antennas),
         )

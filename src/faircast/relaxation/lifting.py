@@ -10,7 +10,7 @@ import numpy as np
 
 from faircast.methods.base import Start
 from faircast.methods.fast.inverses import is_exact
-from faircast.methods.fast.plans import Schedule, rounds
+from faircast.methods.fast.plans import RoundSchedule, rounds
 from faircast.methods.fast.running import Run, search_once
 from faircast.model.arrays import FloatArray, row_power
 from faircast.model.normalised import Normalised
@@ -19,7 +19,7 @@ from faircast.relaxation.certificates import objective_ceiling
 from faircast.relaxation.review import Proof, new_proof, review_into
 
 _rounds = functools.partial(rounds, least_gain=0)
-_FOR_SMALL_GROUPS = Schedule(
+_FOR_SMALL_GROUPS = RoundSchedule(
     _rounds(8, 8, rho=2)
     + _rounds(8, 8, 8, 8, rho=4)
     + _rounds(10, 10, 12, 12, rho=8)
@@ -31,19 +31,19 @@ _FOR_SMALL_GROUPS = Schedule(
 _SMALL_GROUP = 32
 _USERS_A_GENTLE_ROUND, _MOST_GENTLE_ROUNDS = 100, 14
 _NEAR, _NEAR_SHARE = 1.15, 0.25  # 0.6 dB, or this share of the gap in dB
-_KICK = 0.5
+_PERTURBATION = 0.5
 _MOST_RANK, _MOST_OPENING_RANK = 32, 12
 _TRUSTED = 1e5  # the stiffness up to which the compiled evaluation stands
 
 
-class Spared(NamedTuple):
+class Lifted(NamedTuple):
     """The relaxation's value lies between `attained` and `value`."""
 
     value: float
     multipliers: FloatArray
-    prices: FloatArray
+    duals: FloatArray
     attained: float
-    point: Start  # the spare beams
+    point: Start  # the lifted beams
 
 
 def relax_by_search(
@@ -52,12 +52,12 @@ def relax_by_search(
     watch: Watch,
     aim: float,
     goal: float = 0.0,
-    thrifty: bool = False,
+    early: bool = False,
     prove: Callable[[Start], tuple[float, FloatArray, FloatArray]] | None = None,
-) -> Spared:
+) -> Lifted:
     """Add beams until the certificate is within the share `aim` of what they attain.
 
-    A bound as low as `goal` would prove an answer optimal, and is worth more steps. A `thrifty`
+    A bound as low as `goal` would prove an answer optimal, and is worth more steps. A `early`
     search adds no beams once it is near, and they could not halve the distance to `goal`.
     `prove` gives a point's bound with its μ and ν, where t(μ, ν) is not the certificate.
     """
@@ -78,7 +78,7 @@ def relax_by_search(
     proofs = []
     attained = 0.0
     for attempt in range(4):
-        run = Run(schedule, watch, attempt, start, _KICK, observer=observer)
+        run = Run(schedule, watch, attempt, start, _PERTURBATION, observer=observer)
         found = search_once(problem._replace(rank=rank).stacked(), run)
         start, attained = found.start(0), max(attained, found.merit.item())
         if observer is None:
@@ -86,16 +86,16 @@ def relax_by_search(
         value = min((each[0] for each in proofs), default=proof.value)
         if watch.expired or not exact or value <= attained * (1 + aim):
             break
-        if thrifty and _is_near(value, attained, goal):
+        if early and _is_near(value, attained, goal):
             break
         rank = max(min(2 * rank, enough), rank)
     assert start is not None
     best = min(proofs or [_evaluated(problem, proof, start)], key=lambda each: each[0])
-    return Spared(*best, attained, start)
+    return Lifted(*best, attained, start)
 
 
 @functools.lru_cache(maxsize=64)
-def _for_large_groups(members: int) -> Schedule:
+def _for_large_groups(members: int) -> RoundSchedule:
     """With many users the multipliers swing, unless rounds are longer and ρ rises slowly."""
     gentle = min(1 + members // _USERS_A_GENTLE_ROUND, _MOST_GENTLE_ROUNDS)
     opening = _rounds(12, rho=2) + gentle * _rounds(12, rho=4)
@@ -113,22 +113,22 @@ def _evaluated(
     problem: Normalised, proof: Proof, last: Start
 ) -> tuple[float, FloatArray, FloatArray]:
     """The best multipliers and their value, found again by QR where rounding could matter."""
-    multipliers, prices = proof.multipliers, proof.prices
+    multipliers, duals = proof.multipliers, proof.duals
     if proof.stiffness < _TRUSTED and proof.value < math.inf and not problem.has_nulls:
-        return proof.value * (1 + 1e-12 + 1e-14 * proof.stiffness), multipliers, prices
+        return proof.value * (1 + 1e-12 + 1e-14 * proof.stiffness), multipliers, duals
     if proof.value == math.inf:
-        multipliers, prices = blended(problem, last, 1e-12)
+        multipliers, duals = blended(problem, last, 1e-12)
     if (receivers := problem.limits.receivers) is not None:
-        # A null's price is infinite. A tiny cap gets one that is high, and costs next to nothing.
-        prices[receivers.limits[receivers.nulled]] = np.sqrt(receivers.caps[receivers.nulled])
-        prices /= prices.sum()
-    return objective_ceiling(problem, multipliers, prices), multipliers, prices
+        # A null's multiplier is infinite. A tiny cap gets one that is high, and costs next to nothing.
+        duals[receivers.limits[receivers.nulled]] = np.sqrt(receivers.caps[receivers.nulled])
+        duals /= duals.sum()
+    return objective_ceiling(problem, multipliers, duals), multipliers, duals
 
 
 def blended(problem: Normalised, point: Start, share: float) -> tuple[FloatArray, FloatArray]:
     """A point's multipliers, with a share of even ones. Any share keeps B_g invertible."""
-    even, even_prices = problem.weights / row_power(problem.channels), problem.limits.even_prices
+    even, even_duals = problem.weights / row_power(problem.channels), problem.limits.even_duals
     own = even if point.multipliers is None or not point.multipliers.any() else point.multipliers
-    prices = even_prices if point.prices is None else point.prices
+    duals = even_duals if point.duals is None else point.duals
     multipliers = (1 - share) * own / own.sum() + share * even / even.sum()
-    return multipliers, (1 - share) * prices / prices.sum() + share * even_prices
+    return multipliers, (1 - share) * duals / duals.sum() + share * even_duals
