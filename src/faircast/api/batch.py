@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from faircast.api.description import Description, checked, job_options
-from faircast.api.direct import is_usual, solve_chunk
 from faircast.api.jobs import JOBS, find_job
 from faircast.api.options import Certify, Effort, Progress, check_progress, read_start
 from faircast.api.solve import MethodArgument
 from faircast.api.threads import run_chunks, worker_count
-from faircast.methods.base import Start
+from faircast.methods import registry
+from faircast.methods.base import Request, Start
+from faircast.methods.strategy.max_min import maximise_chunk
 from faircast.model.batches import Batch, BatchSolution, Collector, Errors
 from faircast.model.declarations import resolve
 from faircast.model.definition import Definition
@@ -26,6 +27,7 @@ from faircast.model.watch import Watch
 
 _CHUNK_ENTRIES = 2**17  # channel entries that a thread takes at once: 2 MB
 _MOST_CHUNK_ITEMS = 256
+_USUAL = ("method", "effort", "certify")
 
 
 def solve_batch(
@@ -82,7 +84,7 @@ def run_items(given: Description, workers: int | None = None, progress: Progress
     workers, progress = worker_count(workers), check_progress(progress)
     items = _Solving(given)
     work, chunk = items.solve_one, 1
-    if (seed := items.direct_seed()) is not None:
+    if (seed := items.seed_for_chunks()) is not None:
         fitting = min(_CHUNK_ENTRIES // items.shape.channels.size, _MOST_CHUNK_ITEMS)
         chunk = max(1, min(fitting, given.count // (4 * workers)))
         work = functools.partial(items.solve_stack, seed)
@@ -113,7 +115,7 @@ class _Solving:
         self.shared: dict[str, Any] = {"groups": given.groups, "group_labels": given.labels}
         self.errors: Errors = {}
 
-    def direct_seed(self) -> int | None:
+    def seed_for_chunks(self) -> int | None:
         """The seed, if one call of compiled code can solve a chunk of the items."""
         defaults = {name: each.default for name, each in job_options(self.given.job).items()}
         asked = defaults | self.options
@@ -121,8 +123,11 @@ class _Solving:
             return None
         if not self.shape.is_plain or not self.given.has_plain_chunks:
             return None
-        if not is_usual(asked["method"], asked["effort"], asked["certify"]):
+        if not all(
+            isinstance(asked[key], str | bool) and asked[key] == defaults[key] for key in _USUAL
+        ):
             return None
+        registry.load("fast")
         seed = whole_number(asked["seed"], "seed", 0)
         self.shared |= {"method": "fast", "seed": seed}
         return seed
@@ -164,7 +169,8 @@ class _Solving:
         items = np.arange(part.start, part.stop)
         channels, noise, weights = self.given.plain_chunk(items, self.sample)
         stack = self.shape._replace(channels=channels, weights=weights)
-        solved, fields = solve_chunk(stack, noise, self._start(items), seed, self.watch)
+        request = Request(self.watch, seed, self._start(items), given=(channels, noise))
+        solved, fields = maximise_chunk(stack, request)
         if solved.any():
             self.results.put_columns(items[solved], fields)
         for item in items[~solved].tolist():

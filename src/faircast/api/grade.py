@@ -192,9 +192,8 @@ class _Grading:
     def result(self) -> Batch:
         if self.results.is_empty:  # this gives the fields their shapes
             silence = np.zeros((self.given.sizes["antennas"], self.given.sizes["groups"]))
-            answer = {"beamformers": silence}
-            if (hardware := self.shape.hardware) is not None:
-                answer |= hardware.results(silence, np.zeros(hardware.count(self.shape)), 1)
+            hardware, answer = self.shape.hardware, {"beamformers": silence}
+            answer |= hardware.results(silence, np.zeros(hardware.count(self.shape)), 1)
             self.results.put([], _graded(self.sample, answer, False), {})
         shared = {"groups": self.given.groups, "group_labels": self.given.labels}
         return self.results.batch(self.errors, ["objective"], method=_METHOD, seed=0, **shared)

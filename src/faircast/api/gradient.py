@@ -3,9 +3,9 @@
 import numpy as np
 
 from faircast.api.options import read_start
-from faircast.methods.base import Start
+from faircast.methods.base import Request, Start
 from faircast.methods.fast import plans
-from faircast.methods.fast.running import Run, search
+from faircast.methods.fast.running import Run, search_once
 from faircast.model.arrays import ComplexArray, own_beams
 from faircast.model.callers import term
 from faircast.model.declarations import LIMITS
@@ -39,11 +39,12 @@ def channel_gradient(problem: Problem, solution: Solution) -> ComplexArray:
     if solution.upper_bound is not None:  # its multipliers are the bound's
         start = Start(start.beams)
     # The multipliers settle later than the objective does, so the search goes on a little.
-    found = search(normalised.stacked(), Run(plans.POLISH, Watch(), solution.seed, start))
-    beams, multipliers = normalised.at_full_power(found.beams[0]), found.multipliers[0]
+    found = search_once(normalised, Run(plans.POLISH, start), Request(Watch(), solution.seed))
+    assert found.multipliers is not None and found.merit is not None
+    beams, multipliers = normalised.at_full_power(found.beams), found.multipliers
     heard = normalised.hear(beams)
     shares = multipliers * heard.disturbance / (multipliers @ heard.disturbance)
     own = own_beams(normalised.groups, beams, normalised.rank)
     slopes = np.where(own, 1 / heard.signal[:, None], -1 / heard.disturbance[:, None])
-    factors = 2 * found.merit[0] * shares * np.sqrt(normalised.limits.total / problem.noise)
+    factors = 2 * found.merit * shares * np.sqrt(normalised.limits.total / problem.noise)
     return factors[:, None] * (slopes * (normalised.channels @ beams)) @ beams.conj().T

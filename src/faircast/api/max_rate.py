@@ -14,8 +14,8 @@ from faircast.api.solve import MethodArgument, solve
 from faircast.api.solver import Solver
 from faircast.methods import registry
 from faircast.methods.base import Request, Start
-from faircast.methods.fast.rate_search import candidates
-from faircast.methods.fast.safeguards import as_sendable
+from faircast.methods.strategy.fallbacks import as_sendable
+from faircast.methods.strategy.rates import candidates
 from faircast.model import validation
 from faircast.model.arrays import ComplexArray
 from faircast.model.axes import Axes
@@ -206,5 +206,5 @@ def _by_other(
             sent = solver._call_function(problem, split).beams
             return solver.name, [AsSent(sent)], 0, Status.CONVERGED
     found = solver.solve(problem, start, watch)
-    phases = plain.hardware and plain.hardware.phases_in(found, plain, exact=False)
+    phases = plain.hardware.phases_in(found, plain, exact=False)
     return found.method, [AsSent(found.beamformers, phases=phases)], found.iterations, found.status

@@ -57,10 +57,6 @@ def own_beamformers(answer: Any) -> Any:
         ) from None
 
 
-def _phases_in(start: Any, problem: Normalised) -> Any:
-    return problem.hardware and problem.hardware.phases_in(start, problem, exact=False)
-
-
 def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -> Start | None:
     """An earlier result or beamformers, scaled to entries of about 1."""
     if start is None or isinstance(start, Start):
@@ -92,5 +88,5 @@ def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -
         beams / (peak + 1e-300),
         fitting("multipliers", users),
         None if duals is None else duals + 1e-12,
-        None if leading or not problem.parts else _phases_in(start, problem),
+        None if leading else problem.hardware.phases_in(start, problem, exact=False),
     )

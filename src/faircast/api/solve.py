@@ -4,13 +4,11 @@ from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from faircast.api.direct import is_usual, solve_directly
 from faircast.api.options import Certify, Effort
 from faircast.api.solver import Solver
 from faircast.methods.settings import CCPADMM, PSA, SCA, SDR
-from faircast.model.problem import Problem, normalised_form, unscaled
+from faircast.model.problem import Problem, normalised_form
 from faircast.model.solution import Solution
-from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 
 MethodArgument = str | PSA | SDR | SCA | CCPADMM | Callable[[Problem], ArrayLike]
@@ -34,14 +32,11 @@ def solve(
             those exceed the power limits, they are scaled down, with a warning.
         effort: "thorough" searches beyond the first local optimum. It always certifies.
         certify: True adds a proven upper bound: the semidefinite relaxation's value, to 0.01 dB,
-            or some tenths in an overloaded system. "tight" is ten times closer, and "cheap" quicker and looser.
+            or some tenths in an overloaded system. "tight" is ten times closer, and "cheap" quicker
+            and looser.
         start: An earlier `Solution`, or beamformers, to begin from.
         seed: The same seed gives the same bits.
         time_limit: Seconds, after which the best beamformers so far are returned.
     """
-    if is_usual(method, effort, certify) and time_limit is None and (stack := unscaled(problem)):
-        solution = solve_directly(problem, stack, start, whole_number(seed, "seed", 0))
-        if solution is not None:
-            return solution
     solver = Solver(normalised_form(problem), method, effort, certify, seed)
     return solver.solve(problem, start, Watch(time_limit))

@@ -7,21 +7,30 @@ from typing import Any
 
 from faircast.api import grading
 from faircast.api.options import Certify, check_certify, is_thorough, own_beamformers, read_start
+from faircast.api.power_answers import Answer, least_power
 from faircast.methods import registry
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast.running import compile_for
-from faircast.methods.fast.thorough import search_further, touch_up
+from faircast.methods.strategy.least_power import PowerSearch
+from faircast.methods.strategy.max_min import resumed, search_thoroughly, touch_up
 from faircast.model.arrays import ComplexArray, FloatArray, total_power
 from faircast.model.errors import InputError
+from faircast.model.least_power import given_load
 from faircast.model.normalised import Normalised
-from faircast.model.problem import Problem, QosProblem, beam_columns, graded_sinr, normalised_form
+from faircast.model.problem import (
+    Problem,
+    QosProblem,
+    as_beamformers,
+    beam_columns,
+    graded_sinr,
+    normalised_form,
+)
 from faircast.model.solution import PowerSolution, Solution, Status
 from faircast.model.units import to_db
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
-from faircast.relaxation.least_power import Answer, LeastPower
 
 _WAYS: dict[object, Way] = {True: Way.SEARCH, "tight": Way.TIGHT, "cheap": Way.CHEAP}
 NO_ANALOG = "beams without their analog were graded as they are, which the shifters may not send."
@@ -32,7 +41,7 @@ def _verdict(
 ) -> dict[str, Any]:
     """Beams without their hardware's phases may be no answer, so they are never `optimal`."""
     fields = grading.verdict(high, low, tight, found.status)
-    if found.phases is None and problem.hardware is not None:
+    if problem.lacks(found.phases):
         fields["status"] = found.status
     return fields
 
@@ -111,8 +120,13 @@ class Solver:
         given = self._call_function(problem, normalised) if self.function else None
         outcome = watch.run(lambda: self._maximise(normalised, request, given), brief=self.brief)
         seconds = watch.seconds
-        beams = grading.in_watts(normalised, outcome.beams) if given is None else given.beams
-        fields = self._graded(problem, beams, problem.weights, outcome.phases)
+        if (graded := outcome.graded) is not None:
+            fields = self._graded(problem, None, None, None)
+            fields["beamformers"] = as_beamformers(outcome.beams, normalised.rank)
+            fields.update(zip(graded._fields, graded, strict=True))
+        else:
+            beams = grading.in_watts(normalised, outcome.beams) if given is None else given.beams
+            fields = self._graded(problem, beams, problem.weights, outcome.phases)
         fields["status"] = outcome.status
         if (bound := outcome.bound) is not None:
             fields |= _verdict(normalised, outcome, bound.value, fields["objective"], bound.tight)
@@ -132,10 +146,11 @@ class Solver:
         request = self._request(problem, normalised_form(problem, QosProblem), start, watch)
         if request.start is not None:  # an earlier ν has none for the power that is tuned here
             request = request._replace(start=request.start._replace(duals=None))
-        search = LeastPower(problem, "fast" if self.function else self.name, request)
+        search, method = PowerSearch(problem, request), "fast" if self.function else self.name
         answer = own = self._own_answer(problem, search) if self.function else None
         if answer is None or (self.way is not None and answer.beams is not None):
-            answer = watch.run(lambda: search.run(self.way, self.thorough), brief=self.brief)
+            job = functools.partial(least_power, search, method, self.way, self.thorough)
+            answer = watch.run(job, brief=self.brief)
             if own is not None:  # the search was only for its floor
                 answer = answer._replace(
                     beams=own.beams, phases=own.phases, status=own.status, shortfall_db=None
@@ -163,7 +178,10 @@ class Solver:
         if start is not None:
             self.check_start()
         scale = 1.0 if self.settings is None else normalised.limits.total / problem.noise
-        return Request(watch, self.seed, read_start(start, normalised), self.settings, scale)
+        is_textbook = normalised.limits.only_total and not normalised.is_network
+        final = is_textbook and self.way is None and isinstance(problem, Problem)
+        given = (problem._rows, problem.noise) if final else None
+        return Request(watch, self.seed, read_start(start, normalised), self.settings, scale, given)
 
     def _graded(
         self,
@@ -172,8 +190,12 @@ class Solver:
         weights: FloatArray | None,
         phases: FloatArray | None,
     ) -> dict[str, Any]:
-        fields = {"method": self.name, "seed": self.seed}
-        fields |= {"groups": problem.groups, "group_labels": problem.group_labels}
+        fields = {
+            "method": self.name,
+            "seed": self.seed,
+            "groups": problem.groups,
+            "group_labels": problem.group_labels,
+        }
         if beams is None:
             return fields
         sinr = graded_sinr(problem, beams, phases)
@@ -191,8 +213,8 @@ class Solver:
             self.warn(
                 f"{self.name} sent outside the serving mask or into a null; that was removed."
             )
-        phases = hardware and hardware.phases_in(result, normalised, exact=True)
-        if phases is None and hardware is not None:
+        phases = hardware.phases_in(result, normalised, exact=True)
+        if normalised.lacks(phases):
             self.warn(NO_ANALOG)
         elif phases is not None:
             beams, given = hardware.nearest(beams, phases), beams
@@ -207,16 +229,13 @@ class Solver:
             self.warn(f"{self.name} used {load:.4g} times the power allowed, and was scaled down.")
         return Outcome(grading.within_limits(normalised, beams), Status.CONVERGED, 0, phases=phases)
 
-    def _own_answer(self, problem: QosProblem, search: LeastPower) -> Answer:
+    def _own_answer(self, problem: QosProblem, search: PowerSearch) -> Answer:
         """A function's beams as they are, or else at the least powers that meet the targets."""
         normalised = normalised_form(problem, QosProblem)
         given, *_, phases = self._own_beams(problem, normalised)
         beams: ComplexArray | None = given
-        limits, reach = (
-            normalised.limits,
-            (graded_sinr(problem, given, phases) / problem.targets).min(),
-        )
-        load = (limits.used(given) / limits.budgets)[1:].max(initial=0.0) / limits.total
+        reach = (graded_sinr(problem, given, phases) / problem.targets).min()
+        load = given_load(normalised, given) / normalised.limits.total
         if reach < 1 or load > 1:
             beams = search.deliverable(Start(given, phases=phases))
         if reach < 1 - 1e-6 or load > 1 + 1e-6:
@@ -236,8 +255,7 @@ class Solver:
             return outcome
         bound = bounds.find_bound(problem, self.way, request.watch, outcome)
         if self.thorough:
-            merit = float(problem.at(outcome.phases).objective(outcome.beams))
-            outcome = search_further(problem, outcome, merit, bound.value, request)
+            outcome = search_thoroughly(resumed(problem, outcome, request), bound.value)
         elif self.way is Way.SEARCH and not given:
             outcome = touch_up(problem, outcome, bound.value, request)
         if self.way is not Way.CHEAP and not bound.tight and request.watch.expired:

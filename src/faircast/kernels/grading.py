@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faircast.kernels.allocation import real_room, room
 from faircast.kernels.dense import multiply
 from faircast.kernels.native import NARROW, part, reals
 from faircast.kernels.structs import (
@@ -19,7 +20,6 @@ from faircast.kernels.structs import (
     Struct,
     compiled_hooks,
     hook,
-    room,
 )
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 
@@ -79,7 +79,7 @@ def new_sheet(
         noise=noise,
         beams=beams,
         rank=rank,
-        sinr=np.empty((items, len(groups))),
+        sinr=real_room(items, len(groups)),
         padded=room(antennas, width),
         received=room(len(groups), width),
     )

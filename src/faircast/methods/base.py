@@ -18,12 +18,6 @@ class Start(NamedTuple):
     duals: FloatArray | None = None
     phases: FloatArray | None = None  # the hardware's, in radians
 
-    def select(self, items: Any) -> "Start":
-        """Some starts of a stack. An array without a leading axis serves them all."""
-        beams, *vectors = self
-        chosen = [each if each is None or each.ndim == 1 else each[items] for each in vectors]
-        return Start(beams[items] if beams.ndim == 3 else beams, *chosen)
-
 
 class Request(NamedTuple):
     watch: Watch
@@ -31,6 +25,17 @@ class Request(NamedTuple):
     start: Start | None = None
     settings: Any = None  # the method's own, such as a `PSA`
     snr_scale: Any = 1.0  # P / σₖ²: turns the caller's channel variances into normalised ones
+    # A textbook problem's channels and noise in the caller's units, if a method may grade on them.
+    given: tuple[ComplexArray, FloatArray] | None = None
+
+
+class Graded(NamedTuple):
+    """A result's figures, by those names."""
+
+    sinr: FloatArray
+    objective: float
+    min_sinr_db: float
+    power: float
 
 
 class Outcome(NamedTuple):
@@ -42,6 +47,9 @@ class Outcome(NamedTuple):
     history: FloatArray | None = None
     merit: float | None = None  # the objective, or 1 / the power, if the method knows it
     phases: FloatArray | None = None  # `Normalised.at` gives the problem that the beams are for
+    stiffness: float = 0.0  # the largest μₖ‖hₖ‖²
+    sensitivity: float = 1.0  # d log objective / d log power: near 0 where interference rules
+    graded: Graded | None = None  # the beams are then in the caller's units
     bound: Bound | None = None
 
     def as_start(self) -> Start:

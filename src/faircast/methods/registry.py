@@ -47,9 +47,7 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "fast": Method(
-        "fast.method", None, EVERY_MODEL, least_power=True, starts=True, brief=_always, random=False
-    ),
+    "fast": Method("strategy.method", None, EVERY_MODEL, True, True, _always, random=False),
     "psa": Method("psa.method", PSA, starts=True, brief=_few_iterations),
     "psa-paper": Method("psa.method", PSA.as_printed, starts=True, brief=_few_iterations),
     "sdr": Method("sdr", SDR, LIMITS, least_power=True),

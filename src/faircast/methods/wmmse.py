@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from faircast.kernels.clock import must_stop
 from faircast.kernels.dense import gram, multiply, whiten
 from faircast.kernels.native import reals
 from faircast.kernels.structs import Floats, Ints, Matrix, Struct, entry_point
@@ -39,7 +40,7 @@ class Turns(Struct):
 @entry_point("wmmse")
 def _iterate(turns: Turns) -> None:
     channels, beams, received, before = turns.channels, turns.beams, turns.received, 0.0
-    while turns.iterations < _MOST_ITERATIONS and not turns.stop[0]:
+    while turns.iterations < _MOST_ITERATIONS and not must_stop(turns.stop):
         multiply(received, channels, beams)
         noise, value, ridge = dot(reals(beams), reals(beams)), 0.0, 0.0
         for k in range(len(channels)):

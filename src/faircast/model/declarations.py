@@ -42,11 +42,10 @@ class Model(NamedTuple):
     texts: Mapping[str, Text] = NOTHING  # the first one turns the model on
     conflicts: Mapping[str, str] = NOTHING  # the models that it cannot go with, and why
     term: str | None = None  # its module in `methods/fast/terms`, or the full name of another
-    parametrisation: str | None = (
-        None  # the path to what builds its `Parametrisation`, if it has free phases
-    )
-    # Paths of functions that stand in for `running.search`, `find_bound` and `find_floor`.
-    search: str | None = None
+    # Paths of functions. They build the `Parametrisation` of its free phases, adapt the search's
+    # `Strategy` to it, and stand in for `find_bound` and `find_floor`.
+    parametrisation: str | None = None
+    strategy: str | None = None
     bound: str | None = None
     floor: str | None = None
     results: Mapping[str, Axes] = NOTHING  # arrays that results gain, in their `extras`
@@ -67,7 +66,8 @@ _ONE_ROW = {
     "two_beams": "Alamouti's code is modelled for one row a user",
 }
 _BITS = Text("bits", "N", "Of each phase. Default: any phase.", none="free")
-_LOOSE: dict[str, Any] = {
+_PHASES: dict[str, Any] = {
+    "strategy": "methods.strategy.moves:for_phases",
     "bound": "relaxation.loose:find_bound",
     "floor": "relaxation.loose:find_floor",
 }
@@ -95,6 +95,7 @@ MODELS = {
         "several receive antennas or subcarriers",
         conflicts=_ONE_ROW,
         term="links",
+        strategy="methods.strategy.moves:for_many_rows",
         bound="relaxation.tangents:find_bound",
         floor="relaxation.tangents:find_floor",
     ),
@@ -104,6 +105,7 @@ MODELS = {
         "covariances",
         conflicts=_ONE_ROW,
         term="covariances",
+        strategy="methods.strategy.moves:for_many_rows",
         sinr="Ratio of mean powers",
     ),
     "two_beams": Model(
@@ -187,7 +189,7 @@ MODELS = {
         },
         {"two_beams": "its exact worst case is for one beam a group. A Gaussian error works"},
         term="bounded",
-        search="methods.fast.approach:search",
+        strategy="methods.strategy.worst_case:adapt",
         bound="relaxation.worst_case:find_bound",
         floor="relaxation.worst_case:find_floor",
         sinr="Worst-case SINR",
@@ -198,7 +200,7 @@ MODELS = {
         "PhaseShifters",
         {
             "chains": Text(
-                "chains", "N", "Radio chains behind phase shifters; 1 is analog.", none="all"
+                "chains", "N", "RF chains behind phase shifters; 1 is analog.", none="all"
             ),
             "bits": _BITS,
             "subarrays": Text("subarrays", "", "Each antenna is on one chain, and not on all."),
@@ -212,7 +214,7 @@ MODELS = {
             "analog": Axes("antennas", "chains"),
             "digital": Axes("chains", "groups", optional="beams"),
         },
-        **_LOOSE,
+        **_PHASES,
     ),
     "surface": Model(
         "model.hardware:Surface",
@@ -233,12 +235,12 @@ MODELS = {
         },
         {
             "covariances": "its paths add as amplitudes, which covariances lack",
-            "bounded": "the radius is about a channel that stands still. A Gaussian error works",
+            "bounded": "the error radius is defined for a fixed channel. A Gaussian error works",
         },
-        parametrisation="methods.fast.hardware.surface:build",
+        parametrisation="methods.fast.hardware.band:build",
         results={"reflection": Axes("elements")},
         adds_paths=True,
-        **_LOOSE,
+        **_PHASES,
     ),
 }
 

@@ -10,7 +10,7 @@ from faircast.model.arrays import ComplexArray, FloatArray, ReadOnly
 from faircast.model.axes import amplified, cached, declared
 from faircast.model.callers import for_matlab, has_shape, option, term
 from faircast.model.declarations import MODELS, resolve
-from faircast.model.errors import ConflictError, InputError, listing, unknown
+from faircast.model.errors import ConflictError, InputError, listing
 
 if TYPE_CHECKING:
     from faircast.model.normalised import Normalised
@@ -105,7 +105,10 @@ def models_in(problem: "Normalised") -> list[str]:
 
 
 def provided(problem: "Normalised", what: str) -> Any:
-    """A model's own `search`, `bound` or `floor`, if it has one. The last in the table wins."""
+    """The function that a model of the problem declares for this, if any does.
+
+    The last in the table wins.
+    """
     for model in () if problem.is_plain else reversed(MODELS.values()):
         if (path := getattr(model, what)) and model.kind.is_in(problem):
             return resolve(path)
@@ -116,8 +119,6 @@ def given_models(keywords: Mapping[str, Any]) -> list[Definition]:
     """The values of keywords that take a model's class, checked, and in the table's order."""
     for keyword, value in keywords.items():
         kinds = [model.kind for model in MODELS.values() if model.keyword == keyword]
-        if not kinds or keyword == "power":  # a QosProblem has `limits`
-            raise TypeError(str(unknown("keyword", keyword, {m.keyword for m in MODELS.values()})))
         if value is not None and not isinstance(value, tuple(kinds)):
             calls = [f"{term(k.__name__)}({', '.join(k.__dataclass_fields__)})" for k in kinds]
             given = for_matlab("none of these", f"a {type(value).__name__}")

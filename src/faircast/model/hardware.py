@@ -110,7 +110,7 @@ class PhaseShifters(Definition):
         own = np.arange(antennas)[:, None] * self.chains // antennas == np.arange(self.chains)
         return own | (not self.subarrays)
 
-    # The rest is what `Normalised.hardware` answers, as `Cascade` does.
+    # The rest is the `Hardware` protocol, which `Cascade` has too.
 
     @property
     def searched_bits(self) -> int:
@@ -123,7 +123,6 @@ class PhaseShifters(Definition):
         return problem
 
     def relaxed(self, problem: "Normalised") -> "Normalised":
-        """A problem without hardware whose optimum is no lower."""
         return problem._replace(parts=tuple(each for each in problem.parts if each is not self))
 
     def _analog(self, phases: FloatArray, antennas: int) -> ComplexArray:
@@ -138,17 +137,15 @@ class PhaseShifters(Definition):
         return {"analog": analog, "digital": digital.reshape(shape)}
 
     def nearest(self, beams: ComplexArray, phases: FloatArray) -> ComplexArray:
-        """The beams that these phases can send."""
         sent = self.results(beams, phases, 1)
         return sent["analog"] @ sent["digital"]
 
     def copied(self, beams: ComplexArray) -> FloatArray:
-        """A setting without a search: the chains take the beams' phases in turn."""
+        """The chains take the beams' phases in turn."""
         columns = beams.T[np.arange(self.chains) % beams.shape[1]]
         return np.angle(columns[self.wiring(len(beams)).T])
 
     def phases_in(self, given: Any, problem: "Normalised", exact: bool) -> FloatArray | None:
-        """Those of a result or a mapping, if it has any. Unless `exact`, they are only a start."""
         if (analog := field_of(given, "analog")) is None:
             return None
         analog, wiring = numeric_array(analog, "analog"), self.wiring(problem.channels.shape[-1])

@@ -108,7 +108,7 @@ def summary_rows(reception: Links | Paths) -> ComplexArray:
         return rows[:, 0]
     parts = rows.view(np.float64)
     gains = np.einsum("kdn,kdn->kn", parts, parts).reshape(len(rows), -1, 2).sum(axis=-1)
-    direction = np.eye(gains.shape[1], dtype=complex)[gains.argmax(axis=1)][:, None]
+    direction = (np.arange(gains.shape[1]) == gains.argmax(axis=1)[:, None, None]) + 0j
     for _ in range(_SHARPENINGS):
         direction = (rows @ direction.conj().mT).conj().mT @ rows
         direction /= np.abs(direction).max(axis=-1, keepdims=True) + 1e-300

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -36,7 +37,22 @@ if TYPE_CHECKING:
     from faircast.model.texts import Source
 
 
-class _OnAntennas(Definition):
+class Layer(NamedTuple):
+    """One entry of `power`, fitted to an array."""
+
+    watts: FloatArray  # (its limits,)
+    members: Any = None  # (antennas,): the limit that each counts toward
+    rows: ComplexArray | None = None  # or else, for each limit, the unit row whose power it caps
+
+
+class PowerLimit(Definition):
+    """The base of a model that is an entry of `power`."""
+
+    def layer(self, antennas: int) -> Layer:
+        raise NotImplementedError
+
+
+class _OnAntennas(PowerLimit):
     """Limits on sets of antennas. `Limits.antenna_costs` has their part of the certificate."""
 
     @classmethod
@@ -53,6 +69,10 @@ class PerAntenna(_OnAntennas):
     def __post_init__(self) -> None:
         watts = positive_values(self.watts, "PerAntenna's watts", "antenna")
         object.__setattr__(self, "watts", frozen(watts) if watts.ndim else float(watts))
+
+    def layer(self, antennas: int) -> Layer:
+        watts = positive_each(self.watts, "PerAntenna's watts", antennas, "antenna")
+        return Layer(watts, np.arange(antennas, dtype=np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +97,18 @@ class PerSite(_OnAntennas):
         sites = source.sites("site_power")
         return cls(sites, source.value("site_power", declared(cls)["watts"], sites[-1] + 1))
 
+    def layer(self, antennas: int) -> Layer:
+        labels, sites = label_indices(self.site_of_each_antenna, "site_of_each_antenna", "antenna")
+        if len(sites) != antennas:
+            raise InputError(
+                f"PerSite names the site of {counted(len(sites), 'antenna')}, but "
+                f"{term('channels')} has {antennas}. Give one site for each antenna."
+            )
+        return Layer(positive_each(self.watts, "PerSite's watts", len(labels), "site"), sites)
+
 
 @dataclass(frozen=True, eq=False)
-class InterferenceLimit(Definition):
+class InterferenceLimit(PowerLimit):
     """A cap on the power that each of some other receivers gets, from all beams together.
 
     `channels` is (receivers, antennas), with rows like the users'. `watts` is one number, or one
@@ -110,6 +139,22 @@ class InterferenceLimit(Definition):
         watts = source.one_or_each(key, caps, "receivers", count)
         return cls(rows, np.repeat(watts, rows.shape[-2] // count) if np.ndim(watts) else watts)
 
+    def layer(self, antennas: int) -> Layer:
+        rows, watts = np.asarray(self.channels), np.asarray(self.watts)
+        if rows.shape[1:] != (antennas,):
+            raise InputError(
+                f"InterferenceLimit's channels has shape {rows.shape}, and must be (receivers, "
+                f"antennas), with {counted(antennas, 'antenna')} like the users' channels."
+            )
+        if watts.shape not in ((), rows.shape[:1]):
+            raise InputError(
+                f"InterferenceLimit's watts {has_shape(watts.shape)}, for "
+                f"{counted(len(rows), 'receiver')}. Give one number, or one for each receiver."
+            )
+        gains = row_power(rows)
+        gains[gains == 0] = 1.0  # such a receiver gets nothing, whatever its cap
+        return Layer(watts / gains, rows=rows / np.sqrt(gains)[:, None])
+
     @classmethod
     def describe(cls, value: Any) -> str:
         return counted(value.channels.shape[-2], "protected receiver")
@@ -130,9 +175,8 @@ class InterferenceLimit(Definition):
         return Charge(rows=rows[caps > 0] * np.sqrt(costs)[:, None], nulls=rows[caps == 0])
 
 
-Limit = float | PerAntenna | PerSite | InterferenceLimit
+Limit = float | PowerLimit
 Power = Limit | Sequence[Limit]
-_KINDS = (PerAntenna, PerSite, InterferenceLimit)
 _ONE, _FIRST = frozen(np.ones(1)), frozen(np.zeros(1, np.int64))
 _NULL = 1e-14  # of what a receiver could get: a search treats a smaller cap as zero
 
@@ -202,7 +246,7 @@ def total_limit(watts: float, antennas: int) -> Limits:
 def resolve_limits(power: Any, antennas: int, name: str = "power") -> tuple[Power, Limits]:
     """`power` in an immutable form, and its limits."""
     several = isinstance(power, list | tuple)
-    if not several and not isinstance(power, _KINDS):
+    if not several and not isinstance(power, PowerLimit):
         if isinstance(power, np.ndarray) and power.size > 1:
             raise InputError(
                 f"{name} is an array. For a limit on each antenna, use {term('PerAntenna')}(watts)."
@@ -210,7 +254,7 @@ def resolve_limits(power: Any, antennas: int, name: str = "power") -> tuple[Powe
         watts = positive_number(power, name)
         return watts, total_limit(watts, antennas)
     entries = [
-        each if isinstance(each, _KINDS) else positive_number(each, name)
+        each if isinstance(each, PowerLimit) else positive_number(each, name)
         for each in (power if several else [power])
     ]
     if not entries or sum(isinstance(each, float) for each in entries) > 1:
@@ -218,12 +262,12 @@ def resolve_limits(power: Any, antennas: int, name: str = "power") -> tuple[Powe
             f"{name} must list at least one limit, and at most one total. "
             f"For a limit on each antenna, use {term('PerAntenna')}(watts)."
         )
-    if all(isinstance(each, InterferenceLimit) for each in entries):
+    if (limits := combine_limits(entries, antennas)).total == math.inf:
         raise InputError(
             f"{name} has only interference limits, which leave the power unbounded. "
             "List a total, PerAntenna or PerSite beside them."
         )
-    return tuple(entries) if several else power, combine_limits(entries, antennas)
+    return tuple(entries) if several else power, limits
 
 
 def entries_of(power: Power | None) -> tuple[Limit, ...]:
@@ -232,8 +276,11 @@ def entries_of(power: Power | None) -> tuple[Limit, ...]:
 
 def combine_limits(entries: Sequence[Limit], antennas: int, total: float | None = None) -> Limits:
     """Checked entries as one table. `total` is the unit; by default the most that can be sent."""
-    layers = [_layer(each, antennas) for each in entries]
-    total = total or min(float(each.watts.sum()) for each in layers if each.rows is None)
+    layers = [
+        each.layer(antennas) if isinstance(each, PowerLimit) else Layer(np.array([each]))
+        for each in entries
+    ]
+    total = total or min((float(a.watts.sum()) for a in layers if a.rows is None), default=math.inf)
     budgets = np.concatenate([each.watts for each in layers]) / total
     firsts = itertools.accumulate((len(each.watts) for each in layers), initial=0)
     totals, sets, rows, places, even = [], [], [], [], []
@@ -257,44 +304,3 @@ def combine_limits(entries: Sequence[Limit], antennas: int, total: float | None 
     return Limits(
         budgets, np.concatenate(even), np.array(totals, np.int64), table, total, receivers
     )
-
-
-class _Layer(NamedTuple):
-    """One entry of `power`."""
-
-    watts: FloatArray  # (its limits,)
-    members: Any = None  # (antennas,): the limit that each counts toward
-    rows: ComplexArray | None = None  # or the receivers', of unit norm
-
-
-def _layer(limit: Limit, antennas: int) -> _Layer:
-    if isinstance(limit, PerAntenna):
-        watts = positive_each(limit.watts, "PerAntenna's watts", antennas, "antenna")
-        return _Layer(watts, np.arange(antennas, dtype=np.int64))
-    if isinstance(limit, PerSite):
-        labels, sites = label_indices(limit.site_of_each_antenna, "site_of_each_antenna", "antenna")
-        if len(sites) != antennas:
-            raise InputError(
-                f"PerSite names the site of {counted(len(sites), 'antenna')}, but "
-                f"{term('channels')} has {antennas}. Give one site for each antenna."
-            )
-        return _Layer(positive_each(limit.watts, "PerSite's watts", len(labels), "site"), sites)
-    if isinstance(limit, InterferenceLimit):
-        return _protection(np.asarray(limit.channels), np.asarray(limit.watts), antennas)
-    return _Layer(np.array([limit]))
-
-
-def _protection(rows: ComplexArray, watts: FloatArray, antennas: int) -> _Layer:
-    if rows.shape[1:] != (antennas,):
-        raise InputError(
-            f"InterferenceLimit's channels has shape {rows.shape}, and must be "
-            f"(receivers, antennas), with {counted(antennas, 'antenna')} like the users' channels."
-        )
-    if watts.shape not in ((), rows.shape[:1]):
-        raise InputError(
-            f"InterferenceLimit's watts {has_shape(watts.shape)}, for "
-            f"{counted(len(rows), 'receiver')}. Give one number, or one for each receiver."
-        )
-    gains = row_power(rows)
-    gains[gains == 0] = 1.0  # such a receiver gets nothing, whatever its cap
-    return _Layer(watts / gains, rows=rows / np.sqrt(gains)[:, None])

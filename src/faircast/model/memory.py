@@ -45,10 +45,18 @@ def _limit_files() -> Iterator[Path]:
                 yield _CGROUPS / controllers / folder / "memory.limit_in_bytes"
 
 
+def fits(needed: float) -> bool:
+    """Whether these bytes are within four fifths of the machine's memory."""
+    return needed <= _ALWAYS_FITS or needed <= 0.8 * machine_memory()
+
+
+def too_large(needed: float, what: str, remedy: str) -> InputError:
+    return InputError(
+        f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
+        f"{machine_memory() / 1e9:,.1f} GB. {remedy}"
+    )
+
+
 def require_memory(needed: float, what: str, remedy: str) -> None:
-    """Raise `InputError` if `needed` bytes are over four fifths of the machine's memory."""
-    if needed > _ALWAYS_FITS and needed > 0.8 * machine_memory():
-        raise InputError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
-            f"{machine_memory() / 1e9:,.1f} GB. {remedy}"
-        )
+    if not fits(needed):
+        raise too_large(needed, what, remedy)

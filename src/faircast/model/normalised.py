@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from faircast.model.arrays import (
+    AnyArray,
     BoolArray,
     ComplexArray,
     FloatArray,
@@ -25,10 +26,67 @@ from faircast.model.validation import STRONGEST, WEAKEST
 _Part = TypeVar("_Part")
 
 
+class Hardware(Protocol):
+    """A part whose phases are free. A setting of them is a flat array of radians."""
+
+    @property
+    def searched_bits(self) -> int:
+        """Of the grid that the search keeps to; 0 for any angle."""
+
+    def count(self, problem: "Normalised") -> int:
+        """Of its phases."""
+
+    def at(self, problem: "Normalised", phases: FloatArray) -> "Normalised":
+        """The problem on which beams are graded."""
+
+    def relaxed(self, problem: "Normalised") -> "Normalised":
+        """A problem without hardware whose optimum is no lower."""
+
+    def results(self, beams: ComplexArray, phases: FloatArray, rank: int) -> dict[str, AnyArray]:
+        """The arrays that a result gains."""
+
+    def nearest(self, beams: ComplexArray, phases: Any) -> ComplexArray:
+        """The beams that it can send."""
+
+    def copied(self, beams: ComplexArray) -> FloatArray | None:
+        """A setting for these beams, without a search."""
+
+    def phases_in(self, given: Any, problem: "Normalised", exact: bool) -> FloatArray | None:
+        """Those of a result or a mapping, if it has any. Unless `exact`, they are only a start."""
+
+
+class _FullyDigital:
+    searched_bits = 0
+
+    def count(self, problem: "Normalised") -> int:
+        return 0
+
+    def at(self, problem: "Normalised", phases: FloatArray) -> "Normalised":
+        return problem
+
+    def relaxed(self, problem: "Normalised") -> "Normalised":
+        return problem
+
+    def results(self, beams: ComplexArray, phases: FloatArray, rank: int) -> dict[str, AnyArray]:
+        return {}
+
+    def nearest(self, beams: ComplexArray, phases: Any) -> ComplexArray:
+        return beams
+
+    def copied(self, beams: ComplexArray) -> None:
+        return None
+
+    def phases_in(self, given: Any, problem: "Normalised", exact: bool) -> None:
+        return None
+
+
+_DIGITAL = _FullyDigital()
+
+
 class Normalised(NamedTuple):
     """Channels scaled by √(P / σₖ²), so that the noise is 1 and so is the total power.
 
-    Beams are (antennas, groups · rank), with each group's side by side. A stack of problems has
+    Beams are (antennas, groups · rank), with each group's side by side. A batch's chunk has
     one more leading axis on `channels` and `weights`.
     """
 
@@ -65,17 +123,21 @@ class Normalised(NamedTuple):
         return self._replace(parts=(*others, part))
 
     @property
-    def hardware(self) -> Any:
-        """The part whose phases are free, `PhaseShifters` or a surface's `Cascade`; or None."""
+    def hardware(self) -> Hardware:
+        """`PhaseShifters`, a surface's `Cascade`, or else a fully digital array."""
         for each in self.parts:
             if hasattr(each, "phases_in"):
                 return each
-        return None
+        return _DIGITAL
+
+    def lacks(self, phases: FloatArray | None) -> bool:
+        """Whether it has phases to set, and these are none."""
+        return phases is None and self.hardware is not _DIGITAL
 
     @property
     def relaxed(self) -> "Normalised":
         """A problem without hardware, whose bounds hold for this one."""
-        return self if self.hardware is None else self.hardware.relaxed(self)
+        return self.hardware.relaxed(self)
 
     def at(self, phases: FloatArray | None) -> "Normalised":
         """The problem with its hardware set to these phases. Beams are graded on that."""
@@ -89,11 +151,6 @@ class Normalised(NamedTuple):
     def many_rows(self) -> Links | Paths | None:
         """If users have several rows. `channels` is then their `summary_rows`."""
         return (self.part(Links) or self.part(Paths)) if self.parts else None
-
-    @property
-    def is_rugged(self) -> bool:
-        """Whether phases, combiners or a band make its local optima depend much on the power."""
-        return bool(self.parts) and (self.hardware or self.part(Links)) is not None
 
     @property
     def all_rows(self) -> ComplexArray:
@@ -160,15 +217,6 @@ class Normalised(NamedTuple):
             allowed[..., antennas[:, None], columns] = own * (len(nulls) < len(antennas))
         return allowed
 
-    def stacked(self) -> "Normalised":
-        """This problem as a stack of one."""
-        channels, groups, count, weights, *rest = self
-        return Normalised(channels[None], groups, count, weights[None], *rest)  # type: ignore[arg-type]
-
-    def select(self, items: Any) -> "Normalised":
-        """Some problems of a stack."""
-        return self._replace(channels=self.channels[items], weights=self.weights[items])
-
     def among(self, users: Any) -> tuple["Normalised", IntArray]:
         """The problem of serving only these users, and the groups that are left in it."""
         count = len(self.groups)
@@ -202,31 +250,16 @@ def span_coordinates(rows: ComplexArray) -> ComplexArray:
     return rows if rows.shape[1] <= len(rows) else qr_triangle(rows.T).T
 
 
-def scale_channels(channels: ComplexArray, noise: FloatArray | float, total: float) -> ComplexArray:
-    gains = (
-        math.sqrt(total / noise) if isinstance(noise, float) else np.sqrt(total / noise)[:, None]
-    )
-    return (channels.view(np.float64) * gains).view(np.complex128)
-
-
 @np.errstate(all="ignore")  # bad input shows in the strengths
 def scale_and_measure(
     channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float
 ) -> tuple[ComplexArray, FloatArray]:
     """Normalised channels, and each user's strength: its SNR at full power, over its weight."""
-    parts = (scaled := scale_channels(channels, noise, total)).view(np.float64)
-    return scaled, np.vecdot(parts, parts) / weights
+    gains = math.sqrt(total / noise) if type(noise) is float else np.sqrt(total / noise)[:, None]
+    parts = channels.view(np.float64) * gains
+    return parts.view(np.complex128), np.vecdot(parts, parts) / weights
 
 
 def in_range(strengths: FloatArray) -> bool:
     """Whether every user has a usable strength."""
     return least(strengths) > WEAKEST and strengths.item(strengths.argmax()) < STRONGEST
-
-
-@np.errstate(all="ignore")
-def is_well_in_range(
-    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float
-) -> bool:
-    """A quicker test, which makes no scaled copy. It fails where the gains alone overflow."""
-    parts = channels.view(np.float64)
-    return in_range(np.vecdot(parts, parts) * (total / noise) / weights)

@@ -22,7 +22,7 @@ from faircast.model.axes import Axes, amplified, mapped
 from faircast.model.callers import option
 from faircast.model.declarations import MODELS
 from faircast.model.definition import Definition, given_models, models_in, name_of, refuse_conflicts
-from faircast.model.errors import InputError, counted, users_have
+from faircast.model.errors import InputError, counted, unknown, users_have
 from faircast.model.hearing import Links, Paths, by_user, summary_rows
 from faircast.model.limits import (
     Limits,
@@ -37,9 +37,7 @@ from faircast.model.memory import require_memory
 from faircast.model.normalised import (
     Normalised,
     in_range,
-    is_well_in_range,
     scale_and_measure,
-    scale_channels,
 )
 from faircast.model.reception import Ball, Error, Spread, hear
 from faircast.model.serving import beam_count, require_served, serving_mask
@@ -47,16 +45,20 @@ from faircast.model.uncertainty import ChannelError
 
 EachUser = Annotated[ArrayLike, Axes("users")]
 Mask = Annotated[ArrayLike | None, Axes("antennas", "groups", shared=True)]
+SMALLER = "Select fewer users, antennas or subcarriers."
 _NULLED = 1e-22  # share of a channel's power that rounding leaves outside a null
 
 
+def described(users: int, antennas: int, groups: int) -> str:
+    return f"solving for {users} users in {counted(groups, 'group')} on {antennas} antennas"
+
+
 def require_solver_memory(users: int, antennas: int, groups: int) -> None:
-    """Refuse a problem whose copies, factorisations and search vectors would not fit."""
+    """Refuse at once what no method could fit. The search counts its own memory as it takes it."""
     side = min(users, antennas)
     entries = 10 * users * antennas + 8 * side * side + groups * (80 * antennas + 5 * users)
     if entries > 2**24:
-        what = f"solving for {users} users in {counted(groups, 'group')} on {antennas} antennas"
-        require_memory(16 * entries, what, "Select fewer users or antennas.")
+        require_memory(16 * entries, described(users, antennas, groups), SMALLER)
 
 
 class Downlink(ReadOnly):
@@ -79,7 +81,7 @@ class Downlink(ReadOnly):
     _cascade: Any = None  # with a surface, all paths in those units. The rows are their ceilings.
     _error: Error = None  # for each user, in the caller's units
     _noise: FloatArray | float  # one number, where it can be, scales channels sooner
-    _unscaled: Normalised | None = None  # what `unscaled` gives
+    _normalised: Normalised
 
     def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike, surface: Any) -> AnyArray:
         if many := isinstance(channels, ManyRows):
@@ -112,31 +114,20 @@ class Downlink(ReadOnly):
         vars(self)["_noise"] = noise if type(noise) is float else self.noise
         return indices
 
-    @property
-    def _normalised(self) -> Normalised:
-        """The textbook problem is scaled within its compiled solve, and here only on demand."""
-        if "_scaled" not in vars(self):
-            assert self._unscaled is not None  # whose range was checked
-            _, groups, count, weights, limits = self._unscaled[:5]
-            scaled = scale_channels(self._rows, self._noise, limits.total)
-            vars(self)["_scaled"] = Normalised(scaled, groups, count, weights[0], limits)
-        return vars(self)["_scaled"]
-
     def _normalise(self, groups: AnyArray, weights: FloatArray, limits: Limits) -> FloatArray:
         scaled, strengths = scale_and_measure(self._rows, self._noise, weights, limits.total)
         if not in_range(strengths):
             raise validation.channel_error(self._rows, strengths)
-        vars(self)["_scaled"] = Normalised(scaled, groups, len(self.group_labels), weights, limits)
+        fitted = Normalised(scaled, groups, len(self.group_labels), weights, limits)
+        vars(self)["_normalised"] = fitted
         return strengths
 
-    def _has_no_model(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> bool:
-        one = type(beams) is int and beams == 1
-        return one and error is None and serving is None and not others and self._reception is None
-
     def _add_models(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> None:
-        plain = self._normalised
-        if self._has_no_model(error, serving, beams, others) and not plain.limits.receivers:
+        plain, one = self._normalised, type(beams) is int and beams == 1
+        if one and error is serving is None and not (others or self._reception or plain.is_network):
             return
+        for keyword in sorted(others.keys() - (known := _arguments(type(self)))):
+            raise TypeError(str(unknown("keyword", keyword, known[2:])))
         rank, keywords = beam_count(beams), {"error": error, **others}
         models = given_models(keywords | {"channels": self._reception and self.channels})
         if serving is not None:
@@ -155,7 +146,7 @@ class Downlink(ReadOnly):
             )
         fitted = amplified(normalised.error, self.noise / plain.limits.total)
         vars(self).update(keywords, serving=serving, beams_per_group=rank)
-        vars(self).update(_error=fitted, _scaled=normalised)
+        vars(self).update(_error=fitted, _normalised=normalised)
 
     @classmethod
     def from_columns(cls, H: ArrayLike, groups: ArrayLike, **options: Any) -> Self:
@@ -210,11 +201,12 @@ class Downlink(ReadOnly):
             links = self._cascade.through(phases)
         return links.combine(normalised.groups, noise, beams)[1][..., 0]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the arguments, so that a pickle does not depend on a release's insides."""
+        return {name: vars(self)[name] for name in vars(self).keys() & _arguments(type(self))}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of version 0.1.0 has other insides, so it is built again from its arguments."""
-        if "_rows" in state:
-            return super().__setstate__(state)
-        given = state.keys() & inspect.signature(type(self)).parameters
+        given = state.keys() & _arguments(type(self))
         type(self).__init__(self, **{name: state[name] for name in given})
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -228,6 +220,12 @@ class Downlink(ReadOnly):
         groups = counted(len(self.group_labels), "group")
         sizes = f"{counted(users, 'user')} in {groups}, {counted(antennas, 'antenna')}"
         return f"<{type(self).__name__}: {sizes}>"
+
+
+def _arguments(kind: type) -> list[str]:
+    named = [name for name in inspect.signature(kind).parameters if name != "models"]
+    further = [each.keyword for each in MODELS.values() if each.keyword != "power"]
+    return list(dict.fromkeys(named + further))
 
 
 for _model in MODELS.values():  # a model that a problem was not given reads as None
@@ -276,15 +274,8 @@ class Problem(Downlink):
         power, limits = resolve_limits(power, self._rows.shape[1])
         weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
-        plain = limits.only_total and self._has_no_model(error, serving, beams_per_group, models)
-        if not plain or not is_well_in_range(self._rows, self._noise, weights, limits.total):
-            self._normalise(indices, weights, limits)
-            self._add_models(error, serving, beams_per_group, models)
-            # An error of zero is none, and so is a mask that allows everything.
-            plain = limits.only_total and self._normalised.is_plain and not any(models.values())
-        if plain:
-            stack = self._rows[None], indices, len(self.group_labels), weights[None], limits
-            vars(self)["_unscaled"] = Normalised(*stack)
+        self._normalise(indices, weights, limits)
+        self._add_models(error, serving, beams_per_group, models)
 
     def objective(self, beamformers: ArrayLike, reflection: ArrayLike | None = None) -> float:
         """The smallest SINR / weight under any beamformers. Their power is not checked."""
@@ -322,18 +313,13 @@ class QosProblem(Downlink):
             self._normalise(indices, targets, allowed)  # refuses limits beyond the range of SNR
         vars(self).update(targets=targets, limits=limits)
         # The unit of power is what orthogonal channels of these gains would need. It is also the
-        # first budget, which the search tunes; the caller's limits follow it.
+        # first guess at the power that is sought; `least_power.py` has that form.
         unit = float((1 / self._normalise(indices, targets, total_limit(1.0, antennas))).sum())
         table = total_limit(unit, antennas)
         if limits is not None:
             table = combine_limits([unit, *entries_of(limits)], antennas, unit)
         self._normalise(indices, targets, table)
         self._add_models(error, serving, beams_per_group, models)
-
-
-def unscaled(problem: Any) -> Normalised | None:
-    """A textbook problem as a stack of one, in the caller's units. None for any other."""
-    return problem._unscaled if isinstance(problem, Problem) else None
 
 
 def normalised_form(problem: Any, kind: type[Problem | QosProblem] = Problem) -> Normalised:

@@ -18,6 +18,9 @@ class RateUtility(NamedTuple):
     weights: FloatArray  # (groups,), like the floors; not all zero
     floors: FloatArray
 
+    def without_floors(self) -> "RateUtility":
+        return self._replace(floors=0 * self.floors)
+
     def of(self, rates: FloatArray) -> float:
         if self.name == "sum":
             return float(self.weights @ rates)

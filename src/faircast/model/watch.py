@@ -1,8 +1,7 @@
-"""Time limits and Ctrl-C for compiled code.
+"""Time limits and Ctrl-C for compiled code, which polls `Watch.stop`.
 
-Python handles a signal only between bytecodes on the main thread. So long work runs on another
-thread and polls a flag, while the caller waits, and sets the flag when time is up or it is
-interrupted.
+Compiled code reads the clock itself. But Python handles a signal only between bytecodes on the main
+thread, so long work runs on another thread, while the caller waits and passes an interrupt on.
 """
 
 import contextlib
@@ -16,10 +15,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from faircast.model.arrays import IntArray
 from faircast.model.validation import positive_number
 
 _Result = TypeVar("_Result")
 _NAP = 0.1  # seconds; on Windows an endless wait cannot be interrupted
+_FOREVER = 1e9  # seconds; a later deadline would overflow
 
 
 class _Clock:
@@ -34,7 +35,10 @@ class _Clock:
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        """For one thread at a time."""
+        """A pause within another one changes nothing."""
+        if self._state[1] is not None:
+            yield
+            return
         left_out, began = self._state[0], time.perf_counter()
         self._state = (left_out, began)
         try:
@@ -52,10 +56,19 @@ class Watch:
 
     def __init__(self, time_limit: float | None = None, parent: "Watch | None" = None) -> None:
         self._parent = parent or _enclosing.get()
-        self.stop = np.zeros(1, np.int64)
+        self._stop = np.zeros(2, np.int64)
         unlimited = time_limit is None or time_limit == math.inf
         self._limit = math.inf if unlimited else positive_number(time_limit, "time_limit")
         self._began = clock.now()
+
+    @property
+    def stop(self) -> IntArray:
+        """A flag that ends the work, and the deadline by `time.perf_counter_ns`, or 0 for none."""
+        if self._limit < _FOREVER:
+            self._stop[1] = time.perf_counter_ns() + 1e9 * (left := self.remaining)
+            if left <= 0:
+                self._stop[0] = 1
+        return self._stop
 
     @property
     def seconds(self) -> float:
@@ -68,7 +81,7 @@ class Watch:
     @property
     def expired(self) -> bool:
         inherited = self._parent is not None and self._parent.expired
-        return inherited or bool(self.stop[0]) or self.remaining <= 0
+        return inherited or bool(self._stop[0]) or self.remaining <= 0
 
     @contextlib.contextmanager
     def enclosing(self) -> Iterator[None]:
@@ -81,7 +94,7 @@ class Watch:
 
     def run(self, job: Callable[[], _Result], *, brief: bool) -> _Result:
         """The job's result. A `brief` job ends within a moment anyway, and needs no thread."""
-        if brief and self._limit == math.inf:
+        if brief or self._limit < _NAP:
             return job()
         future: Future[_Result] = Future()
 
@@ -97,7 +110,7 @@ class Watch:
             thread.start()
             while not future.done():
                 self.stop[0] |= self.expired
-                thread.join(_NAP if self.stop[0] else max(0.0, min(_NAP, self.remaining)))
+                thread.join(_NAP)
         except BaseException:
             self.stop[0] = 1
             raise

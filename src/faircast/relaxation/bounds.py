@@ -7,8 +7,8 @@ import functools
 import numpy as np
 
 from faircast.methods.base import Outcome, Request, Start
-from faircast.methods.fast import method as fast
 from faircast.methods.fast.running import compile_for
+from faircast.methods.strategy import method as fast
 from faircast.model.arrays import ComplexArray
 from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
@@ -59,9 +59,8 @@ def prepare(problem: Normalised, way: Way) -> None:
 
 def is_brief(problem: Normalised, way: Way | None) -> bool:
     """Whether a search, and the bound if one is asked for, end within a fraction of a second."""
-    small = problem.all_rows.size * problem.group_count < 100_000
-    if problem.parts and problem.hardware is not None:
-        small &= problem.all_rows.size * problem.hardware.count(problem) < 100_000
+    size = (problem.all_rows if problem.parts else problem.channels).size
+    small = size * max(problem.group_count, problem.hardware.count(problem)) < 100_000
     return small and (way is None or way is Way.CHEAP or program.work(problem) <= 2e7)
 
 

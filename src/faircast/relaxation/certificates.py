@@ -4,8 +4,8 @@ For each group g, with hₖ the conjugate of a normalised channel row:
 
     A_g = Σ_{k in g} (μₖ/γₖ) hₖhₖᴴ        B_g = D + Σ_{k not in g} μₖ hₖhₖᴴ
 
-A covariance stands in for hₖhₖᴴ. D has the multipliers of the antennas, of protected receivers and of a
-Gaussian error. Both matrices act only on the beams that the serving mask and the nulls allow.
+A covariance stands in for hₖhₖᴴ. D has the multipliers of the antennas, of protected receivers and
+of a Gaussian error. Both matrices act only on the beams that the serving mask and the nulls allow.
 
 Matrices are factored by QR and never formed, which would square their condition number.
 """
@@ -26,6 +26,7 @@ from faircast.model.arrays import (
 )
 from faircast.model.declarations import MODELS
 from faircast.model.definition import models_in
+from faircast.model.least_power import GIVEN, SOUGHT
 from faircast.model.normalised import Normalised, span_coordinates
 
 _ROUNDING = 1e-12  # relative allowance, so that an attained bound is not reported below its value
@@ -124,13 +125,13 @@ def objective_ceiling(problem: Normalised, multipliers: FloatArray, duals: Float
 
 
 def excess(problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> float:
-    """At least the largest eigenvalue of any A_g − B_g, with no multiplier on the first budget.
+    """At least the largest eigenvalue of any A_g − B_g, with no multiplier on the sought power.
 
     At a negative value, every multiple of the multipliers is a floor: no power is enough.
     """
     largest = -np.inf
     for rows, groups, weights, diagonal, nulls in _clusters(
-        problem, multipliers, np.append(0, duals[1:])
+        problem, multipliers, np.insert(duals[GIVEN], SOUGHT, 0)
     ):
         dimensions = rows.shape[1]
         if not len(nulls) and (diagonal == diagonal[0]).all():
@@ -151,7 +152,7 @@ class Floor(NamedTuple):
     """Multipliers with B_g ⪰ A_g, where B_g also has the identity in it."""
 
     multipliers: FloatArray  # μ
-    duals: FloatArray  # ν, of the limits after the first
+    duals: FloatArray  # ν, of the caller's limits
 
     @property
     def power(self) -> float:
@@ -162,4 +163,4 @@ class Floor(NamedTuple):
 def power_floor(problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> Floor:
     """The largest multiple of μ and ν that is a `Floor`."""
     divisor = max(excess(problem, multipliers, duals), 1e-30) * (1 + _ROUNDING)
-    return Floor(multipliers / divisor, duals[1:] / divisor)
+    return Floor(multipliers / divisor, duals[GIVEN] / divisor)

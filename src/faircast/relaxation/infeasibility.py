@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from faircast.methods.base import Outcome, Request
+from faircast.methods.strategy import method as fast
 from faircast.model.arrays import (
     SAME_SPAN,
     BoolArray,
@@ -14,14 +16,45 @@ from faircast.model.arrays import (
 from faircast.model.limits import total_limit
 from faircast.model.normalised import Normalised, span_coordinates
 from faircast.model.watch import Watch
-from faircast.relaxation.certificates import pencil_value
+from faircast.relaxation import bounds
+from faircast.relaxation.bounds import Way
+from faircast.relaxation.certificates import excess, pencil_value
 from faircast.relaxation.program import is_affordable, relax_max_min
 
 _LOUD = 1e8  # the SNR that stands in for unlimited power
 _NEGLIGIBLE = 1e-5  # of the largest multiplier
 
 
-def prove_infeasible(problem: Normalised, guess: FloatArray, watch: Watch) -> FloatArray | None:
+def disprove(
+    problem: Normalised, loud: Normalised, best: Outcome, limited: bool, watch: Watch
+) -> tuple[FloatArray | None, FloatArray | None]:
+    """μ and ν that prove the targets out of reach, if any are found.
+
+    `best` is the answer to `loud`: the max-min problem at the limits, or else with ample power.
+    """
+    if loud.lacks(None) and not limited:
+        best = fast.maximise(loud := loud.relaxed, Request(watch))
+    # Errors and masks only hurt, so a proof without them stands.
+    if not limited and loud.many_rows is None:
+        assert best.multipliers is not None
+        proof = _at_any_power(problem.relaxed, best.multipliers, watch)
+        if proof is not None or not loud.is_network:
+            return proof, None
+    for way in (Way.CHEAP, Way.SEARCH, Way.BEST):
+        bound = bounds.find_bound(loud, way, watch, best)
+        if bound.value < 1 or (bound.tight and bound.value > 1 + 2 * bounds.CLOSE):
+            break
+    if limited:
+        return (bound.multipliers, bound.limit_multipliers) if bound.value < 1 else (None, None)
+    multipliers = bound.multipliers
+    if bound.errors is not None and bound.error_shares is not None:
+        loud, multipliers = bounds.with_errors(loud, bound.errors), multipliers * bound.error_shares
+    if bound.tangents is None and excess(loud, multipliers.ravel(), bound.limit_multipliers) <= 0:
+        return bound.multipliers, None
+    return None, None
+
+
+def _at_any_power(problem: Normalised, guess: FloatArray, watch: Watch) -> FloatArray | None:
     """Multipliers that prove the targets infeasible, if any are found. `guess` is tried first."""
     gains = row_power(problem.channels)
     # Without noise a user's gain does not matter, so work on unit channels.

@@ -10,6 +10,7 @@ of the relaxation. The method stops when the two meet.
 
 import math
 
+from faircast.kernels.clock import must_stop
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import adjoint, cholesky, gram, multiply, whitener
 from faircast.kernels.native import part, reals
@@ -34,7 +35,7 @@ _UNBOUNDED = 1e10  # with τ fixed: a power floor that counts as out of reach
 class Program(Struct):
     newton: Newton
     tolerance: float  # the relative gap to stop at
-    stop: Ints  # (1,)
+    stop: Ints  # as in `Watch`
     gap: float  # the smallest that was reached
 
     accepted: Floats  # (μ, ν, τ): a strictly feasible start, then the result
@@ -89,7 +90,7 @@ def _move_dual(program: Program, length: float) -> float:
     combine(x, accepted, length, step)
     while not _invert_dual(program):
         length *= 0.7
-        if length <= 1e-9 or program.stop[0]:
+        if length <= 1e-9 or must_stop(program.stop):
             return -1.0
         combine(x, accepted, length, step)
         # With τ's step divided by the most that any μ grows, Z is at least its linear model.
@@ -109,7 +110,7 @@ def _invert_dual(program: Program) -> bool:
     for g in range(len(program.dual)):
         assemble(newton, g, program.x, len(newton.variables) - len(newton.groups), program.dual[g])
         add(reals(program.dual[g]), 1.0, reals(program.base[g]))
-        if program.stop[0] or not cholesky(program.left, program.dual[g]):
+        if must_stop(program.stop) or not cholesky(program.left, program.dual[g]):
             return False
         whitener(program.right, program.left)
         gram(program.inverse[g], program.right)
@@ -144,7 +145,7 @@ def _linearise(program: Program) -> bool:
     fill(newton.on_primal, 0.0)
     fill(newton.on_inverse, 0.0)
     for g in range(len(program.primal)):
-        if program.stop[0]:
+        if must_stop(program.stop):
             return False
         add_group(newton, g, program.primal[g], program.inverse[g])
     for i in range(len(program.slack)):
@@ -194,7 +195,7 @@ def _find_step(program: Program, centre: float, length: float, corrected: bool) 
         second_order[i] = slack_step[i] * step[i]
         length = -slack[i] / slack_step[i] if slack[i] + length * slack_step[i] < 0 else length
     for g in range(len(program.primal)):
-        if not program.stop[0]:
+        if not must_stop(program.stop):
             _step_matrices(program, g, centre, corrected)
             length = _shorten(program, length, program.primal[g], program.primal_step[g])
             length = _shorten(program, length, program.dual[g], program.dual_step[g])

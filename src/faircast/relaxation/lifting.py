@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from faircast.methods.base import Start
+from faircast.methods.base import Request, Start
 from faircast.methods.fast.inverses import is_exact
 from faircast.methods.fast.plans import RoundSchedule, rounds
 from faircast.methods.fast.running import Run, search_once
@@ -78,9 +78,9 @@ def relax_by_search(
     proofs = []
     attained = 0.0
     for attempt in range(4):
-        run = Run(schedule, watch, attempt, start, _PERTURBATION, observer=observer)
-        found = search_once(problem._replace(rank=rank).stacked(), run)
-        start, attained = found.start(0), max(attained, found.merit.item())
+        run = Run(schedule, start, _PERTURBATION, observer=observer)
+        found = search_once(problem._replace(rank=rank), run, Request(watch, attempt))
+        start, attained = found.as_start(), max(attained, found.merit or 0.0)
         if observer is None:
             proofs.append(prove(start) if prove else _evaluated(problem, proof, start))
         value = min((each[0] for each in proofs), default=proof.value)
@@ -119,7 +119,7 @@ def _evaluated(
     if proof.value == math.inf:
         multipliers, duals = blended(problem, last, 1e-12)
     if (receivers := problem.limits.receivers) is not None:
-        # A null's multiplier is infinite. A tiny cap gets one that is high, and costs next to nothing.
+        # A null's multiplier is infinite. A tiny cap gets a high one, which costs next to nothing.
         duals[receivers.limits[receivers.nulled]] = np.sqrt(receivers.caps[receivers.nulled])
         duals /= duals.sum()
     return objective_ceiling(problem, multipliers, duals), multipliers, duals

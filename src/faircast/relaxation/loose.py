@@ -3,7 +3,7 @@
 import dataclasses
 
 from faircast.methods.base import Outcome, Request
-from faircast.methods.fast import method as fast
+from faircast.methods.strategy import method as fast
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Bound
 from faircast.model.watch import Watch

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from faircast.methods.base import Outcome, Request, Start
-from faircast.methods.fast import method as fast
 from faircast.methods.power_control import meet_targets
+from faircast.methods.strategy import method as fast
 from faircast.model.arrays import total_power
 from faircast.model.definition import provided
+from faircast.model.least_power import UNLIMITED, at_power, given_load
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
@@ -16,20 +17,8 @@ from faircast.relaxation.bounds import Way
 from faircast.relaxation.certificates import Floor, power_floor
 from faircast.relaxation.lifting import blended, relax_by_search
 
-UNLIMITED = 1e8  # times the power that orthogonal channels would need
 _ATTEMPTS = 3
 _AIM = 1e-4
-
-
-def at_power(problem: Normalised, power: float) -> Normalised:
-    """The max-min problem whose first budget is `power`. The others stay as they are."""
-    limits, receivers = problem.limits, problem.limits.receivers
-    budgets = np.append(1.0, limits.budgets[1:] / power)
-    if receivers is not None:
-        receivers = receivers._replace(caps=receivers.caps / power)
-        budgets[receivers.limits] = np.where(receivers.nulled, 1.0, receivers.caps)
-    limits = limits._replace(budgets=budgets, total=limits.total * power, receivers=receivers)
-    return problem.boosted(power)._replace(limits=limits)
 
 
 def find_floor(
@@ -75,7 +64,7 @@ def _by_search(
         point, inner_aim = lifted.point, inner_aim / 2
         wide = problem._replace(rank=point.beams.shape[-1] // problem.group_count)
         beams = meet_targets(wide, point.beams)
-        if beams is not None and (problem.limits.used(beams) <= problem.limits.budgets)[1:].all():
+        if beams is not None and given_load(problem, beams) <= 1:
             power = min(power, float(total_power(beams)))
     return power
 

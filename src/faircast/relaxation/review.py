@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from faircast.kernels import native
+from faircast.kernels.allocation import real_room, room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import adjoint, cholesky, gram, multiply
 from faircast.kernels.native import part, reals, view
-from faircast.kernels.structs import Complexes, Floats, Matrix, Struct, room
+from faircast.kernels.structs import Complexes, Floats, Matrix, Struct
 from faircast.kernels.vectors import assign, clipped, dot, scale, smallest, total
 from faircast.methods.fast.inverses import new_inverse
 from faircast.methods.fast.objective import spread_duals
@@ -173,19 +174,18 @@ def _new_review(search: Search) -> Review:
     members, count = search.most_members, min(search.most_members, size)
     return Review(
         duals=new_duals(len(search.order), limits, size, for_curvature=True),
-        multipliers=np.zeros(len(search.multipliers)),
-        shares=np.empty(limits),
+        multipliers=real_room(len(search.multipliers)),
+        shares=real_room(limits),
         inverses=tuple(new_inverse(each, search.edges, count) for each in search.clusters),
         weighted=room(members * size),
         **{name: room(count * size) for name in ("root", "solved", "columns", "square")},
-        values=np.empty(count),
-        work=np.empty(34 * count, np.complex128),
-        real_work=np.empty(3 * count),
+        values=real_room(count),
+        work=room(34 * count),
+        real_work=real_room(3 * count),
     )
 
 
 def review_into(proof: Proof, search: Search) -> Review:
     term = kept_with(search, "review", lambda: _new_review(search))
     term.proof = proof
-    term.duals.antennas.fill(0.0)
     return term

@@ -17,13 +17,13 @@ from scipy.optimize import brentq
 from faircast.methods.base import Outcome, Start
 from faircast.model.arrays import FloatArray
 from faircast.model.hearing import Links
+from faircast.model.least_power import GIVEN, SOUGHT, at_power
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Bound
 from faircast.model.watch import Watch
 from faircast.relaxation.bounds import Way
 from faircast.relaxation.certificates import Floor, objective_ceiling
 from faircast.relaxation.lifting import blended, relax_by_search
-from faircast.relaxation.power_floors import at_power
 
 _ATTEMPTS = 4
 
@@ -110,12 +110,16 @@ def find_floor(
     problem: Normalised, local: Outcome, found: float, way: Way, watch: Watch
 ) -> tuple[Floor, bool]:
     """A tangent at one power gives a floor. Find the next there, which is Newton's method."""
-    floor, power, tight = Floor(0 * problem.weights, 0 * problem.limits.budgets[1:]), found, False
+    floor, power, tight = (
+        Floor(0 * problem.weights, 0 * problem.limits.budgets[GIVEN]),
+        found,
+        False,
+    )
     for _ in range(_ATTEMPTS):
         tangent, value, attained = _relaxed(at_power(problem, power), way, watch, local)
         needed = tangent.multipliers @ np.log1p(problem.weights) - tangent.intercept
-        # The other limits' multipliers are paid in full, and the first budget's in proportion.
-        least = power * (1 - (1 - needed / tangent.slope * (1 - 1e-11)) / tangent.duals[0])
+        # The other limits' multipliers are paid in full, and the sought power's in proportion.
+        least = power * (1 - (1 - needed / tangent.slope * (1 - 1e-11)) / tangent.duals[SOUGHT])
         if least > floor.power:
             floor = floor._replace(multipliers=least * tangent.multipliers)
         tight = _drops_nothing(problem) and attained >= 1 and power <= floor.power * (1 + way.aim)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from faircast.methods.base import Outcome, Request, Start
-from faircast.methods.fast import method as fast
+from faircast.methods.strategy import method as fast
 from faircast.model.arrays import ComplexArray, row_power
+from faircast.model.least_power import at_power
 from faircast.model.normalised import Normalised
 from faircast.model.reception import Ball, WorstCase
 from faircast.model.solution import Bound
@@ -51,7 +52,7 @@ def find_bound(problem: Normalised, way: Way, watch: Watch, local: Outcome | Non
 def find_floor(
     problem: Normalised, local: Outcome, found: float, way: Way, watch: Watch
 ) -> tuple[Floor, bool]:
-    powered = power_floors.at_power(problem, found)
+    powered = at_power(problem, found)
     errors = _worst_errors(powered, local.beams, watch, _EXCHANGES) / math.sqrt(found)
     known, afresh = with_errors(problem, errors), local._replace(multipliers=None)
     floor, _ = power_floors.find_floor(known, afresh, found, way, watch)

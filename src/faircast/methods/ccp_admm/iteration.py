@@ -5,6 +5,7 @@ Channels have unit norm, which suits one penalty to near and far users alike.
 
 import math
 
+from faircast.kernels.clock import must_stop
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import multiply
 from faircast.kernels.native import reals
@@ -60,7 +61,7 @@ def linearise(state: Splitting) -> None:
         if not (merit <= milestone + state.tolerance * abs(merit) and state.on_level):
             milestone, milestone_at = record, done
         state.done, state.settled = done, done - milestone_at >= state.patience
-        if state.settled or done == state.linearisations or state.stop[0]:
+        if state.settled or done == state.linearisations or must_stop(state.stop):
             return
         for _ in range(state.iterations):
             combine(reals(state.copy), reals(state.received), -1.0, reals(state.duals))

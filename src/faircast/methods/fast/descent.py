@@ -6,6 +6,7 @@ Hessian, so the next round starts with good steps.
 
 import math
 
+from faircast.kernels.clock import must_stop
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part
 from faircast.kernels.structs import Floats
@@ -122,7 +123,8 @@ def descend(search: Search, steps: int, enough: float) -> float:
     never_inline()
     memory, position = search.memory, active(search, search.beams)
     if search.tied:
-        # No objective minds the beams' size, and each perturbation to the phases makes them longer.
+        # The objective is invariant to scale, and the beams' norm grows with each perturbation.
+        # Rescale before it overflows.
         size = dot(position, position)
         if size > _OVERGROWN:
             scale(position, 1 / math.sqrt(size))
@@ -131,7 +133,7 @@ def descend(search: Search, steps: int, enough: float) -> float:
         position = part(search.variables, 0, search.parametrisation.size)
     direction = part(memory.direction, 0, len(position))
     value = first = value_at(search, position)
-    if steps == 0 or search.stop[0]:
+    if steps == 0 or must_stop(search.stop):
         return 0.0
     if memory.pairs == 0:
         stiffness = noise_dual(search) * search.mean_dual * (1 + (1 << search.doublings))
@@ -147,7 +149,7 @@ def descend(search: Search, steps: int, enough: float) -> float:
             value_at(search, position)
             break
         search.progress.steps += 1
-        if taken == steps or search.stop[0] or (taken > 1 and before - value < enough):
+        if must_stop(search.stop) or taken == steps or (taken > 1 and before - value < enough):
             break
         slope_at(search, memory.next_gradient, memory.next_whitened)
         _remember(memory, direction, length, slope)

@@ -10,10 +10,12 @@ import math
 import numpy as np
 
 from faircast.kernels import native
+from faircast.kernels.allocation import real_room, room
+from faircast.kernels.clock import must_stop
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import cholesky, gram, multiply, whitener
 from faircast.kernels.native import reals, view
-from faircast.kernels.structs import FloatMatrix, Floats, Ints, Matrix, room
+from faircast.kernels.structs import FloatMatrix, Floats, Ints, Matrix
 from faircast.kernels.vectors import (
     assign,
     clipped,
@@ -75,7 +77,7 @@ class Duality(Runner):
 def _balance(form: Duality, search: Search, tolerance: float) -> bool:
     """Divide each uplink power by its user's ratio, until they agree."""
     uplink, ratios, previous, damped = search.multipliers, form.ratios, math.inf, False
-    while search.progress.steps < _MOST_ITERATIONS and not search.stop[0]:
+    while search.progress.steps < _MOST_ITERATIONS and not must_stop(search.stop):
         scale(uplink, 1 / total(uplink))
         if not _measure(form, search):
             return False
@@ -163,7 +165,7 @@ def build(search: Search) -> Runner:
         overlaps=room(square, square),
         **{name: room(side, side) for name in ("matrix", "triangle", "root")},
         filters=room(users - square, size),
-        **{name: np.empty(users) for name in ("ratios", "powers")},
-        system=np.empty((users, users)),
+        **{name: real_room(users) for name in ("ratios", "powers")},
+        system=real_room(users, users),
         pivots=np.empty(users, np.int64),
     )

@@ -2,12 +2,11 @@
 
 import math
 
-import numpy as np
-
+from faircast.kernels.allocation import real_room, room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import adjoint, gram, multiply, whiten
 from faircast.kernels.native import part, reals, view
-from faircast.kernels.structs import Complexes, Floats, Matrices, Matrix, room
+from faircast.kernels.structs import Complexes, Floats, Matrices, Matrix
 from faircast.kernels.vectors import add, assign, combine, scale, scaled
 from faircast.methods.fast.state import Cluster, Inverse
 from faircast.model.arrays import IntArray
@@ -154,7 +153,7 @@ def new_inverse(cluster: Cluster, edges: IntArray, most_rows: int) -> Inverse:
     """`most_rows` is the most that `apply` will be given."""
 
     (listeners, size), groups = cluster.rows.shape, cluster.end_group - cluster.first_group
-    common = {"cluster": cluster, "edges": edges, "diagonal": np.empty(size)}
+    common = {"cluster": cluster, "edges": edges, "diagonal": real_room(size)}
     common["weighted"] = room(listeners, size)
     if form_for(groups, listeners, size) is Dense:
         squares = {n: room(size, size) for n in ("everyone", "covariance", "triangle", "root")}

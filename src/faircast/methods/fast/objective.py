@@ -112,10 +112,8 @@ def evaluate(search: Search, beams: Floats) -> float:
         _hear_rows(search)
     for k in range(len(signal)):
         ratio[k] = signal[k] / (disturbance[k] * search.weights[k])
-    if search.utility.merges:
-        search.utility.merge(search)
-        return -point.value
-    return -soft_minimum(ratio, point.users.multiplier, point.users.share, search.doublings)
+    search.utility.merge(search)
+    return -point.value
 
 
 @kernel

@@ -4,6 +4,7 @@ lift back and grade.
 
 import math
 
+from faircast.kernels.clock import must_stop
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import adjoint, cholesky, divide, gram, multiply
 from faircast.kernels.grading import INSIDE
@@ -21,7 +22,7 @@ from faircast.kernels.vectors import (
     smallest,
     total,
 )
-from faircast.methods.fast.attempts import make_attempts
+from faircast.methods.fast.restarts import run_course
 from faircast.methods.fast.state import DEPENDENT, INVALID, STOPPED, Stack
 from faircast.model.validation import STRONGEST, WEAKEST
 
@@ -56,8 +57,8 @@ def _solve_item(stack: Stack, item: int) -> None:
         assign(stack.duals[item], 1.0, stack.even_duals)
     fill(reals(beams), 0.0)
     stack.ending[item] = STOPPED
-    if not stack.search.stop[0]:
-        make_attempts(stack, item)
+    if not must_stop(stack.search.stop):
+        run_course(stack, item)
         _lift(stack, channels, beams)
 
 

@@ -1,8 +1,8 @@
 """Rates as the search's goal.
 
 A soft minimum over each group's users gives its stream's rate. A common stream is divided where it
-is worth most, so the division drops out of the gradient. A floor under a rate is a multiplier that rises
-steeply below it, and is renewed after each round like the multipliers.
+is worth most, so the division drops out of the gradient. A floor under a rate has a multiplier that
+rises steeply below it, and is renewed after each round like the users'.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from faircast.kernels.allocation import real_room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part
 from faircast.kernels.structs import Floats
@@ -17,11 +18,14 @@ from faircast.kernels.vectors import assign, clipped, dot, fill, scale, smallest
 from faircast.methods.fast.goal import Goal
 from faircast.methods.fast.multipliers import renew_multipliers
 from faircast.methods.fast.objective import soft_minimum
+from faircast.methods.fast.plans import RoundSchedule, last_rounds, rounds
 from faircast.methods.fast.state import BEATEN, CONVERGED, Search, Utility
+from faircast.model.arrays import ComplexArray
 from faircast.model.normalised import Normalised
-from faircast.model.rates import UTILITIES, RateUtility
+from faircast.model.rates import UTILITIES, RateUtility, stream_rates
 
 SUM, PROPORTIONAL, MIN = range(len(UTILITIES))
+ASCENT = RoundSchedule(rounds(8, rho=2) + rounds(10, rho=4) + last_rounds(), 0, 2, tolerance=4e-4)
 _BITS = 1 / math.log(2)
 _FAINT = 1e-9  # of all the weights: in a sum it stands for zero, so that every floor has a knee
 _SHARPER = 1  # doublings of ρ among rates, which differ less than SINRs do
@@ -258,11 +262,25 @@ def _true_merit(utility: Rates, search: Search) -> float:
 class MostRate(Goal):
     """The utility, with weights that sum to 1. A group beyond those is the common stream."""
 
-    def __init__(self, utility: RateUtility, headroom: float = 1.0, rival: float = 0.0) -> None:
-        self.utility, self._headroom, self._rival = utility, headroom, rival
+    warm = ASCENT
+
+    def __init__(self, of: RateUtility) -> None:
+        self.of, self.headroom, self.rival = of, 1 + ASCENT.tolerance, 0.0  # as in `Rates`
+
+    def merit(self, problem: Normalised, beams: ComplexArray) -> float:
+        sinr, count = problem.ratios(problem.at_full_power(beams)), len(self.of.weights)
+        rates = stream_rates(sinr, problem.groups, problem.group_count)
+        rates = rates[:count] + (
+            self.of.parts(rates[:count], rates[-1]) if len(rates) > count else 0
+        )
+        unit = self.of._replace(weights=self.of.weights / self.of.weights.sum())
+        return unit.of(rates) if (rates >= unit.floors).all() else -1.0
+
+    def at_lower_snr(self, problem: Normalised, factor: float) -> tuple[Normalised, Goal]:
+        return problem.boosted(factor), MostRate(self.of.without_floors())
 
     def utility(self, problem: Normalised, search: Search) -> Utility:
-        name, weights, floors = self.utility
+        name, weights, floors = self.of
         count, streams = len(weights), problem.group_count
         order: Any = slice(None)
         if problem.serving is not None:
@@ -271,14 +289,13 @@ class MostRate(Goal):
         names += ("dues", "ratio") if name == "min" else ("duals",)
         names += ("asked",) * (streams > count)
         return Rates(
-            merges=True,
             kind=UTILITIES.index(name),
             weights=np.maximum(weights[order] / weights.sum(), 0.0 if name == "min" else _FAINT),
             floors=floors[order] * (1 + 1e-9),
-            headroom=self._headroom,
-            rival=self._rival,
-            level=self._rival or 1.0,
-            rates=np.empty(streams),
-            reach=np.empty(streams),
+            headroom=self.headroom,
+            rival=self.rival,
+            level=self.rival or 1.0,
+            rates=real_room(streams),
+            reach=real_room(streams),
             **dict(zip(names, np.ones((len(names), count)), strict=True)),
         )

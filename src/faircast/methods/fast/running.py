@@ -1,210 +1,169 @@
-"""One run of the compiled search, for each problem of a stack."""
+"""One call of the compiled search: problems go into a workspace, and results come out."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from faircast.methods.base import Outcome, Start
+from faircast.kernels.allocation import within_memory
+from faircast.methods.base import Graded, Outcome, Request, Start
 from faircast.methods.fast import state
 from faircast.methods.fast.goal import MAX_MIN, Goal
 from faircast.methods.fast.inverses import form_for
 from faircast.methods.fast.pipeline import solve_items
-from faircast.methods.fast.plans import COLD, RoundSchedule
-from faircast.methods.fast.retries import Retry, course_for
-from faircast.methods.fast.terms import (
-    is_rotation_invariant,
-    parametrisation_for,
-    term_names,
-    terms_for,
-)
+from faircast.methods.fast.plans import COLD, Restart, RoundSchedule, course_for, size_of
+from faircast.methods.fast.terms import is_rotation_invariant, pose_models, term_names
 from faircast.methods.fast.workspace import Shape, Workspace, pool, room_for_members
-from faircast.model.arrays import ComplexArray, FloatArray, IntArray
-from faircast.model.definition import models_in, provided
+from faircast.model.arrays import FloatArray
+from faircast.model.definition import models_in
 from faircast.model.normalised import Normalised
+from faircast.model.problem import SMALLER, described
 from faircast.model.solution import Status
 from faircast.model.watch import Watch
 
-STATUSES = {
-    state.CONVERGED: Status.CONVERGED,
-    state.OVERLOADED: Status.CONVERGED,
-    state.OUT_OF_STEPS: Status.ITERATION_LIMIT,
-    state.STOPPED: Status.TIME_LIMIT,
-}
-
-
-class Found(NamedTuple):
-    """Results for a stack of problems, as in `state.Stack`."""
-
-    beams: ComplexArray
-    multipliers: FloatArray
-    duals: FloatArray
-    history: FloatArray
-    merit: FloatArray
-    stiffness: FloatArray
-    steps: IntArray
-    ending: IntArray
-    sinr: FloatArray  # these four are empty unless the channels came in the caller's units
-    objective: FloatArray
-    min_sinr_db: FloatArray
-    power: FloatArray
-    phases: FloatArray  # empty without hardware
-
-    def outcome(self) -> Outcome:
-        """The first result."""
-        status, steps = STATUSES[self.ending.item(0)], self.steps.item(0)
-        history = self.history[0]
-        history = history[history > 0]
-        proof = self.multipliers[0], self.duals[0]
-        phases = self.phases[0] if len(self.phases) else None
-        return Outcome(self.beams[0], status, steps, *proof, history, self.merit.item(0), phases)
-
-    def start(self, items: Any = slice(None)) -> Start:
-        phases = self.phases[items] if len(self.phases) else None
-        return Start(self.beams[items], self.multipliers[items], self.duals[items], phases)
-
-    def replace(self, items: Any, others: "Found", chosen: Any = slice(None)) -> None:
-        for kept, new in zip(self, others, strict=True):
-            if len(kept):
-                kept[items] = new[chosen]
+STATUSES = {state.OUT_OF_STEPS: Status.ITERATION_LIMIT, state.STOPPED: Status.TIME_LIMIT}
 
 
 class Run(NamedTuple):
     """How to search."""
 
     schedule: RoundSchedule
-    watch: Watch
-    seed: int
-    start: Start | None = None  # it may have fewer beams a group than the problem
-    perturbations: FloatArray | float | None = (
-        None  # the size of the random beams beside it, by group
-    )
-    goal: Goal = MAX_MIN
-    retries: tuple[Retry, ...] = ()
+    start: Start | None = None  # or a stack of them. It may have fewer beams a group.
+    perturbations: FloatArray | float = 0.0  # the size of the random beams beside it, by group
+    restarts: tuple[Restart, ...] = ()
     observer: Callable[[state.Search], state.Term] | None = None  # builds one more term
 
 
-_UNGRADED = (np.empty(0),) * 4
-
-
-def search(problems: Normalised, run: Run) -> Found:
-    """One run, or a model's own way to its answer."""
-    return (provided(problems, "search") or search_once)(problems, run)
-
-
 def search_once(
-    problems: Normalised, run: Run, noise: FloatArray | None = None, reducible: bool = True
-) -> Found:
-    """With `noise`, the channels are a plain problem's, in the caller's units. So is the result."""
-    shape, workspace = posed(problems, run, noise, reducible)
+    problem: Normalised, run: Run, request: Request, goal: Goal = MAX_MIN, reducible: bool = True
+) -> Outcome:
+    """The best of the run's searches. With `request.given`, it is graded in the same call."""
+    items = 1 if run.start is None or run.start.beams.ndim == 2 else len(run.start.beams)
+    stack = (workspace := searched(problem, run, request, goal, items, reducible)).stack
+    item = 0 if items == 1 else int(stack.merit.argmax())
+    ending, history = stack.ending.item(item), stack.history[item]
+    outcome = Outcome(
+        stack.sheet.beams[item].copy(),
+        STATUSES.get(ending, Status.CONVERGED),
+        stack.steps.item() if items == 1 else int(stack.steps.sum()),
+        stack.multipliers[item].copy(),
+        stack.duals[item].copy(),
+        history[history > 0],
+        stack.merit.item(item),
+        stack.phases[item].copy() if workspace.shape.phases else None,
+        stack.stiffness.item(item),
+        stack.sensitivity.item(item),
+        request.given and _graded(stack),
+    )
+    pool.give_back(workspace)
+    return search_once(problem, run, request, goal, False) if ending == state.DEPENDENT else outcome
+
+
+def _graded(stack: state.Stack) -> Graded:
+    figures = stack.objective.item(), stack.min_sinr_db.item(), stack.power.item()
+    return Graded(stack.sheet.sinr[0].copy(), *figures)
+
+
+def searched(
+    problem: Normalised, run: Run, request: Request, goal: Goal, items: int, reducible: bool = True
+) -> Workspace:
+    """A workspace from the pool, which holds the results until it is given back."""
+    graded, limits, start = request.given is not None, problem.limits, run.start
+    # A repeat of a textbook solve changes only values, and takes so little time that this counts.
+    textbook = goal is MAX_MIN and run.observer is None and limits.only_total
+    textbook = textbook and not problem.is_network
+    given_rank = 0 if start is None else start.beams.shape[-1] // problem.group_count
+    settings = run.schedule, run.restarts, given_rank, items, graded, reducible, problem.rank
+    workspace = pool.take_again(problem, settings) if textbook else None
+    if workspace is None:
+        what = functools.partial(described, *size_of(problem)[:3])
+        with within_memory(2 * problem.all_rows.nbytes, what, SMALLER):
+            workspace = _prepared(problem, run, goal, items, graded, textbook, reducible)
+        workspace.stack.given_rank = given_rank
+        workspace.settings = settings if textbook else None
+    _pose(workspace, problem, run, request)
     solve_items(workspace.stack)
-    found = Found._make(map(np.ndarray.copy, results_in(workspace.stack, noise is not None)))
-    pool.give_back(shape, workspace)
-    if shape.reduced and state.DEPENDENT in found.ending.tolist():
-        which = np.flatnonzero(found.ending == state.DEPENDENT)
-        again = run._replace(start=run.start and run.start.select(which))
-        each = None if noise is None else np.broadcast_to(noise, problems.weights.shape)[which]
-        found.replace(which, search_once(problems.select(which), again, each, False))
-    return found
+    return workspace
 
 
-def posed(
-    problems: Normalised, run: Run, noise: FloatArray | None, reducible: bool = True
-) -> tuple[Shape, Workspace]:
-    """A workspace from the pool, ready to run."""
-    items, users, antennas = problems.channels.shape
-    limits, rank, count = problems.limits, problems.rank, problems.group_count
-    listeners = users if limits.receivers is None else users + len(limits.receivers.rows)
-    plain = noise is not None or (limits.only_total and not problems.is_network)
-    depth = 1 if plain else problems.all_rows.shape[-2]
-    course, lifted = course_for(
-        run.schedule, run.retries, users, antennas, count, len(limits.budgets), depth
-    )
-    # One user a group is convex as it stands, and the worst case is known for one beam only.
-    single = users * depth == count or not problems.is_searched_exactly
-    textbook = plain and run.goal is MAX_MIN and run.observer is None
-    if textbook and single and rank == 1:  # duality needs only HHᴴ: the span just saves memory
-        reducible &= antennas > 4 * users
-    models = [] if plain else models_in(problems)
-    reduced = reducible and antennas > listeners and is_rotation_invariant(problems, models)
-    serving = None if problems.serving is None else problems.serving.tobytes()
-    hardware = None if plain else problems.hardware
-    shape = Shape(
-        items, listeners, antennas, len(limits.budgets),
-        users, count, room_for_members(problems.groups), serving,
-        rank if single else rank + lifted, rank, reduced, noise is not None, textbook,
-        0 if hardware is None else hardware.count(problems), depth,
-    )  # fmt: skip
-    stack = (workspace := pool.take(shape, problems)).stack
-    if not textbook:
-        _pose_models(stack, problems, models, run)
-    _pose(stack, problems, run, course, noise)
-    return shape, workspace
-
-
-def _pose_models(stack: state.Stack, problems: Normalised, models: list[str], run: Run) -> None:
-    search, limits = stack.search, problems.limits
-    stack.budgets[:], stack.even_duals[:] = limits.budgets, limits.even_duals
-    search.is_stale = False
-    search.totals, search.utility = limits.totals, run.goal.utility(problems, search)
-    observers = (run.observer(search),) if run.observer else ()
-    search.terms = (*terms_for(problems, models, search), *observers)
-    search.receiver_models = tuple(
-        term for term in search.terms if isinstance(term, state.ReceiverModel)
-    )
-    for duals in (search.slopes, search.proposed):
-        duals.antennas.fill(0.0)
-    if problems.hardware is not None:
-        search.parametrisation, stack.runner = parametrisation_for(problems, search)
-        phases = run.start and run.start.phases
-        stack.phases[:] = np.nan if phases is None else phases
-
-
-def _pose(
-    stack: state.Stack,
-    problems: Normalised,
+def _prepared(
+    problem: Normalised,
     run: Run,
-    course: state.Course,
-    noise: FloatArray | None,
-) -> None:
-    """Copy the problems and their starts in."""
-    sheet, limits, start, channels = stack.sheet, problems.limits, run.start, problems.channels
-    if limits.receivers is not None:
-        others = limits.receivers.rows[None].repeat(len(channels), axis=0)
-        channels = np.concatenate([channels, others], axis=1)
-    sheet.channels = np.ascontiguousarray(channels)
-    stack.weights[:] = problems.weights
-    if noise is not None:
-        sheet.noise[:], stack.watts = noise, limits.total
-    stack.course, stack.seed = course, folded(run.seed)
-    stack.search.stop = run.watch.stop
-    stack.given_rank = given = 0 if start is None else start.beams.shape[-1] // problems.group_count
-    if start is None:
-        return
-    stack.duals[:] = limits.even_duals if start.duals is None else start.duals
-    stack.multipliers[:] = 0.0 if start.multipliers is None else start.multipliers
-    sheet.beams.fill(0)
-    by_group = sheet.beams.reshape(*sheet.beams.shape[:2], problems.group_count, -1)
-    by_group[..., :given] = start.beams.reshape(*start.beams.shape[:-1], -1, given)
-    stack.perturbations[:] = (
-        run.perturbations[stack.labels]
-        if isinstance(run.perturbations, np.ndarray)
-        else run.perturbations or 0
+    goal: Goal,
+    items: int,
+    graded: bool,
+    textbook: bool,
+    reducible: bool,
+) -> Workspace:
+    """A workspace as good as new, with the problem's models and the goal in it."""
+    size, limits, rank = size_of(problem), problem.limits, problem.rank
+    listeners = size.users + (0 if limits.receivers is None else len(limits.receivers.rows))
+    course, models = course_for(run.schedule, run.restarts, size), models_in(problem)
+    # One user a group is convex as it stands, and the worst case is known for one beam only.
+    single = size.users * size.depth == size.groups or not problem.is_searched_exactly
+    if textbook and single and rank == 1:  # duality needs only HHᴴ: the span just saves memory
+        reducible &= size.antennas > 4 * size.users
+    shape = Shape(
+        items=items,
+        listeners=listeners,
+        antennas=size.antennas,
+        limits=size.limits,
+        users=size.users,
+        groups=size.groups,
+        members=room_for_members(problem.groups),
+        serving=None if problem.serving is None else problem.serving.tobytes(),
+        most_rank=rank if single else rank + course.lifted,
+        final_rank=rank,
+        reduced=reducible and size.antennas > listeners and is_rotation_invariant(problem, models),
+        graded=graded,
+        textbook=textbook,
+        phases=size.phases,
+        depth=size.depth,
     )
+    stack = (workspace := pool.take(shape, problem)).stack
+    stack.course, stack.budgets[:], stack.even_duals[:] = course, limits.budgets, limits.even_duals
+    stack.search.totals, stack.search.utility = limits.totals, goal.utility(problem, stack.search)
+    if not textbook:
+        pose_models(problem, models, stack, run.observer)
+    return workspace
 
 
-def folded(seed: int) -> int:
-    return (seed ^ (seed >> 32)) & (2**32 - 1)
+def _pose(workspace: Workspace, problem: Normalised, run: Run, request: Request) -> None:
+    """Copy the problem's values and its start in."""
+    stack, limits, start = workspace.stack, problem.limits, run.start
+    sheet, channels, watts = stack.sheet, problem.channels, 0.0
+    if request.given is not None:
+        (channels, sheet.noise[:]), watts = request.given, limits.total
+    if limits.receivers is not None:
+        channels = np.concatenate([channels, limits.receivers.rows])
+    if workspace.shape.copies_channels:
+        sheet.channels[:] = channels
+    else:
+        shape = workspace.shape.items, *channels.shape[-2:]
+        sheet.channels = np.ascontiguousarray(np.broadcast_to(channels, shape))
+    stack.weights[:] = problem.weights
+    if (numbers := (watts, request.seed)) != workspace.numbers:
+        stack.watts, stack.seed = watts, (request.seed ^ (request.seed >> 32)) & (2**32 - 1)
+        workspace.numbers = numbers
+    if start is not None:
+        _pose_start(stack, problem, start, run.perturbations)
+    stack.search.stop = request.watch.stop
 
 
-def results_in(stack: state.Stack, graded: bool) -> Found:
-    """The workspace's own arrays, which its next run overwrites."""
-    figures = (stack.sheet.sinr, stack.objective, stack.min_sinr_db, stack.power) if graded else ()
-    return Found(
-        stack.sheet.beams, stack.multipliers, stack.duals, stack.history, stack.merit,
-        stack.stiffness, stack.steps, stack.ending, *(figures or _UNGRADED),
-        stack.phases if stack.phases.size else _UNGRADED[0],
-    )  # fmt: skip
+def _pose_start(stack: state.Stack, problem: Normalised, start: Start, perturbations: Any) -> None:
+    stack.duals[:] = problem.limits.even_duals if start.duals is None else start.duals
+    stack.multipliers[:] = 0.0 if start.multipliers is None else start.multipliers
+    stack.phases[:] = np.nan if start.phases is None else start.phases
+    each = isinstance(perturbations, np.ndarray)
+    stack.perturbations[:] = perturbations[stack.labels] if each else perturbations
+    beams = stack.sheet.beams
+    if start.beams.shape[-1] == beams.shape[-1]:
+        beams[:] = start.beams
+        return
+    beams.fill(0)
+    given = start.beams.reshape(*start.beams.shape[:-1], problem.group_count, -1)
+    beams.reshape(*beams.shape[:2], problem.group_count, -1)[..., : given.shape[-1]] = given
 
 
 def code_needed(problem: Normalised) -> tuple[object, ...]:
@@ -221,4 +180,4 @@ def compile_for(
     """Pose the problem to a search that is told to stop at once."""
     watch = Watch()
     watch.stop[0] = 1
-    search_once(problem.stacked(), Run(COLD, watch, 0, observer=observer))
+    search_once(problem, Run(COLD, observer=observer), Request(watch))

@@ -85,17 +85,13 @@ def _begin(search: Search, plan: Plan) -> None:
 
 @kernel
 def reweigh(search: Search, error: float) -> None:
-    users, limits = search.point.users, search.point.limits
-    if search.utility.merges:
-        search.utility.renew(search, error)
-    else:
-        renew_multipliers(users.multiplier, users.share, error)
-    renew_multipliers(limits.multiplier, limits.share, error)
+    search.utility.renew(search, error)
+    renew_multipliers(search.point.limits.multiplier, search.point.limits.share, error)
 
 
 @kernel
 def _shape(search: Search, this_round: Round) -> None:
-    """Take on a round's objective. Where it fades the lifted beams, squeeze them."""
+    """Take on a round's objective. Where it weighs the lifted beams less, rotate them first."""
     never_inline()
     search.doublings = this_round.doublings
     search.lifted_weight = 0.0 if search.stop[0] else this_round.lifted_weight
@@ -114,7 +110,6 @@ def keep_if_best(search: Search) -> float:
     progress = search.progress
     if search.rank > search.final_rank:
         return 0.0
-    progress.merit = _objective(search)
     search.utility.appraise(search)
     merit = progress.merit
     if not (merit < math.inf and search.point.load < math.inf):  # NaN passes for a high minimum
@@ -124,17 +119,6 @@ def keep_if_best(search: Search) -> float:
         assign(active(search, search.best), 1.0, search.beams)
         assign(search.best_phases, 1.0, search.phases)
     return progress.record
-
-
-@kernel
-def _objective(search: Search) -> float:
-    """The true objective of the evaluated beams, whose noise is their highest load."""
-    point, least = search.point, math.inf
-    shortfall = 1 / smallest(point.limits.ratio) - point.load
-    for k in range(len(search.weights)):
-        ratio = point.signal[k] / (search.weights[k] * (point.disturbance[k] + shortfall))
-        least = ratio if ratio < least else least
-    return least
 
 
 @kernel

@@ -9,10 +9,12 @@ import math
 
 import numpy as np
 
+from faircast.kernels.clock import must_stop
 from faircast.kernels.compiler import kernel
 from faircast.kernels.structs import FloatMatrix, Floats, Ints, Matrix, Struct, entry_point
 from faircast.kernels.vectors import assign, clipped, power, scaled
 from faircast.model.arrays import ComplexArray, FloatArray
+from faircast.model.watch import Watch
 
 _TABU = 3  # moves, for which one is not undone
 _STIR = 16  # one move in this many is the stalest, whatever it costs, which breaks cycles
@@ -76,7 +78,7 @@ def _choose(choice: UserSelection) -> None:
                 value = _sum_after(choice, j)
                 if value > (highest if move % _STIR else 0.0):
                     highest, chosen = value, j
-        if chosen < 0 or choice.stop[0]:
+        if chosen < 0 or must_stop(choice.stop):
             return
         _sweep(choice.swept, chosen)
         choice.served[chosen] = choice.weights[chosen] - choice.served[chosen]
@@ -90,9 +92,10 @@ def _choose(choice: UserSelection) -> None:
 
 
 def served_sets(
-    rows: ComplexArray, weights: FloatArray, count: int, stop: Ints
+    rows: ComplexArray, weights: FloatArray, count: int, watch: Watch
 ) -> tuple[FloatArray, FloatArray]:
     """Up to `count` choices, the best first: their uplink powers at any scale, and their sums."""
+    _choose.load()  # before the deadline is read
     users, side = len(rows), min(rows.shape)
     swept = rows @ rows.conj().T
     ridges = side + 1e-9 * swept.diagonal().real  # 1 / an even power; sweeps lose the last digits
@@ -104,7 +107,7 @@ def served_sets(
         served=np.zeros(users),
         moved_at=np.zeros(users, np.int64),
         moves=side + 30 + min(3 * users, 200),
-        stop=stop,
+        stop=watch.stop,
         sums=np.zeros(count),
         best=np.zeros((count, users)),
     )

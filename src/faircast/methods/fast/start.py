@@ -1,4 +1,4 @@
-"""Starting beams, and the squeeze from lifted beams down to those that the answer keeps."""
+"""Starting beams, and the rank reduction from lifted beams down to those that the answer keeps."""
 
 import math
 
@@ -108,7 +108,7 @@ def _scatter(search: Search, mix: Matrix, first: int, slightly: bool) -> None:
 
 @kernel
 def mix_in(search: Search) -> None:
-    """Make the start each group's first beams. Other drawn ones stay, at its size times a perturbation."""
+    """Make the start each group's first beams. Other drawn ones stay, as its perturbation."""
     for g in range(len(search.perturbations)):
         start = reals(
             part(beams_of(search, g, g + 1, search.best, search.final_rank), 0, search.given_rank)

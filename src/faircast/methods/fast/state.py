@@ -18,12 +18,9 @@ from faircast.kernels.structs import (
     hook,
 )
 
-# How a search ends. `BEATEN` is a retry that could no longer win. The last two are found before it
-# starts: channels too nearly dependent for their span, or with a value that is out of range.
+# How a search ends. `BEATEN` is a restart that could no longer win. The last two are found before
+# it starts: channels too nearly dependent for their span, or with a value that is out of range.
 SEARCHING, CONVERGED, OUT_OF_STEPS, STOPPED, OVERLOADED, BEATEN, DEPENDENT, INVALID = range(8)
-
-# When an attempt is due. `attempts.py` has their definitions.
-ALWAYS, IN_A_CROWD, OUT_OF_A_CROWD, UNFINISHED, MIRRORED, COSTLY = range(6)
 
 
 class Round(Struct):
@@ -46,20 +43,22 @@ class Plan(Struct):
     overloaded_loss: float  # give up where the lifted beams reached this many times as much
 
 
-class Attempt(Struct):
-    """A row of the table of searches."""
+class Row(Struct):
+    """Searches by one plan. They go on while every one of the last five fields allows it."""
 
-    when: int
-    loss: float  # and only while the first search's lifted beams reached this many times the best
     plan: Plan
-    times: int  # at most
-    most_steps: int  # it is due only while the searches so far have taken fewer, on average
-    resumes: bool  # whether it starts from the best beams so far, or else afresh
+    resumes: bool  # whether they start from the best beams so far, or else afresh
     perturbation: float  # the size of the random beams beside those
+    times: int  # at most
+    loss: float  # the first search's lifted beams reached this many times the best
+    sensitivity: float  # the best one's is under this, so interference rules
+    agreeing: int  # fewer of them have ended at the best optimum so far
+    most_steps: int  # all searches so far have taken fewer, on average
 
 
 class Course(Struct):
-    attempts: tuple[Attempt, ...]
+    rows: tuple[Row, ...]
+    lifted: int  # the most that any of their plans has
 
 
 class SoftMinimum(Struct):
@@ -71,7 +70,7 @@ class SoftMinimum(Struct):
 
 
 class Duals(Struct):
-    """What a unit of power costs, by where it goes. These make the gradient, and B_g."""
+    """The multiplier on a unit of power, by where it goes. These make the gradient and B_g."""
 
     listeners: Floats  # heard from another group's beam
     limits: Floats  # counted toward each limit
@@ -155,9 +154,7 @@ class ReceiverModel(Term):
 
 
 class Utility(Struct):
-    """How the users' ratios merge into one merit. A hook that is left out keeps the minimum's."""
-
-    merges: bool  # whether it fills in the first two hooks, which go together
+    """How the users' ratios merge into one merit. `goal.MaxMin` is the shortest."""
 
     @hook
     def merge(self, search: "Search") -> None:
@@ -209,7 +206,7 @@ class Point(Struct):
     sent: Floats  # (dimensions,): each antenna's power, if a term asks
     power: float  # in all
     load: float  # the soft maximum of use over budget, which stands in for the noise
-    value: float  # of a `Utility` that merges: the smooth merit's logarithm
+    value: float  # the smooth merit's logarithm
     users: SoftMinimum  # a share is that logarithm's slope in the user's log ratio
     limits: SoftMinimum
 
@@ -269,7 +266,7 @@ class Search(Struct):
     provisional: bool  # whether the hardware could not deliver the present search's merit
 
     tolerance: float  # the present plan's
-    rival: float  # a retry that cannot beat this merit may end
+    rival: float  # a restart that cannot beat this merit may end
     most_rank: int  # beams a group that there is room for
     most_members: int  # that a group may have. The same memory serves other groups later.
     most_rows: int  # that `Inverse.apply` is given at once: the beams, or a group's members
@@ -278,7 +275,7 @@ class Search(Struct):
     perturbations: Floats  # (groups,): the size of the random beams beside a start
     seed: int
     handedness: float  # ±1: changes sign when the channels are conjugated
-    stop: Ints  # (1,): another thread sets it to end the search
+    stop: Ints  # as in `Watch`
 
     rank: int  # beams a group now
     doublings: int  # the present round's
@@ -354,15 +351,16 @@ class Stack(Struct):
     by_group: Ints  # (listeners,): the caller's positions, sorted by group alone
     first_users: Ints  # (groups,), all in the caller's order
     rows: Matrix  # (listeners, antennas): the present item's, normalised, if `watts` is set
-    kept: Floats  # the best beams of its attempts so far
-    rounds: Floats  # the present attempt's history
+    kept: Floats  # the best beams of its searches so far
+    tolerance: float  # of the plan that found them
+    rounds: Floats  # the present search's history
     keys: Floats  # (users,): for sorting within a group
     centre: Complexes  # (antennas,): likewise
     reduced: bool  # whether `span` is in use
     span: Span
     search: Search
     runner: Runner
-    shortcut: Runner  # a quicker way, if there is one. No attempt follows once it has converged.
+    shortcut: Runner  # a quicker way, if there is one. No search follows once it has converged.
 
 
 @view_kernel

@@ -1,14 +1,15 @@
 """The memory that a search runs in. It is built once for a shape of problem, and then reused."""
 
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from faircast.kernels.allocation import Reusable, real_room, room
 from faircast.kernels.dense import FULL, UPPER
 from faircast.kernels.forking import fork_safe_lock
 from faircast.kernels.grading import new_sheet
-from faircast.kernels.structs import room
 from faircast.methods.fast import duality
 from faircast.methods.fast.descent import PAIRS
 from faircast.methods.fast.inverses import new_inverse
@@ -24,15 +25,14 @@ from faircast.methods.fast.state import (
     SoftMinimum,
     Span,
     Stack,
-    Utility,
 )
 from faircast.model.arrays import IntArray
 from faircast.model.normalised import Normalised
 
 _Extra = TypeVar("_Extra")
 MOST_ROUNDS = 256
-_KEPT_ENTRIES = 2**22  # complex numbers in all idle workspaces: 67 MB
-_OVERHEAD = 2**12  # what any workspace takes, in the same unit
+_KEPT_BYTES = 2**26  # in all idle workspaces
+_OVERHEAD = 2**16  # bytes of any workspace's Python objects
 
 
 class Shape(NamedTuple):
@@ -54,11 +54,45 @@ class Shape(NamedTuple):
     phases: int  # that are free beside the beams
     depth: int  # rows a user
 
+    @property
+    def copies_channels(self) -> bool:
+        """A small copy is quicker than a new pointer."""
+        return self.items * self.listeners * self.antennas <= 2**14
 
-class Workspace(NamedTuple):
-    stack: Stack
-    entries: int  # complex numbers in it, roughly
-    grouping: bytes = b""  # the users' groups, as it was last laid out for
+
+class Workspace:
+    def __init__(self, shape: Shape, problem: Normalised) -> None:
+        self.shape, self._memory = shape, Reusable(lambda: _new_stack(shape, problem))
+        self.stack, self.size = self._memory.built, 0
+        self.groups: IntArray = np.zeros(0, np.int64)  # as it is laid out for
+        self.settings: object = None  # of the textbook run that it is ready to repeat
+        self.numbers: object = None  # those that `running` last gave its stack
+        self.extras: dict[str, tuple[object, Reusable[Any]]] = {}
+        vars(self.stack.search)["extras"] = self.extras
+
+    def reset(self) -> None:
+        """No result may depend on what an earlier search left behind."""
+        self._memory.reset()
+        self.settings = self.numbers = None
+
+    def lay_out(self, groups: IntArray) -> None:
+        """Fill in all that depends on who is in which group."""
+        if np.array_equal(groups, self.groups):
+            return
+        stack, search = self.stack, self.stack.search
+        places = stack.labels.argsort()[groups]  # in the search's order
+        search.edges[1:] = np.bincount(places).cumsum()
+        stack.by_group[: len(groups)] = order = places.argsort(kind="stable")
+        search.group_of[: len(groups)] = places[order]
+        stack.first_users[stack.labels] = order[search.edges[:-1]]
+        stack.sheet.groups = self.groups = groups.copy()
+
+    def measure(self) -> int:
+        """Bytes, with the rows that its terms hold on to."""
+        rows = (
+            16 * self.shape.listeners * self.shape.antennas * (self.shape.items + self.shape.depth)
+        )
+        return self._memory.size + rows + sum(each.size for _, each in self.extras.values())
 
 
 def room_for_members(groups: IntArray) -> int:
@@ -71,67 +105,62 @@ class _Pool:
 
     def __init__(self) -> None:
         self._idle: dict[Shape, list[Workspace]] = {}
-        self._entries, self._lock = 0, fork_safe_lock()
+        self._size, self._lock = 0, fork_safe_lock()
+        self._latest = threading.local()  # each thread's last small textbook workspace
+
+    def take_again(self, problem: Normalised, settings: object) -> Workspace | None:
+        """The thread's latest workspace, if it is posed for a textbook run just like this one."""
+        held: Workspace | None = vars(self._latest).pop("held", None)  # a signal may solve too
+        if held is None or (
+            held.settings == settings
+            and held.shape.antennas == problem.channels.shape[-1]
+            and held.groups.tobytes() == problem.groups.tobytes()
+        ):
+            return held
+        self._keep(held)
+        return None
 
     def take(self, shape: Shape, problem: Normalised) -> Workspace:
         with self._lock:
             found = idle.pop() if (idle := self._idle.get(shape)) else None
-            self._entries -= found.entries if found else 0
-        found = found or Workspace(_new_stack(shape, problem), _entries(shape))
-        if found.grouping == (grouping := problem.groups.tobytes()):
-            return found
-        _lay_out(found.stack, problem.groups)
-        return found._replace(grouping=grouping)
+            self._size -= found.size if found else 0
+        if found:
+            found.reset()
+        found = found or Workspace(shape, problem)
+        found.lay_out(problem.groups)
+        return found
 
-    def give_back(self, shape: Shape, workspace: Workspace) -> None:
-        if workspace.entries > _KEPT_ENTRIES:
+    def give_back(self, workspace: Workspace) -> None:
+        if workspace.settings is not None and workspace.shape.copies_channels:
+            self._latest.held = workspace
+        else:
+            self._keep(workspace)
+
+    def _keep(self, workspace: Workspace) -> None:
+        workspace.size = size = workspace.measure() + _OVERHEAD
+        if size > _KEPT_BYTES:
             return
         with self._lock:
-            self._idle[shape] = [*self._idle.pop(shape, ()), workspace]  # now the newest
-            self._entries += workspace.entries
-            while self._entries > _KEPT_ENTRIES:
+            self._idle[workspace.shape] = [*self._idle.pop(workspace.shape, ()), workspace]
+            self._size += size
+            while self._size > _KEPT_BYTES:
                 oldest = self._idle.pop(next(iter(self._idle)))
-                self._entries -= sum(each.entries for each in oldest)
+                self._size -= sum(each.size for each in oldest)
 
 
 pool = _Pool()
 
 
 def kept_with(search: Search, name: str, build: Callable[[], _Extra], key: object = ()) -> _Extra:
-    """Further memory of a workspace, which is built again only for another `key`.
+    """Further memory of a workspace, as good as new. It is built again only for another `key`.
 
     It must fit every problem of the workspace's shape, however its users are grouped.
     """
-    extras = vars(search).setdefault("extras", {})
-    if name not in extras or extras[name][0] != key:
-        extras[name] = key, build()
-    return extras[name][1]
-
-
-def _entries(shape: Shape) -> int:
-    groups = shape.groups
-    rows, size = shape.listeners, shape.listeners if shape.reduced else shape.antennas
-    search = (12 * rows + groups * (12 * shape.most_rank + min(rows, size))) * size
-    stack = (
-        (shape.items + 2 * shape.reduced + shape.graded)
-        * (rows + groups * shape.final_rank)
-        * shape.antennas
-    )
-    search += 4 * (shape.depth - 1) * rows * size  # its terms hold on to those rows
-    search += shape.phases * (
-        3 * (rows + size) + 256
-    )  # a `Parametrisation`, with its preconditioner
-    return search + stack + shape.items * MOST_ROUNDS + _OVERHEAD
-
-
-def _lay_out(stack: Stack, groups: IntArray) -> None:
-    """Fill in all that depends on who is in which group."""
-    search, places = stack.search, stack.labels.argsort()[groups]  # in the search's order
-    search.edges[1:] = np.bincount(places).cumsum()
-    stack.by_group[: len(groups)] = order = places.argsort(kind="stable")
-    search.group_of[: len(groups)] = places[order]
-    stack.first_users[stack.labels] = order[search.edges[:-1]]
-    stack.sheet.groups = groups.copy()
+    extras = vars(search)["extras"]
+    if name in extras and extras[name][0] == key:
+        return extras[name][1].reset()
+    extras[name] = key, Reusable(build)
+    return extras[name][1].built
 
 
 def _new_stack(shape: Shape, problem: Normalised) -> Stack:
@@ -142,26 +171,26 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
     if shape.reduced:
         parts = [(labels, np.arange(listeners))]
     search = _new_search(shape, parts)
-    noise, beams = np.ones((items, users)), room(items, antennas, columns)
+    noise, beams = real_room(items, users), room(items, antennas, columns)
     stack = Stack(
         sheet=new_sheet(problem.groups, noise, beams, shape.final_rank, shape.graded),
-        weights=np.empty((items, users)),
-        **{name: np.ones(limits) for name in ("budgets", "even_duals")},
-        perturbations=np.zeros(shape.groups),
-        multipliers=np.empty((items, users)),
-        duals=np.empty((items, limits)),
-        phases=np.zeros((items, shape.phases)),
-        history=np.empty((items, MOST_ROUNDS)),
-        **{name: np.empty(items) for name in ("merit", "sensitivity", "stiffness")},
-        **{name: np.empty(items) for name in ("objective", "min_sinr_db", "power")},
-        **{name: np.empty(items, np.int64) for name in ("steps", "ending")},
+        weights=real_room(items, users),
+        **{name: real_room(limits) for name in ("budgets", "even_duals")},
+        perturbations=real_room(shape.groups),
+        multipliers=real_room(items, users),
+        duals=real_room(items, limits),
+        phases=real_room(items, shape.phases),
+        history=real_room(items, MOST_ROUNDS),
+        **{name: real_room(items) for name in ("merit", "sensitivity", "stiffness")},
+        **{name: real_room(items) for name in ("objective", "min_sinr_db", "power")},
+        **{name: room(items, dtype=np.int64) for name in ("steps", "ending")},
         labels=labels,
         by_group=np.arange(listeners),
         first_users=np.empty(shape.groups, np.int64),
         rows=room(listeners * shape.graded, antennas),
-        kept=room(2 * shape.final_rank * int(search.offsets[-1]), dtype=float),
-        rounds=np.empty(MOST_ROUNDS),
-        keys=np.empty(users),
+        kept=real_room(2 * shape.final_rank * int(search.offsets[-1])),
+        rounds=real_room(MOST_ROUNDS),
+        keys=real_room(users),
         centre=room(antennas),
         reduced=shape.reduced,
         span=Span(),
@@ -171,6 +200,8 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
         else Runner(),
         search=search,
     )
+    if shape.copies_channels:
+        stack.sheet.channels = room(items, listeners, antennas)
     if shape.reduced:
         stack.span = Span(
             rows=room(listeners, antennas),
@@ -196,38 +227,37 @@ def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
     clusters[0].shape = UPPER if shape.reduced else FULL
     size = -(-shape.most_rank * offsets[-1] // 4) * 8  # in whole cache lines
     room_for_phases = -(-shape.phases // 8) * 8
-    variables = room((size + room_for_phases) * (shape.phases > 0), dtype=float)
+    variables = real_room((size + room_for_phases) * (shape.phases > 0))
     most_rows = max(count * shape.most_rank, members)
     return Search(
         clusters=tuple(clusters),
         edges=edges,
         offsets=np.array(offsets),
         group_of=np.full(listeners, -1),
-        order=np.empty(listeners, np.int64),
-        **{name: np.empty(users) for name in ("weights", "multipliers", "even")},
-        **{name: np.zeros(listeners) for name in ("gains", "strengths", "rewards")},
+        order=room(listeners, dtype=np.int64),
+        **{name: real_room(users) for name in ("weights", "multipliers", "even")},
+        **{name: real_room(listeners) for name in ("gains", "strengths", "rewards")},
         **{name: room(members * dimensions) for name in ("filtered", "own_columns", "coupling")},
-        budgets=np.empty(limits),
+        budgets=real_room(limits),
         totals=np.zeros(1, np.int64),
         terms=(),
         receiver_models=(),
-        utility=Utility(),
         most_rank=shape.most_rank,
         most_members=members,
         most_rows=most_rows,
-        perturbations=np.zeros(count),
+        perturbations=real_room(count),
         final_rank=shape.final_rank,
-        beams=room(size, dtype=float),
-        best=room(size, dtype=float),
+        beams=real_room(size),
+        best=real_room(size),
         variables=variables,
         phases=variables[: shape.phases],
-        best_phases=np.zeros(shape.phases),
+        best_phases=real_room(shape.phases),
         point=Point(
             received=room(count * shape.most_rank, listeners),
-            signal=np.empty(users),
-            disturbance=np.empty(users),
-            used=np.empty(limits),
-            sent=np.empty(dimensions),
+            signal=real_room(users),
+            disturbance=real_room(users),
+            used=real_room(limits),
+            sent=real_room(dimensions),
             users=_new_soft_minimum(users),
             limits=_new_soft_minimum(limits),
         ),
@@ -241,20 +271,18 @@ def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
 
 
 def _new_soft_minimum(count: int) -> SoftMinimum:
-    return SoftMinimum(ratio=np.ones(count), multiplier=np.ones(count), share=np.ones(count))
+    return SoftMinimum(**{name: real_room(count) for name in ("ratio", "multiplier", "share")})
 
 
 def new_duals(listeners: int, limits: int, dimensions: int, for_curvature: bool) -> Duals:
     sizes = {"listeners": listeners, "limits": limits, "antennas": dimensions}
     return Duals(
-        **{name: np.zeros(size) for name, size in sizes.items()}, for_curvature=for_curvature
+        **{name: real_room(size) for name, size in sizes.items()}, for_curvature=for_curvature
     )
 
 
 def _new_memory(size: int) -> Memory:
     single = ("gradient", "whitened", "next_gradient", "next_whitened", "direction", "residual")
-    arrays: dict[str, Any] = {name: room(size, dtype=float) for name in (*single, "trial")}
-    arrays |= {
-        name: room(PAIRS, size, dtype=float) for name in ("moves", "changes", "whitened_changes")
-    }
-    return Memory(**arrays, curvatures=np.empty(PAIRS), coefficients=np.empty(PAIRS))
+    arrays: dict[str, Any] = {name: real_room(size) for name in (*single, "trial")}
+    arrays |= {name: real_room(PAIRS, size) for name in ("moves", "changes", "whitened_changes")}
+    return Memory(**arrays, curvatures=real_room(PAIRS), coefficients=real_room(PAIRS))

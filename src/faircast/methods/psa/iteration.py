@@ -2,6 +2,7 @@
 
 import math
 
+from faircast.kernels.clock import must_stop
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import multiply
 from faircast.kernels.native import part, reals, view
@@ -45,7 +46,7 @@ def iterate(state: Iteration) -> None:
             milestone, milestone_at = value, j
         still = j > 0 and abs(value - history[j - 1]) <= state.least_change
         state.last, state.fired = j, still or j - milestone_at >= state.patience
-        if state.fired or j == len(history) - 1 or state.stop[0]:
+        if state.fired or j == len(history) - 1 or must_stop(state.stop):
             return
         _step(state, worst)
         _project(state)

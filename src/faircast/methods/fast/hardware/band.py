@@ -2,15 +2,18 @@
 
 import numpy as np
 
+from faircast.kernels.allocation import room
 from faircast.kernels.dense import adjoint, multiply
 from faircast.kernels.native import part, reals, view
-from faircast.kernels.structs import Floats, Matrices, Matrix, room
+from faircast.kernels.structs import Floats, Matrices, Matrix
 from faircast.kernels.vectors import assign, combine, fill
 from faircast.methods.fast.hardware.phases import shared_fields
-from faircast.methods.fast.hardware.surface import Reflecting, add_slopes, light
+from faircast.methods.fast.hardware.stages import new_stages
+from faircast.methods.fast.hardware.surface import Reflecting, add_slopes, for_one_row, light
 from faircast.methods.fast.preconditioner import precondition
-from faircast.methods.fast.state import Search, active
+from faircast.methods.fast.state import Parametrisation, Runner, Search, active
 from faircast.methods.fast.terms.rows import Rows, beam_count, width_for
+from faircast.model.hardware import Cascade
 from faircast.model.normalised import Normalised
 
 
@@ -86,9 +89,9 @@ class WidebandSurface(Reflecting):
         precondition(search, out, gradient)
 
 
-def new_parametrisation(problem: Normalised, search: Search) -> WidebandSurface:
+def _new_surface(problem: Normalised, search: Search) -> WidebandSurface:
     surface, [term] = problem.hardware, search.receiver_models
-    assert isinstance(term, Rows)
+    assert isinstance(term, Rows) and isinstance(surface, Cascade)
     term.rows = term.rows.copy()  # those were the problem's own
     (users, _, receive, antennas), elements = surface.direct.shape, len(search.phases)
     ends, beams = users * receive, len(term.columns) // antennas
@@ -105,3 +108,9 @@ def new_parametrisation(problem: Normalised, search: Search) -> WidebandSurface:
         weights=room(beams, ends),
         **{name: room(beams, elements) for name in ("columns", "arriving", "leaving")},
     )
+
+
+def build(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
+    if problem.many_rows is None:
+        return for_one_row(problem, search)
+    return (surface := _new_surface(problem, search)), new_stages(surface, search)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from faircast.kernels.allocation import real_room, room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import part
 from faircast.kernels.structs import Floats, Ints
@@ -147,7 +148,7 @@ def new_grid(free: Phases, search: Search, rounds: Runner) -> Grid:
         rounds=rounds,
         finish=_FINISH,
         step=2 * math.pi / 2**free.bits,
-        held=np.empty_like(search.best),
-        **{name: np.empty(count) for name in ("held_phases", "promises")},
-        rests=np.zeros(count, np.int64),
+        held=real_room(len(search.best)),
+        **{name: real_room(count) for name in ("held_phases", "promises")},
+        rests=room(count, dtype=np.int64),
     )

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from faircast.kernels import native
+from faircast.kernels.allocation import real_room, room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part, reals
-from faircast.kernels.structs import Complexes, FloatMatrix, Floats, hook, room
+from faircast.kernels.structs import Complexes, FloatMatrix, Floats, hook
 from faircast.kernels.vectors import add, assign, clipped, dot, fill
 from faircast.methods.fast.objective import noise_dual, send_back
 from faircast.methods.fast.start import random_angle
@@ -230,13 +231,13 @@ def shared_fields(problem: Normalised, search: Search) -> dict[str, Any]:
     leaks = problem.group_count > 1 or problem.limits.receivers is not None
     wanted = 2 * search.point.received.size * (leaks and problem.many_rows is None)
     rows = min(wanted, _MOST_ROWS, _MOST_ENTRIES // size)
-    circles, diagonals = room(4, count), room(2, size, dtype=float)
+    circles, diagonals = room(4, count), real_room(2, size)
     return {
         "bits": problem.hardware.searched_bits,
         "start": size - len(search.beams),
-        "rewards": np.zeros(count),
+        "rewards": real_room(count),
         **dict(zip(("units", "harmonics", "slopes", "anchors"), circles, strict=True)),
         **dict(zip(("curvatures", "roots"), diagonals, strict=True)),
-        "stiff": room(rows, size, dtype=float),
-        "overlaps": np.empty((rows, rows)),
+        "stiff": real_room(rows, size),
+        "overlaps": real_room(rows, rows),
     }

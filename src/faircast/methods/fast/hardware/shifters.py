@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from faircast.kernels.allocation import room
 from faircast.kernels.compiler import kernel, view_kernel
 from faircast.kernels.dense import adjoint, gram, multiply, whiten
 from faircast.kernels.native import never_inline, part, reals, view
-from faircast.kernels.structs import Complexes, Floats, Ints, Matrix, room
+from faircast.kernels.structs import Complexes, Floats, Ints, Matrix
 from faircast.kernels.vectors import (
     add,
     assign,
@@ -23,6 +24,7 @@ from faircast.methods.fast.hardware.phases import Phases, random_unit, shared_fi
 from faircast.methods.fast.hardware.stages import kept_stages
 from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import Parametrisation, Runner, Search, beams_of
+from faircast.model.hardware import PhaseShifters
 from faircast.model.normalised import Normalised
 
 _ALIGNMENTS = 16  # of a start's phases to the digital beams; each costs more than a step
@@ -189,23 +191,24 @@ def _align(free: Shifters, search: Search, wanted: Matrix) -> None:
             excess[beam, n] += digital[beam, chain] * (free.units[m] - unit)
 
 
-def _new_shifters(problem: Normalised, search: Search) -> Shifters:
-    wiring = problem.hardware.wiring(problem.channels.shape[-1]).T
+def _new_shifters(array: PhaseShifters, problem: Normalised, search: Search) -> Shifters:
+    wiring = array.wiring(problem.channels.shape[-1]).T
     chains, antennas = wiring.shape
     return Shifters(
         **shared_fields(problem, search),
         places=np.flatnonzero(wiring),
         **{name: room(chains, antennas) for name in ("analog", "products")},
         columns=room(antennas, chains),
-        **{name: np.zeros((chains, chains), complex) for name in ("square", "triangle", "root")},
+        **{name: room(chains, chains) for name in ("square", "triangle", "root")},
         mixed=room(len(search.point.received) * chains),
     )
 
 
 def build(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
     array, antennas = problem.hardware, problem.channels.shape[-1]
+    assert isinstance(array, PhaseShifters)
     is_digital = len(search.phases) >= 2 * problem.group_count * problem.rank * antennas
     digital = "whole" if is_digital and not array.searched_bits else "rough"
     key = Shifters, array.chains, array.subarrays, array.bits
-    stages = kept_stages(search, key, lambda: _new_shifters(problem, search), digital)
+    stages = kept_stages(search, key, lambda: _new_shifters(array, problem, search), digital)
     return stages.free, stages

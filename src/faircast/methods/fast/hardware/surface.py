@@ -2,15 +2,17 @@
 
 import math
 
+from faircast.kernels.allocation import room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import adjoint, multiply, multiply_narrow
 from faircast.kernels.native import never_inline, part, reals
-from faircast.kernels.structs import Floats, Matrix, Struct, room
+from faircast.kernels.structs import Floats, Matrix, Struct
 from faircast.kernels.vectors import add, assign, clipped, dot, fill, power, total
 from faircast.methods.fast.hardware.phases import Phases, dual_unit, shared_fields
-from faircast.methods.fast.hardware.stages import kept_stages, new_stages
+from faircast.methods.fast.hardware.stages import kept_stages
 from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import Cluster, Parametrisation, Runner, Search, active, beams_of
+from faircast.model.hardware import Cascade
 from faircast.model.normalised import Normalised
 
 _FLOOR = 0.3  # of the angles' mean curvature
@@ -163,12 +165,9 @@ def _new_one_row(problem: Normalised, search: Search) -> OneRow:
     )
 
 
-def build(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
-    if problem.many_rows is not None:
-        from faircast.methods.fast.hardware.band import new_parametrisation
-
-        return (many := new_parametrisation(problem, search)), new_stages(many, search)
+def for_one_row(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
     surface, receivers, users = problem.hardware, problem.limits.receivers, len(problem.groups)
+    assert isinstance(surface, Cascade)
     stages = kept_stages(search, (OneRow, surface.bits), lambda: _new_one_row(problem, search))
     free = stages.free
     assert isinstance(free, OneRow)

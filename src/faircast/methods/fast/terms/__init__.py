@@ -6,9 +6,10 @@ it. It provides `build(problem, search)`, which returns its `Term`.
 
 import functools
 import importlib
+from collections.abc import Callable
 from types import ModuleType
 
-from faircast.methods.fast.state import Parametrisation, Runner, Search, Term
+from faircast.methods.fast.state import ReceiverModel, Search, Stack, Term
 from faircast.model.declarations import MODELS
 from faircast.model.definition import provided
 from faircast.model.normalised import Normalised
@@ -23,13 +24,16 @@ def _module(name: str) -> ModuleType:
     return importlib.import_module(name if "." in name else f"{__name__}.{name}")
 
 
-def terms_for(problem: Normalised, models: list[str], search: Search) -> list[Term]:
-    return [_module(name).build(problem, search) for name in term_names(models)]
-
-
-def parametrisation_for(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
-    """What ties the search to the problem's hardware, and what leads it through its stages."""
-    return provided(problem, "parametrisation")(problem, search)
+def pose_models(
+    problem: Normalised, models: list[str], stack: Stack, observer: Callable[[Search], Term] | None
+) -> None:
+    """Give the search these models' terms, and any parametrisation with its own way to search."""
+    search = stack.search
+    terms = [_module(name).build(problem, search) for name in term_names(models)]
+    search.terms = (*terms, observer(search)) if observer else tuple(terms)
+    search.receiver_models = tuple(each for each in terms if isinstance(each, ReceiverModel))
+    if build := provided(problem, "parametrisation"):
+        search.parametrisation, stack.runner = build(problem, search)
 
 
 def is_rotation_invariant(problem: Normalised, models: list[str]) -> bool:

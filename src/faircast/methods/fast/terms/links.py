@@ -8,11 +8,10 @@ matrices are tiny, so each of their entries is a vector over all the links, and 
 import math
 from typing import Any
 
-import numpy as np
-
+from faircast.kernels.allocation import real_room, room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part, reals, view
-from faircast.kernels.structs import Complexes, Floats, Matrices, Matrix, room
+from faircast.kernels.structs import Complexes, Floats, Matrices, Matrix
 from faircast.kernels.vectors import add, assign, clipped, fill, power, scaled
 from faircast.methods.fast.objective import TINY
 from faircast.methods.fast.state import Search, Term
@@ -238,7 +237,7 @@ def build(problem: Normalised, search: Search) -> Term:
             "heard": room(len(search.point.received), receive, size),
             "triangle": room(receive, receive, size),
             "pivots": room(receive, size),
-            **{name: np.empty(size) for name in ("noises", "sinr", "norms", "weights")},
+            **{name: real_room(size) for name in ("noises", "sinr", "norms", "weights")},
             "scratch": room(receive + 1, size),
         }
 

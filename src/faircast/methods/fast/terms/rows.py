@@ -10,10 +10,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from faircast.kernels.allocation import aligned, real_room, room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.dense import multiply, multiply_narrow
 from faircast.kernels.native import NARROW, part, reals
-from faircast.kernels.structs import Complexes, Floats, Ints, Matrices, Matrix, aligned, room
+from faircast.kernels.structs import Complexes, Floats, Ints, Matrices, Matrix
 from faircast.kernels.vectors import assign, fill, power, scaled
 from faircast.methods.fast.inverses import new_inverse
 from faircast.methods.fast.state import Cluster, Inverse, Progress, ReceiverModel, Search, beams_of
@@ -190,13 +191,13 @@ def _preconditioners(
         sampled = Cluster(rows=rows, first_group=cluster.first_group, end_group=cluster.end_group)
         return Combined(
             cluster=cluster,
-            diagonal=np.empty(size),
+            diagonal=real_room(size),
             term=term,
             order=search.order,
             progress=search.progress,
             inner=new_inverse(sampled, samples * search.edges, search.most_rows),
             samples=samples,
-            duals=np.empty(len(rows)),
+            duals=real_room(len(rows)),
             combiner=room(1, term.receive),
             row=room(1, antennas),
         )

@@ -3,17 +3,23 @@
 import numpy as np
 
 from faircast.methods import rzf
-from faircast.methods.base import Start, turned
-from faircast.methods.fast.goal import Goal
-from faircast.methods.fast.running import Found
+from faircast.methods.base import Start
 from faircast.model.arrays import ComplexArray, row_basis, row_power
 from faircast.model.normalised import Normalised
 
 
-def regularised(problem: Normalised) -> ComplexArray:
-    """The beams of `rzf`, as far as the model allows them. Any second beams are silent."""
+def without_a_search(problem: Normalised) -> Start:
+    """Regularised zero forcing, and any phases copied from it."""
+    phases = problem.hardware.copied(beams := _regularised(problem))
+    if phases is not None:
+        beams = problem.hardware.nearest(_regularised(problem.at(phases)), phases)
+    return Start(beams, phases=phases)
+
+
+def _regularised(problem: Normalised) -> ComplexArray:
+    """On one row a user, as far as the model allows. Any second beams are silent."""
     beams = np.zeros((problem.channels.shape[1], problem.group_count, problem.rank), np.complex128)
-    beams[..., 0] = rzf.beams(problem)
+    beams[..., 0] = rzf.beams(problem._replace(parts=()))
     return problem.confined(beams.reshape(len(beams), -1))
 
 
@@ -35,16 +41,9 @@ def without_leaks(problem: Normalised, beams: ComplexArray) -> ComplexArray:
 
 def as_sendable(problem: Normalised, start: Start) -> Start | None:
     """A start as an answer. Any hardware needs its phases, and missing second beams are silent."""
-    if (hardware := problem.hardware) is not None and start.phases is None:
+    if problem.lacks(start.phases):
         return None
     beams = start.beams
     if beams.shape[1] < problem.group_count * problem.rank:
         beams = np.stack([beams, np.zeros_like(beams)], axis=-1).reshape(len(beams), -1)
-    return start._replace(beams=hardware.nearest(beams, start.phases) if hardware else beams)
-
-
-def offer(problem: Normalised, found: Found, item: int, beams: ComplexArray, goal: Goal) -> None:
-    """Make `beams` an item's answer if they are better than the one that it has."""
-    merit, held = goal.merit(problem, beams) if beams.any() else 0.0, found.beams[item]
-    if not held.any() or merit > goal.merit(problem, held):
-        found.beams[item], found.merit[item] = turned(problem, beams), merit
+    return start._replace(beams=problem.hardware.nearest(beams, start.phases))

@@ -1,0 +1,120 @@
+"""The default method: the highest worst SINR, at either effort."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from faircast.kernels.grading import Exact
+from faircast.kernels.structs import compiled_hooks
+from faircast.methods.base import Outcome, Request, Start
+from faircast.methods.fast import plans
+from faircast.methods.fast.goal import MAX_MIN, MaxMin
+from faircast.methods.fast.pipeline import solve_items
+from faircast.methods.fast.running import STATUSES, Run, searched
+from faircast.methods.fast.search import Rounds
+from faircast.methods.fast.state import DEPENDENT
+from faircast.methods.fast.workspace import pool
+from faircast.methods.strategy import fallbacks
+from faircast.methods.strategy.incumbent import Incumbent
+from faircast.model.arrays import BoolArray
+from faircast.model.normalised import Normalised
+from faircast.model.solution import OPTIMAL_GAP_DB, Status
+from faircast.model.units import from_db
+
+STIFF = 1e9  # μ‖h‖², beyond which rounding slows the search
+_PATIENCE = 30  # moves without a gain, where the bound leaves little to win
+_PATIENCE_PER_DB = 200  # and this many more for each dB that it leaves
+_OPTIMAL, _NEARLY_OPTIMAL = from_db(OPTIMAL_GAP_DB), from_db(2.2 * OPTIMAL_GAP_DB)
+
+
+def prepare() -> None:
+    solve_items.load()
+    for kind in (Rounds, MaxMin, Exact):
+        for _, entry in compiled_hooks(kind):
+            entry.load()
+
+
+def maximise(problem: Normalised, request: Request) -> Outcome:
+    return search_normally(Incumbent(problem, MAX_MIN, request), request.start)
+
+
+def maximise_chunk(problems: Normalised, request: Request) -> tuple[BoolArray, dict[str, Any]]:
+    """Textbook problems in one call: those that need nothing more, and their results' fields."""
+    began, start, items = request.watch.seconds, request.start, len(problems.channels)
+    run = Incumbent(problems, MAX_MIN, request).opening(start)
+    stack = (workspace := searched(problems, run, request, MAX_MIN, items)).stack
+    solved = (stack.ending < DEPENDENT) & (stack.stiffness <= STIFF)
+    if start is not None:  # an item that was invalid before has no start
+        solved &= start.beams.any(axis=(1, 2))
+    columns = {name: getattr(stack, name) for name in ("objective", "min_sinr_db", "power")}
+    columns |= {"beamformers": stack.sheet.beams, "sinr": stack.sheet.sinr}
+    columns |= {"multipliers": stack.multipliers, "limit_multipliers": stack.duals}
+    columns |= {"seconds": np.full(items, (request.watch.seconds - began) / items)}
+    fields = {name: each[solved] for name, each in (columns | {"iterations": stack.steps}).items()}
+    statuses = [STATUSES.get(each, Status.CONVERGED) for each in stack.ending[solved].tolist()]
+    pool.give_back(workspace)
+    return solved, fields | {"status": statuses}
+
+
+def search_normally(best: Incumbent, start: Start | None) -> Outcome:
+    best.attempt(best.opening(start))
+    assert best.best is not None
+    if best.stopped or best.best.stiffness > STIFF:
+        _fall_back(best, start, best.best.stiffness)
+    return best.outcome()
+
+
+def _fall_back(best: Incumbent, start: Start | None, stiffness: float) -> None:
+    """Out of time, or out of digits. The best directions are then those at a lower SNR."""
+    problem = best.problem
+    if given := start and fallbacks.as_sendable(problem, start):
+        best.offer_beams(given)
+    if problem.lacks(None):  # its hardware could send no other beams
+        if best.start is None:
+            best.offer_beams(fallbacks.without_a_search(problem))
+        return
+    if not best.stopped:
+        lower = best.stage(*best.goal.at_lower_snr(problem, 0.1 * STIFF / stiffness))
+        beams = search_normally(lower, None).beams
+        best.offer_beams(Start(beams))
+        best.offer_beams(Start(fallbacks.without_leaks(problem, beams)))
+    best.offer_beams(fallbacks.without_a_search(problem))
+
+
+def resumed(problem: Normalised, found: Outcome, request: Request) -> Incumbent:
+    """An incumbent that holds any method's outcome."""
+    best = Incumbent(problem, MAX_MIN, request)
+    best.offer(found._replace(merit=MAX_MIN.merit(problem.at(found.phases), found.beams)))
+    best.steps = found.iterations
+    return best
+
+
+def touch_up(problem: Normalised, found: Outcome, ceiling: float, request: Request) -> Outcome:
+    """A few more steps, if only the search's tolerance may keep an answer from being optimal."""
+    is_near = found.merit and _OPTIMAL < ceiling / found.merit < _NEARLY_OPTIMAL
+    if not (is_near and problem.is_searched_exactly):
+        return found
+    best = resumed(problem, found, request)
+    best.attempt(Run(plans.TOUCH_UP, best.start))
+    return best.outcome()._replace(status=found.status, history=found.history)
+
+
+def search_thoroughly(best: Incumbent, ceiling: float, enough: float | None = None) -> Outcome:
+    """Go on beyond the incumbent, until `ceiling` proves it optimal or its merit is `enough`."""
+    first = best.outcome()
+    enough = enough or ceiling / _OPTIMAL * (1 + 1e-9)
+
+    def patience() -> float:
+        room_db = 10 * math.log10(ceiling / best.merit) if best.merit > 0 else 0.0
+        return min(_PATIENCE + _PATIENCE_PER_DB * room_db, best.strategy.most_patience)
+
+    history = best.improve(best.strategy.moves, patience, enough)
+    if best.merit < enough and not best.stopped:
+        best.attempt(Run(plans.POLISH, best.start))
+        history.append(best.merit)
+    found = best.outcome()
+    history = np.append([] if first.history is None else first.history, history).tolist()
+    return found._replace(
+        status=found.status if best.stopped else first.status, history=np.array(history)
+    )

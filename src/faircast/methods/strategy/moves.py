@@ -1,0 +1,172 @@
+"""Each model's strategy, as data: its first search, its restarts and its moves.
+
+The gains beside the restarts are the largest mean losses without them, in `benchmarks/ablation.py`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from faircast.methods.fast import plans
+from faircast.methods.fast.plans import Restart, RoundSchedule, Size
+from faircast.methods.fast.running import Run
+from faircast.model.declarations import MODELS, resolve
+from faircast.model.definition import models_in
+from faircast.model.hardware import PhaseShifters
+from faircast.model.hearing import Links
+from faircast.model.normalised import Normalised
+
+if TYPE_CHECKING:
+    from faircast.methods.strategy.incumbent import Incumbent
+
+Move = Callable[[Any], Run | None]  # from an `Incumbent` to the run to try next, if it has one
+
+
+def afresh(schedule: RoundSchedule) -> Move:
+    return lambda best: Run(schedule)
+
+
+def all_perturbed(schedule: RoundSchedule) -> Move:
+    def move(best: "Incumbent") -> Run:
+        return Run(schedule, best.start, best.random.uniform(0.4, 1.5, best.problem.group_count))
+
+    return move
+
+
+def one_afresh(schedule: RoundSchedule) -> Move:
+    """One group all but starts again, while the others stay."""
+
+    def move(best: "Incumbent") -> Run:
+        groups = np.arange(best.problem.group_count)
+        return Run(schedule, best.start, np.where(groups == best.random.choice(groups), 3, 0.1))
+
+    return move
+
+
+class Strategy(NamedTuple):
+    """A model that declares `strategy` is given this one, and returns it with its changes."""
+
+    cold: RoundSchedule
+    restarts: tuple[Restart, ...]  # after a cold start
+    warm: RoundSchedule = plans.WARM
+    moves: tuple[Move, ...] = (  # of the thorough effort
+        afresh(plans.RANK_REDUCTION),
+        all_perturbed(plans.PERTURB),
+        afresh(plans.RANK_REDUCTION),
+        one_afresh(plans.PERTURB),
+    )
+    most_patience: int = 300  # moves in a row without a gain
+    high_snr: float = math.inf  # above this, a cold start goes through lower ones
+    search: Callable[["Incumbent", Run], None] | None = None  # in place of `Incumbent.search`
+
+
+def is_cheap(size: Size) -> bool:
+    """Whether it has local optima, and a search takes no more than a few milliseconds."""
+    return size.groups < size.users * size.depth and size.work <= 2**15 and not size.phases
+
+
+def _is_cheap_and_overloaded(size: Size) -> bool:
+    """Every careful start may then lead to the same poor optimum."""
+    return is_cheap(size) and size.users * size.depth > size.antennas
+
+
+def _random_starts(size: Size) -> int:
+    """Local optima multiply with a group's size. These take half a millisecond at most."""
+    most = min(size.users**2 // (6 * size.groups**2), 32, 3000 // size.work)
+    return most * _is_cheap_and_overloaded(size)
+
+
+def _reductions(size: Size) -> int:
+    """With few groups, an overloaded system's local optima differ most."""
+    return max(1, min(4, 8 // size.groups) - _random_starts(size) // 6)
+
+
+def _starts_with_limits(size: Size) -> int:
+    """Limits on the antennas make saddles and shallow optima, above all for few groups."""
+    return (is_cheap(size) and size.limits > 1) * min(8, 2**12 // (size.work * size.groups**2))
+
+
+def _starts_if_tiny(size: Size) -> int:
+    return min(10, 2**13 // size.work)
+
+
+def phase_starts(size: Size) -> int:
+    """A large problem's local optima differ less."""
+    return max(2, min(7, 2**18 // size.work))
+
+
+_FINISH = Restart(plans.WARM, perturbation=0.0)
+FOR_ONE_ROW = (
+    Restart(plans.RANK_REDUCTION, _reductions, loss_db=0.5, agreeing=2),
+    _FINISH,
+    Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),
+    Restart(plans.RANDOM, _random_starts),
+    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=2),
+    Restart(plans.ISOTROPIC, _starts_with_limits, agreeing=3),
+    _FINISH,
+)
+# A band has many local optima, at any size. Where its searches are short, try more.
+FOR_BANDS = (
+    Restart(plans.ISOTROPIC, lambda size: 8 * (size.work < 2**22), most_steps=70),
+    Restart(plans.ISOTROPIC, _starts_if_tiny),
+    _FINISH,
+)
+# A receiver that nulls its interference leaves plateaus. A rough search may end on one, and a
+# lifted beam crosses it.
+FOR_COMBINERS = (
+    Restart(plans.ISOTROPIC, _starts_if_tiny),
+    Restart(plans.PERTURB, lambda size: _starts_if_tiny(size) > 0, perturbation=0.3),
+    _FINISH,
+)
+FOR_PHASES = (
+    Restart(plans.MULTISTART, lambda size: phase_starts(size) - 1),
+    Restart(plans.FINISH, perturbation=0.0),
+)
+# Each way to mix the beams onto the RF chains has its own optima. On a grid, rounding hides that.
+FOR_FREE_SHIFTERS = (
+    Restart(plans.LONG_MULTISTART, lambda size: 8 * phase_starts(size) // 7),
+    FOR_PHASES[-1],
+)
+
+_OVERLOADED, _LEAN, _LEAN_WITH_LIMITS = (
+    Strategy(each, FOR_ONE_ROW) for each in (plans.COLD, plans.LEAN, plans.LEAN_WITH_LIMITS)
+)
+
+
+def strategy_for(problem: Normalised) -> Strategy:
+    users, antennas = problem.channels.shape[-2:]
+    further = len(problem.limits.budgets) - 1  # each limit fixes one real unknown
+    lean = _LEAN_WITH_LIMITS if further else _LEAN
+    strategy = _OVERLOADED if users > antennas - further / 2 else lean
+    for name in models_in(problem):
+        if (adapt := MODELS[name].strategy) is not None:
+            strategy = resolve(adapt)(problem, strategy)
+    return strategy
+
+
+_ROW_MOVES = (afresh(plans.ISOTROPIC), all_perturbed(plans.PERTURB), afresh(plans.ISOTROPIC))
+
+
+def for_many_rows(problem: Normalised, strategy: Strategy) -> Strategy:
+    links = problem.part(Links)
+    combines = links is not None and links.rows.shape[2] > 1
+    return strategy._replace(
+        cold=plans.WITH_COMBINERS if combines else plans.ROUGH,
+        restarts=FOR_COMBINERS if combines else FOR_BANDS,
+        moves=_ROW_MOVES,
+        most_patience=75,  # their bound says little, so it would never shorten the search
+        high_snr=5000.0 if combines and problem.group_count > 1 else math.inf,
+    )
+
+
+def for_phases(problem: Normalised, strategy: Strategy) -> Strategy:
+    array = problem.hardware
+    is_free = isinstance(array, PhaseShifters) and array.bits is None
+    return strategy._replace(
+        cold=plans.LONG_MULTISTART if is_free else plans.MULTISTART,
+        restarts=FOR_FREE_SHIFTERS if is_free else FOR_PHASES,
+        warm=plans.FINISH,
+        high_snr=1000.0 if problem.group_count > 1 and not array.searched_bits else math.inf,
+    )
