@@ -26,6 +26,7 @@ class RoundSchedule:
     overloaded_loss: float = math.inf
     gives_up: bool = False
     isotropic: bool = False
+    common: bool = False
 
 
 class Size(NamedTuple):
@@ -140,6 +141,9 @@ RANK_REDUCTION = RoundSchedule(
     lifted=2,
     sweeps=2,
 )
+# With very many users, the best beams nearly coincide, so that a user's interference falls with its
+# signal. From such a start they can still part, but from any other they do not meet.
+COMMON_REDUCTION = dataclasses.replace(RANK_REDUCTION, isotropic=True, common=True)
 # With the multipliers nearly right, a few rounds that are run to their end go furthest.
 WARM = RoundSchedule(
     rounds(8, rho=2, least_gain=0.02) + rounds(6, rho=4, least_gain=0.02) + last_rounds(0.02),

@@ -12,6 +12,7 @@ from faircast.methods.fast.state import Inverse, Plan, Search, active, beams_of
 
 _UNSETTLED = 4  # sweeps, after which enough of the random start is left
 _JITTER = 0.2  # of a user's amplitude
+_APART, _LIFTED = 0.1, 0.3  # of a common beam: each group's own part, and its lifted beams
 _MASK = 2**32 - 1
 
 
@@ -32,12 +33,24 @@ def draw_beams(search: Search, plan: Plan) -> None:
     """
     for inverse in search.inverses:
         for g in range(inverse.cluster.first_group, inverse.cluster.end_group):
-            _draw_group(search, inverse, g, plan.sweeps)
-    for at in range(len(active(search, search.beams)) if plan.isotropic else 0):
-        sign = search.handedness if at & 1 else 1.0  # conjugate channels get conjugate beams
-        search.beams[at] = sign * math.cos(random_angle(search.seed, at))
+            if plan.isotropic:
+                _draw_isotropic(search, g, plan.common)
+            else:
+                _draw_group(search, inverse, g, plan.sweeps)
     for term in search.terms:
         term.confine(search, search.beams)
+
+
+@kernel
+def _draw_isotropic(search: Search, g: int, common: bool) -> None:
+    parts = reals(beams_of(search, g, g + 1, search.beams, search.rank))
+    first, width = 2 * search.rank * search.offsets[g], len(parts) // search.rank
+    for at in range(len(parts)):
+        value = math.cos(random_angle(search.seed, first + at))
+        if common:
+            shared = math.cos(random_angle(search.seed + 1, at)) if at < width else 0.0
+            value = shared + (_APART if at < width else _LIFTED) * value
+        parts[at] = value * (search.handedness if at & 1 else 1.0)  # conjugates stay conjugates
 
 
 @kernel

@@ -37,6 +37,7 @@ class Plan(Struct):
     lifted: int  # further beams a group, in the opening rounds
     sweeps: int  # of the random start
     isotropic: bool  # whether random weights on the antennas replace that
+    common: bool  # and whether the groups' first beams then begin nearly alike
     most_steps: int
     gives_up: bool  # whether it ends once it is unlikely to beat an earlier search
     tolerance: float  # nepers

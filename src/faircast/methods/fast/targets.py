@@ -32,11 +32,17 @@ class Targets(MaxMin):
         point, progress, power = search.point, search.progress, search.budgets[self.sought]
         progress.outlook /= power
         search.rival = -math.inf  # where interference rules, that outlook is too rough to go by
-        sensitivity = point.load * noise_dual(search) * point.limits.share[self.sought]
+        own, limits = point.limits.share[self.sought], point.limits.ratio
+        sensitivity = point.load * noise_dual(search) * own
         # Aim a little high: a user whom interference holds just short gains nothing from power.
         margin = 1.5 * clipped(progress.spread, 0.0, 4 * search.tolerance)
+        # That also leaves room under a limit that is exceeded, at a cost of its share of the power.
+        excess = math.log(limits[self.sought] / smallest(limits))
+        margin += clipped(2 * excess, 0.0, search.tolerance * own / (1.02 - own))
         level = math.log(smallest(point.users.ratio)) + progress.spread - margin
         if power < _MOST_POWER or level > 0:
             progress.error = (progress.error + abs(level)) / clipped(sensitivity, 1e-3, 1.0)
+        if excess > 0 and progress.record * power < 1:  # the multipliers promise a lower power
+            progress.error += clipped(1 - progress.record * power, 0.0, excess)
         power *= math.exp(clipped(-level / sensitivity, -2.0, 2.0))
         search.budgets[self.sought] = clipped(power, 0.0, _MOST_POWER)

@@ -116,7 +116,9 @@ class PowerSearch(Incumbent):
         self.take(max_min._replace(duals=None))
         if self.deliverable(max_min) is not None:
             start = Start(max_min.beams, phases=max_min.phases)
-            self.take(minimise(self.problem, self.request._replace(start=start)))
+            self.take(found := minimise(self.problem, self.request._replace(start=start)))
+            if self.best and self.best.beams is max_min.beams:  # it converged for another goal
+                self.best = self.best._replace(status=found.status)
 
     def try_rising_powers(self) -> None:
         """Where interference rules, the search may settle at a power that suits no optimum."""

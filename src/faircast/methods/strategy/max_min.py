@@ -11,18 +11,21 @@ from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import plans
 from faircast.methods.fast.goal import MAX_MIN, MaxMin
 from faircast.methods.fast.pipeline import solve_items
+from faircast.methods.fast.plans import size_of
 from faircast.methods.fast.running import STATUSES, Run, searched
 from faircast.methods.fast.search import Rounds
 from faircast.methods.fast.state import DEPENDENT
 from faircast.methods.fast.workspace import pool
 from faircast.methods.strategy import fallbacks
 from faircast.methods.strategy.incumbent import Incumbent
+from faircast.methods.strategy.moves import is_far_overloaded
 from faircast.model.arrays import BoolArray
 from faircast.model.normalised import Normalised
 from faircast.model.solution import OPTIMAL_GAP_DB, Status
 from faircast.model.units import from_db
 
 STIFF = 1e9  # μ‖h‖², beyond which rounding slows the search
+_INTERFERENCE_LIMITED = 0.25  # d log SINR / d log power
 _PATIENCE = 30  # moves without a gain, where the bound leaves little to win
 _PATIENCE_PER_DB = 200  # and this many more for each dB that it leaves
 _OPTIMAL, _NEARLY_OPTIMAL = from_db(OPTIMAL_GAP_DB), from_db(2.2 * OPTIMAL_GAP_DB)
@@ -36,7 +39,13 @@ def prepare() -> None:
 
 
 def maximise(problem: Normalised, request: Request) -> Outcome:
-    return search_normally(Incumbent(problem, MAX_MIN, request), request.start)
+    best = Incumbent(problem, MAX_MIN, request)
+    found = search_normally(best, request.start)
+    if found.sensitivity < _INTERFERENCE_LIMITED and request.start is None:
+        for move in best.strategy.against_interference:
+            if not best.watch.expired and (run := move(best)):
+                best.attempt(run)
+    return best.outcome()
 
 
 def maximise_chunk(problems: Normalised, request: Request) -> tuple[BoolArray, dict[str, Any]]:
@@ -45,6 +54,8 @@ def maximise_chunk(problems: Normalised, request: Request) -> tuple[BoolArray, d
     run = Incumbent(problems, MAX_MIN, request).opening(start)
     stack = (workspace := searched(problems, run, request, MAX_MIN, items)).stack
     solved = (stack.ending < DEPENDENT) & (stack.stiffness <= STIFF)
+    if is_far_overloaded(size_of(problems)):
+        solved &= stack.sensitivity >= _INTERFERENCE_LIMITED
     if start is not None:  # an item that was invalid before has no start
         solved &= start.beams.any(axis=(1, 2))
     columns = {name: getattr(stack, name) for name in ("objective", "min_sinr_db", "power")}

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from faircast.methods.base import Start
 from faircast.methods.fast import plans
-from faircast.methods.fast.plans import Restart, RoundSchedule, Size
+from faircast.methods.fast.plans import Restart, RoundSchedule, Size, size_of
 from faircast.methods.fast.running import Run
+from faircast.model.arrays import least_by_group
 from faircast.model.declarations import MODELS, resolve
 from faircast.model.definition import models_in
 from faircast.model.hardware import PhaseShifters
@@ -21,6 +23,7 @@ from faircast.model.normalised import Normalised
 if TYPE_CHECKING:
     from faircast.methods.strategy.incumbent import Incumbent
 
+_PROMISING, _APART = 0.8, 0.03  # of the best merit; and of a broadcast beam, for each group's own
 Move = Callable[[Any], Run | None]  # from an `Incumbent` to the run to try next, if it has one
 
 
@@ -45,6 +48,28 @@ def one_afresh(schedule: RoundSchedule) -> Move:
     return move
 
 
+def from_a_broadcast(best: "Incumbent") -> Run | None:
+    """All groups begin on the one beam that serves every user best.
+
+    Whatever a user's gain, its interference is then a fixed multiple of its signal. So no SINR
+    reaches 1 / (groups − 1), but none falls far below that either.
+    """
+    problem, count = best.problem, best.problem.group_count
+    if not is_far_overloaded(size_of(problem)) or problem.is_network or problem.rank > 1:
+        return None
+    weights = -least_by_group(-problem.weights, problem.groups, count)
+    shares = weights / (1 + best.merit * weights)
+    if best.merit * shares.sum() >= 1:  # no such beams are as good
+        return None
+    stage = best.stage(problem._replace(groups=0 * problem.groups, group_count=1))
+    stage.search(Run(plans.RANK_REDUCTION))
+    best.steps += stage.steps
+    beams = stage.outcome().beams * np.sqrt(shares)
+    if problem.objective(beams) < _PROMISING * best.merit:
+        return None
+    return Run(plans.WARM, Start(beams * (1 + _APART * best.random.standard_normal(beams.shape))))
+
+
 class Strategy(NamedTuple):
     """A model that declares `strategy` is given this one, and returns it with its changes."""
 
@@ -57,6 +82,7 @@ class Strategy(NamedTuple):
         afresh(plans.RANK_REDUCTION),
         one_afresh(plans.PERTURB),
     )
+    against_interference: tuple[Move, ...] = (from_a_broadcast,)  # once each, where that rules
     most_patience: int = 300  # moves in a row without a gain
     high_snr: float = math.inf  # above this, a cold start goes through lower ones
     search: Callable[["Incumbent", Run], None] | None = None  # in place of `Incumbent.search`
@@ -72,6 +98,11 @@ def _is_cheap_and_overloaded(size: Size) -> bool:
     return is_cheap(size) and size.users * size.depth > size.antennas
 
 
+def is_far_overloaded(size: Size) -> bool:
+    """Whether several groups each have so many users that their beams may do best to coincide."""
+    return size.groups > 1 and size.users > 4 * size.antennas * size.groups
+
+
 def _random_starts(size: Size) -> int:
     """Local optima multiply with a group's size. These take half a millisecond at most."""
     most = min(size.users**2 // (6 * size.groups**2), 32, 3000 // size.work)
@@ -80,7 +111,7 @@ def _random_starts(size: Size) -> int:
 
 def _reductions(size: Size) -> int:
     """With few groups, an overloaded system's local optima differ most."""
-    return max(1, min(4, 8 // size.groups) - _random_starts(size) // 6)
+    return max(1, min(4, 8 // size.groups) - _random_starts(size) // 6) - is_far_overloaded(size)
 
 
 def _starts_with_limits(size: Size) -> int:
@@ -99,6 +130,7 @@ def phase_starts(size: Size) -> int:
 
 _FINISH = Restart(plans.WARM, perturbation=0.0)
 FOR_ONE_ROW = (
+    Restart(plans.COMMON_REDUCTION, is_far_overloaded, loss_db=0.5),
     Restart(plans.RANK_REDUCTION, _reductions, loss_db=0.5, agreeing=2),
     _FINISH,
     Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),
