@@ -1,7 +1,7 @@
 """From a method's beams to a result's figures, on the caller's own channels."""
 
 import math
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from faircast.model.normalised import Normalised
 from faircast.model.problem import as_beamformers
 from faircast.model.solution import OPTIMAL_GAP_DB, Status
 from faircast.model.units import to_db
+
+_Result = TypeVar("_Result")
 
 
 def in_watts(problem: Normalised, beams: ComplexArray) -> ComplexArray:
@@ -43,6 +45,13 @@ def figures(
     if weights is not None:
         fields["objective"] = least(sinr / weights)
     return fields
+
+
+def result(kind: type[_Result], fields: dict[str, Any]) -> _Result:
+    """`kind(**fields)`, for which a frozen class's `__init__` would take five times as long."""
+    built = object.__new__(kind)
+    object.__setattr__(built, "__dict__", fields)
+    return built
 
 
 def extras(problem: Normalised, beams: ComplexArray, phases: FloatArray | None) -> dict[str, Any]:

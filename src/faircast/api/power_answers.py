@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faircast.methods import registry
+from faircast.methods.base import Graded
 from faircast.methods.strategy.least_power import PowerSearch
 from faircast.methods.strategy.max_min import resumed, search_normally, search_thoroughly
 from faircast.model.arrays import ComplexArray, FloatArray
@@ -31,6 +32,7 @@ class Answer(NamedTuple):
     tight: bool | None = None
     shortfall_db: float | None = None
     phases: FloatArray | None = None
+    graded: Graded | None = None
 
 
 def least_power(search: PowerSearch, method: str, way: Way | None, thorough: bool) -> Answer:
@@ -51,7 +53,12 @@ def least_power(search: PowerSearch, method: str, way: Way | None, thorough: boo
         return failure
     found = search.outcome()
     answer = Answer(
-        search.beams, found.status, search.steps, found.multipliers, phases=found.phases
+        search.beams,
+        found.status,
+        search.steps,
+        found.multipliers,
+        phases=found.phases,
+        graded=found.graded,
     )
     return answer._replace(**proof) if proof else answer
 
@@ -73,7 +80,7 @@ def _at_full_power(search: PowerSearch, method: str) -> Answer | None:
         if search.beams is not None:
             return None
     elif not is_fast and is_open:  # the shortfall is this method's own
-        found = registry.run(method, loud.problem, search.request._replace(start=None))
+        found = registry.run(method, loud.problem, search.request._replace(start=None, given=None))
         reach = float(loud.problem.objective(found.beams))
     status = Status.UNDECIDED if is_open else Status.INFEASIBLE
     steps, shortfall_db = search.steps + loud.steps, max(0.0, -to_db(reach))

@@ -13,7 +13,7 @@ from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast.running import compile_for
 from faircast.methods.strategy.least_power import PowerSearch
 from faircast.methods.strategy.max_min import resumed, search_thoroughly, touch_up
-from faircast.model.arrays import ComplexArray, FloatArray, total_power
+from faircast.model.arrays import ComplexArray, total_power
 from faircast.model.errors import InputError
 from faircast.model.least_power import given_load
 from faircast.model.normalised import Normalised
@@ -120,27 +120,16 @@ class Solver:
         given = self._call_function(problem, normalised) if self.function else None
         outcome = watch.run(lambda: self._maximise(normalised, request, given), brief=self.brief)
         seconds = watch.seconds
-        if (graded := outcome.graded) is not None:
-            fields = self._graded(problem, None, None, None)
-            fields["beamformers"] = as_beamformers(outcome.beams, normalised.rank)
-            fields.update(zip(graded._fields, graded, strict=True))
+        if given is not None or outcome.graded is not None:
+            beams = (given or outcome).beams
         else:
-            beams = grading.in_watts(normalised, outcome.beams) if given is None else given.beams
-            fields = self._graded(problem, beams, problem.weights, outcome.phases)
-        fields["status"] = outcome.status
+            beams = grading.in_watts(normalised, outcome.beams)
+        fields = self._graded(problem, beams, outcome)
         if (bound := outcome.bound) is not None:
             fields |= _verdict(normalised, outcome, bound.value, fields["objective"], bound.tight)
             fields["upper_bound"] = bound.value
-        solution = object.__new__(Solution)  # a frozen class's `__init__` takes five times as long
-        vars(solution).update(
-            fields,
-            iterations=outcome.iterations,
-            seconds=seconds,
-            multipliers=outcome.multipliers,
-            limit_multipliers=outcome.duals,
-            history=outcome.history,
-        )
-        return solution
+        fields["seconds"], fields["history"] = seconds, outcome.history
+        return grading.result(Solution, fields)
 
     def minimize(self, problem: QosProblem, start: Any, watch: Watch) -> PowerSolution:
         request = self._request(problem, normalised_form(problem, QosProblem), start, watch)
@@ -153,24 +142,19 @@ class Solver:
             answer = watch.run(job, brief=self.brief)
             if own is not None:  # the search was only for its floor
                 answer = answer._replace(
-                    beams=own.beams, phases=own.phases, status=own.status, shortfall_db=None
+                    beams=own.beams,
+                    phases=own.phases,
+                    status=own.status,
+                    shortfall_db=None,
+                    graded=None,
                 )
-        fields = {
-            **self._graded(problem, answer.beams, None, answer.phases),
-            "status": answer.status,
-        }
+        fields = self._graded(problem, answer.beams, answer)
+        fields.pop("objective", None)
         if answer.floor is not None:
             interval = fields["power"], answer.floor
             fields |= _verdict(problem._normalised, answer, *interval, answer.tight)
-        return PowerSolution(
-            **fields,
-            lower_bound=answer.floor,
-            shortfall_db=answer.shortfall_db,
-            iterations=answer.iterations,
-            seconds=watch.seconds,
-            multipliers=answer.multipliers,
-            limit_multipliers=answer.duals,
-        )
+        fields |= {"lower_bound": answer.floor, "shortfall_db": answer.shortfall_db}
+        return grading.result(PowerSolution, fields | {"seconds": watch.seconds})
 
     def _request(
         self, problem: Problem | QosProblem, normalised: Normalised, start: Any, watch: Watch
@@ -178,29 +162,33 @@ class Solver:
         if start is not None:
             self.check_start()
         scale = 1.0 if self.settings is None else normalised.limits.total / problem.noise
-        is_textbook = normalised.limits.only_total and not normalised.is_network
-        final = is_textbook and self.way is None and isinstance(problem, Problem)
+        final = self.way is None and normalised.is_textbook
         given = (problem._rows, problem.noise) if final else None
         return Request(watch, self.seed, read_start(start, normalised), self.settings, scale, given)
 
     def _graded(
-        self,
-        problem: Problem | QosProblem,
-        beams: ComplexArray | None,
-        weights: FloatArray | None,
-        phases: FloatArray | None,
+        self, problem: Problem | QosProblem, beams: ComplexArray | None, found: Outcome | Answer
     ) -> dict[str, Any]:
         fields = {
+            "status": found.status,
             "method": self.name,
             "seed": self.seed,
+            "iterations": found.iterations,
             "groups": problem.groups,
             "group_labels": problem.group_labels,
+            "multipliers": found.multipliers,
+            "limit_multipliers": found.duals,
         }
         if beams is None:
             return fields
-        sinr = graded_sinr(problem, beams, phases)
-        fields |= grading.extras(problem._normalised, beams, phases)
-        return fields | grading.figures(beams, problem.beams_per_group, sinr, weights)
+        normalised = problem._normalised
+        if found.graded is None:
+            sinr = graded_sinr(problem, beams, found.phases)
+            fields |= grading.figures(beams, normalised.rank, sinr, normalised.weights)
+            return fields | grading.extras(normalised, beams, found.phases)
+        fields["beamformers"] = as_beamformers(beams, normalised.rank)
+        fields["sinr"], fields["objective"], fields["min_sinr_db"], fields["power"] = found.graded
+        return fields
 
     def _own_beams(self, problem: Problem | QosProblem, normalised: Normalised) -> Start:
         """A function returns beams, a result, or a mapping with a result's arrays."""

@@ -56,12 +56,12 @@ def run_chunks(
 ) -> None:
     """Call `job` on every chunk. An error or Ctrl-C stops the watch, and so the other threads."""
     firsts = range(0, items, chunk)
-    pending = iter(firsts)
+    pending, stop = iter(firsts), watch.stop
     messages: queue.SimpleQueue[int | BaseException | None] = queue.SimpleQueue()
 
     def work() -> None:
         try:
-            while not watch.stop[0]:
+            while not stop[0]:
                 with _lock:
                     first = next(pending, None)
                 if first is None:
@@ -88,4 +88,4 @@ def run_chunks(
                     elif progress:
                         progress(message)
         finally:
-            watch.stop[0] = 1
+            stop[0] = 1

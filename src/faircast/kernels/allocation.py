@@ -16,12 +16,14 @@ from faircast.model.memory import fits, too_large
 
 _Built = TypeVar("_Built")
 _CACHE_LINE = 64
+_BLOCK = 2**14  # bytes. Small arrays share one, since clearing each by itself would take long.
 
 
 class _Ledger:
     def __init__(self, size: int) -> None:
         self.size, self.overdrawn = size, False
-        self.arrays: list[AnyArray] = []
+        self.blocks: list[AnyArray] = []  # arrays are cut from these, one after another
+        self.used = self.least_block = 0  # bytes of the last one; and of any new one
 
 
 _ledger: ContextVar[_Ledger | None] = ContextVar("ledger", default=None)
@@ -53,10 +55,13 @@ def room(*shape: int, dtype: Any = np.complex128) -> Any:
         ledger.overdrawn = True
         if _ledger.get():
             return np.ndarray(shape, dtype, np.zeros(1, dtype), 0, (0,) * len(shape))
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    offset = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % _CACHE_LINE
-    ledger.arrays.append(memory)
-    return np.ndarray(shape, dtype, memory, offset)
+    lines = -(-size // _CACHE_LINE) * _CACHE_LINE
+    if not ledger.blocks or lines > len(ledger.blocks[-1]) - ledger.used:
+        block = np.zeros(max(lines, ledger.least_block) + _CACHE_LINE, np.uint8)
+        ledger.blocks.append(block)
+        ledger.used = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % _CACHE_LINE
+    ledger.used += lines
+    return np.ndarray(shape, dtype, ledger.blocks[-1], ledger.used - lines)
 
 
 def real_room(*shape: int) -> Any:
@@ -76,9 +81,9 @@ class Reusable(Generic[_Built]):
     def __init__(self, build: Callable[[], _Built]) -> None:
         ledger = _ledger.get()
         assert ledger is not None
-        first = len(ledger.arrays)
+        ledger.blocks, ledger.least_block = [], _BLOCK
         self.built = build()
-        self._arrays = ledger.arrays[first:]
+        self._arrays, ledger.blocks, ledger.least_block = ledger.blocks, [], 0
         self.size = sum(each.nbytes for each in self._arrays)
         self._numbers = [_numbers_of(each) for each in dict.fromkeys(_structs_in(self.built))]
 

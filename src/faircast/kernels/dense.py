@@ -9,7 +9,7 @@ import math
 from faircast.kernels import native
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import NARROW, TALL, WIDE, address, never_inline, part, reals
-from faircast.kernels.vectors import fill, scaled
+from faircast.kernels.vectors import assign, fill, scaled
 from faircast.model.arrays import ComplexArray
 
 FULL, UPPER, LOWER = 0, 1, -1  # a matrix's shape; its adjoint's is the negative
@@ -22,6 +22,7 @@ _TILE = 16  # rows
 _SMALL_FACTOR = 96  # rows
 _BYTES = 16
 _PLAIN, _ADJOINT, _LOWER, _UPPER, _LEFT = map(ord, "NCLUL")
+_ztrmm = native._fortran("blas", "ztrmm")
 
 
 @kernel
@@ -94,7 +95,12 @@ def multiply_shaped(out: ComplexArray, a: ComplexArray, b: ComplexArray, shape: 
     """out = a @ b, skipping most zeros of a b whose `shape` is `UPPER` or `LOWER`."""
     never_inline()
     size = len(b)
-    if shape == FULL or size < WIDE or b.size > _SMALL_OPERAND or len(a) * b.size > _SMALL_PRODUCT:
+    if shape != FULL and b.size > _SMALL_OPERAND:
+        assign(reals(out), 1.0, reals(a))
+        triangle = _LOWER if shape == UPPER else _UPPER
+        _ztrmm(_LEFT, triangle, _PLAIN, _PLAIN, size, len(a), 1 + 0j, b, size, out, size)
+        return
+    if shape == FULL or size < WIDE or len(a) * b.size > _SMALL_PRODUCT:
         multiply(out, a, b)
         return
     stride = _BYTES * size

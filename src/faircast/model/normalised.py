@@ -107,6 +107,12 @@ class Normalised(NamedTuple):
         return not exact or len(self.parts) > 0
 
     @property
+    def is_textbook(self) -> bool:
+        """Whether it has only a total limit, and no model but perhaps a second beam."""
+        exact = self.error is None and self.serving is None and not self.parts
+        return exact and len(self.limits.budgets) == 1
+
+    @property
     def is_plain(self) -> bool:
         """Whether it has no model at all."""
         return self.rank == 1 and not len(self.limits.sets) and not self.is_network

@@ -21,6 +21,7 @@ from faircast.model.validation import positive_number
 _Result = TypeVar("_Result")
 _NAP = 0.1  # seconds; on Windows an endless wait cannot be interrupted
 _FOREVER = 1e9  # seconds; a later deadline would overflow
+_NEVER = np.zeros(2, np.int64)
 
 
 class _Clock:
@@ -56,7 +57,7 @@ class Watch:
 
     def __init__(self, time_limit: float | None = None, parent: "Watch | None" = None) -> None:
         self._parent = parent or _enclosing.get()
-        self._stop = np.zeros(2, np.int64)
+        self._stop = _NEVER
         unlimited = time_limit is None or time_limit == math.inf
         self._limit = math.inf if unlimited else positive_number(time_limit, "time_limit")
         self._began = clock.now()
@@ -64,11 +65,18 @@ class Watch:
     @property
     def stop(self) -> IntArray:
         """A flag that ends the work, and the deadline by `time.perf_counter_ns`, or 0 for none."""
+        if self._stop is _NEVER:
+            self._stop = np.zeros(2, np.int64)
         if self._limit < _FOREVER:
             self._stop[1] = time.perf_counter_ns() + 1e9 * (left := self.remaining)
             if left <= 0:
                 self._stop[0] = 1
         return self._stop
+
+    @property
+    def polled(self) -> IntArray:
+        """`stop`; or, while nothing could raise it, one that all such watches share."""
+        return self._stop if self._limit == math.inf else self.stop
 
     @property
     def seconds(self) -> float:
@@ -97,9 +105,9 @@ class Watch:
         if brief or self._limit < _NAP:
             return job()
         future: Future[_Result] = Future()
+        self.stop[0] |= self.expired
 
         def work() -> None:
-            self.stop[0] |= self.expired
             try:
                 future.set_result(job())
             except BaseException as error:

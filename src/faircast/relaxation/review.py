@@ -176,7 +176,7 @@ def _new_review(search: Search) -> Review:
         duals=new_duals(len(search.order), limits, size, for_curvature=True),
         multipliers=real_room(len(search.multipliers)),
         shares=real_room(limits),
-        inverses=tuple(new_inverse(each, search.edges, count) for each in search.clusters),
+        inverses=tuple(new_inverse(each, search.edges, members) for each in search.clusters),
         weighted=room(members * size),
         **{name: room(count * size) for name in ("root", "solved", "columns", "square")},
         values=real_room(count),

@@ -31,6 +31,7 @@ class MaxMin(Utility):
 class Goal:
     """The highest minimum of SINR over weight."""
 
+    is_textbook = True  # whether its utility is the same for every problem, and can be graded
     restarts: tuple[Restart, ...] = ()  # after any start, and after those that a cold one gets
     warm: RoundSchedule | None = None  # from a start, in place of the models' own schedule
 

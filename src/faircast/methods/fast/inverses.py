@@ -1,10 +1,19 @@
-"""The two forms of B_g⁻¹. A problem compiles only the one that suits its shape."""
+"""The forms of B_g⁻¹. A problem compiles only the one that suits its shape."""
 
 import math
 
 from faircast.kernels.allocation import real_room, room
 from faircast.kernels.compiler import kernel
-from faircast.kernels.dense import adjoint, gram, multiply, whiten
+from faircast.kernels.dense import (
+    FULL,
+    LOWER,
+    UPPER,
+    adjoint,
+    gram,
+    multiply,
+    multiply_shaped,
+    whiten,
+)
 from faircast.kernels.native import part, reals, view
 from faircast.kernels.structs import Complexes, Floats, Matrices, Matrix
 from faircast.kernels.vectors import add, assign, combine, scale, scaled
@@ -14,6 +23,7 @@ from faircast.model.arrays import IntArray
 _DENSE_DIMENSIONS = 40  # above this, inverting every B_g costs more than it saves
 _SHARING = 6  # groups, from which one factorisation for them all pays, if the users are few
 _DENSE_ENTRIES = 2**24  # above this, all groups share one matrix that has every user in it
+_STEPS = 14  # users a group, from which `Factored` saves more than its steps cost
 _RIDGE = 1e-13  # keeps the low-rank form positive definite under rounding
 
 
@@ -137,15 +147,109 @@ def _take_out(form: LowRank, first: int, end: int) -> None:
     adjoint(view(form.u_adjoints, first * size, size, members), u)
 
 
+class Factored(Inverse):
+    """`LowRank`'s identity without V, whose products are made in each step instead.
+
+    It takes a tenth of the time to factor, which pays with many users or many antennas. Taking group
+    g back out is then a projection, away from its users' columns of `root`.
+    """
+
+    roots: Floats  # (listeners,): √μ
+    weighted: Matrix  # (dimensions, listeners): the columns, over √D. Empty if Γ is at hand.
+    matrix: Matrix  # (listeners, listeners), like the next three
+    triangle: Matrix
+    root: Matrix  # times √μ on its right
+    root_adjoint: Matrix
+    bases: (
+        Matrix  # (listeners, listeners): for each group, orthonormal rows that span those columns
+    )
+    basis_adjoints: Complexes  # their adjoints, one after another
+    heard: Complexes  # room for (rows, listeners), like the next two
+    whitened: Complexes
+    own: Complexes
+
+    def factor(self, duals: Floats) -> None:
+        matrix, roots, cluster = self.matrix, self.roots, self.cluster
+        if len(cluster.gram):  # D is a multiple of the identity there
+            assign(reals(matrix), 1 / self.diagonal[0], reals(cluster.gram))
+        else:
+            for n in range(len(self.diagonal)):
+                assign(reals(self.weighted[n]), self.diagonal[n] ** -0.5, reals(cluster.columns[n]))
+            gram(matrix, self.weighted)
+        for k in range(len(roots)):
+            roots[k] = math.sqrt(duals[k])
+        for k in range(len(roots)):
+            _scale_each(matrix[k], roots, roots[k])
+            matrix[k, k] += 1.0
+        whiten(self.root, matrix, self.triangle)
+        adjoint(self.root_adjoint, self.root)
+        for g in range(cluster.first_group, cluster.end_group):
+            _orthonormalise(self, self.edges[g], self.edges[g + 1])
+        for k in range(len(roots)):
+            _scale_each(self.root[k], roots, 1.0)
+            scale(reals(self.root_adjoint[k]), roots[k])
+
+    def apply(self, first_group: int, end_group: int, out: Matrix, rows: Matrix) -> None:
+        count, listeners, cluster = len(rows), len(self.roots), self.cluster
+        heard, whitened = (
+            view(self.heard, 0, count, listeners),
+            view(self.whitened, 0, count, listeners),
+        )
+        for c in range(count):
+            for n in range(len(self.diagonal)):
+                out[c, n] = scaled(rows[c, n], 1 / self.diagonal[n])
+        multiply_shaped(heard, out, cluster.columns, cluster.shape)
+        multiply_shaped(whitened, heard, self.root_adjoint, UPPER)
+        rank = count // (end_group - first_group)
+        for g in range(end_group - first_group):
+            first, end = self.edges[first_group + g], self.edges[first_group + g + 1]
+            own = view(self.own, 0, rank, end - first)
+            basis_adjoint = view(self.basis_adjoints, first * listeners, listeners, end - first)
+            multiply(own, part(whitened, g * rank, (g + 1) * rank), basis_adjoint)
+            multiply(part(heard, g * rank, (g + 1) * rank), own, part(self.bases, first, end))
+        add(reals(whitened), -1.0, reals(heard))
+        multiply_shaped(heard, whitened, self.root, LOWER)
+        multiply_shaped(out, heard, cluster.rows, -cluster.shape)
+        for c in range(count):
+            for n in range(len(self.diagonal)):
+                out[c, n] = scaled(scaled(rows[c, n], 1 + _RIDGE) - out[c, n], 1 / self.diagonal[n])
+
+
+@kernel
+def _scale_each(row: Complexes, factors: Floats, common: float) -> None:
+    for k in range(len(row)):
+        row[k] = scaled(row[k], factors[k] * common)
+
+
+@kernel
+def _orthonormalise(form: Factored, first: int, end: int) -> None:
+    listeners, members = len(form.roots), end - first
+    rows, columns = (
+        part(form.root_adjoint, first, end),
+        view(form.basis_adjoints, first * listeners, listeners, members),
+    )
+    block, block_root = (
+        view(form.matrix, 0, members, members),
+        view(form.heard, 0, members, members),
+    )
+    adjoint(columns, rows)
+    gram(block, columns)
+    whiten(block_root, block, view(form.triangle, 0, members, members))
+    multiply(part(form.bases, first, end), block_root, rows)
+    adjoint(columns, part(form.bases, first, end))
+
+
 def form_for(groups: int, listeners: int, dimensions: int) -> type[Inverse]:
     dense = dimensions < listeners or dimensions == listeners <= _DENSE_DIMENSIONS
     shared = _SHARING * listeners**3 <= groups * dimensions**3 and listeners <= 4 * dimensions
-    return Dense if dense and not shared else LowRank
+    if dense and not shared:
+        return Dense
+    return Factored if dimensions > listeners or dimensions > _STEPS * groups else LowRank
 
 
 def is_exact(groups: int, listeners: int, dimensions: int) -> bool:
     """Whether each group has a B_g⁻¹ of its own."""
-    low_rank = form_for(groups, listeners, dimensions) is LowRank
+    low_rank = form_for(groups, listeners, dimensions) is not Dense
     return low_rank or groups * dimensions**2 <= _DENSE_ENTRIES
 
 
@@ -154,12 +258,22 @@ def new_inverse(cluster: Cluster, edges: IntArray, most_rows: int) -> Inverse:
 
     (listeners, size), groups = cluster.rows.shape, cluster.end_group - cluster.first_group
     common = {"cluster": cluster, "edges": edges, "diagonal": real_room(size)}
-    common["weighted"] = room(listeners, size)
-    if form_for(groups, listeners, size) is Dense:
+    if (form := form_for(groups, listeners, size)) is not Factored:
+        common["weighted"] = room(listeners, size)
+    if form is Dense:
         squares = {n: room(size, size) for n in ("everyone", "covariance", "triangle", "root")}
         stored = groups if is_exact(groups, listeners, size) else 1
         return Dense(**common, **squares, inverses=room(stored, size, size))
     names = ("matrix", "triangle", "root", "root_adjoint")
+    if form is Factored:
+        return Factored(
+            **common,
+            **{name: room(listeners, listeners) for name in (*names, "bases")},
+            **{name: room(most_rows * listeners) for name in ("heard", "whitened", "own")},
+            roots=real_room(listeners),
+            weighted=room(size * (cluster.shape == FULL), listeners),
+            basis_adjoints=room(listeners * listeners),
+        )
     return LowRank(
         **common,
         **{name: room(listeners, listeners) for name in names},

@@ -33,7 +33,7 @@ _INDEPENDENT = 1e-7  # share of a channel's power outside the others' span, for 
 def solve_items(stack: Stack) -> None:
     for item in range(len(stack.merit)):
         stack.merit[item], stack.stiffness[item], stack.steps[item] = 0.0, 0.0, 0
-        fill(stack.history[item], 0.0)
+        stack.recorded[item] = 0
         _solve_item(stack, item)
     if stack.watts:
         _grade(stack)
@@ -41,11 +41,10 @@ def solve_items(stack: Stack) -> None:
 
 @kernel
 def _solve_item(stack: Stack, item: int) -> None:
-    if stack.watts and not _normalise(stack, item):
+    channels, beams = stack.sheet.channels[item], stack.sheet.beams[item]
+    if not _measure(stack, item) and stack.watts:
         stack.ending[item] = INVALID
         return
-    channels = stack.rows if stack.watts else stack.sheet.channels[item]
-    beams = stack.sheet.beams[item]
     _order_users(stack, channels, stack.weights[item])
     if not _load_channels(stack, channels):
         stack.ending[item] = DEPENDENT
@@ -59,17 +58,21 @@ def _solve_item(stack: Stack, item: int) -> None:
     stack.ending[item] = STOPPED
     if not must_stop(stack.search.stop):
         run_course(stack, item)
+        if stack.watts:
+            stack.search.utility.set_power(stack.search, stack.kept)
         _lift(stack, channels, beams)
 
 
 @kernel
-def _normalise(stack: Stack, item: int) -> bool:
-    """False if a user's SNR over its weight is out of range, as it is for any bad value."""
+def _measure(stack: Stack, item: int) -> bool:
+    """Set `scales`, and the rows' norms in `keys`. False if an SNR is out of range, or no number."""
     sheet, valid = stack.sheet, True
-    for k in range(len(stack.rows)):
-        row = reals(stack.rows[k])
-        assign(row, math.sqrt(stack.watts / sheet.noise[item, k]), reals(sheet.channels[item, k]))
-        valid &= WEAKEST < dot(row, row) / stack.weights[item, k] < STRONGEST
+    fill(stack.scales, 1.0)
+    for k in range(len(stack.keys)):
+        row = reals(sheet.channels[item, k])
+        gain, square = stack.watts / sheet.noise[item, k] if stack.watts else 1.0, dot(row, row)
+        stack.scales[k], stack.keys[k] = math.sqrt(gain), math.sqrt(square)
+        valid &= WEAKEST < gain * square / stack.weights[item, k] < STRONGEST
     return valid
 
 
@@ -82,13 +85,12 @@ def _order_users(stack: Stack, channels: Matrix, weights: Floats) -> None:
     search, keys, centre = stack.search, stack.keys, reals(stack.centre)
     fill(centre, 0.0)
     for k in range(len(keys)):
-        keys[k] = 1 / math.sqrt(dot(reals(channels[k]), reals(channels[k])))
-        add(centre, keys[k], reals(channels[k]))
+        add(centre, 1 / keys[k], reals(channels[k]))
     twist = 0.0
     for k in range(len(keys)):
         overlap = inner_product(reals(channels[k]), centre)
-        size = keys[k]
-        keys[k] = size * overlap.real + math.log(weights[k] * size * size)
+        size, norm = 1 / keys[k], keys[k] * stack.scales[k]
+        keys[k] = size * overlap.real + math.log(weights[k] / (norm * norm))
         twist += size * overlap.imag * keys[k]
     search.handedness = -1.0 if twist < 0 else 1.0
     for k in range(len(search.order)):
@@ -114,12 +116,13 @@ def _sort(order: Ints, keys: Floats) -> None:
 
 
 @kernel
-def _gather(rows: Matrix, columns: Matrix, channels: Matrix, order: Ints, antennas: Ints) -> None:
+def _gather(rows: Matrix, columns: Matrix, channels: Matrix, stack: Stack, antennas: Ints) -> None:
     never_inline()
+    order = stack.search.order
     for k in range(len(order)):
-        row, source = rows[k], channels[order[k]]
+        row, source, factor = rows[k], channels[order[k]], stack.scales[order[k]]
         for n in range(len(row)):
-            row[n] = source[antennas[n]].conjugate()
+            row[n] = scaled(source[antennas[n]].conjugate(), factor)
     adjoint(columns, rows)
 
 
@@ -129,7 +132,7 @@ def _load_channels(stack: Stack, channels: Matrix) -> bool:
     search, span = stack.search, stack.span
     for cluster in search.clusters:
         if stack.reduced:
-            _gather(span.rows, span.columns, channels, search.order, span.antennas)
+            _gather(span.rows, span.columns, channels, stack, span.antennas)
             gram(span.gram, span.columns)
             if not cholesky(cluster.columns, span.gram):
                 return False
@@ -138,7 +141,7 @@ def _load_channels(stack: Stack, channels: Matrix) -> bool:
                     return False
             adjoint(cluster.rows, cluster.columns)
         else:
-            _gather(cluster.rows, cluster.columns, channels, search.order, cluster.antennas)
+            _gather(cluster.rows, cluster.columns, channels, stack, cluster.antennas)
     fill(search.gains, 1e-280)
     for cluster in search.clusters:
         first, end = search.edges[cluster.first_group], search.edges[cluster.end_group]
@@ -204,7 +207,8 @@ def _grade(stack: Stack) -> None:
     sheet = stack.sheet
     for item in range(len(stack.merit)):
         beams = reals(sheet.beams[item])
-        scale(beams, INSIDE * math.sqrt(stack.watts / (dot(beams, beams) + 1e-280)))
+        load = 1.0 if stack.search.utility.sets_power else dot(beams, beams) + 1e-280
+        scale(beams, INSIDE * math.sqrt(stack.watts / load))
         stack.power[item] = dot(beams, beams)
     sheet.grade()
     for item in range(len(stack.merit)):

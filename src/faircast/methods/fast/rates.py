@@ -20,6 +20,7 @@ from faircast.methods.fast.multipliers import renew_multipliers
 from faircast.methods.fast.objective import soft_minimum
 from faircast.methods.fast.plans import RoundSchedule, last_rounds, rounds
 from faircast.methods.fast.state import BEATEN, CONVERGED, Search, Utility
+from faircast.methods.fast.workspace import kept_with
 from faircast.model.arrays import ComplexArray
 from faircast.model.normalised import Normalised
 from faircast.model.rates import UTILITIES, RateUtility, stream_rates
@@ -262,7 +263,7 @@ def _true_merit(utility: Rates, search: Search) -> float:
 class MostRate(Goal):
     """The utility, with weights that sum to 1. A group beyond those is the common stream."""
 
-    warm = ASCENT
+    is_textbook, warm = False, ASCENT
 
     def __init__(self, of: RateUtility) -> None:
         self.of, self.headroom, self.rival = of, 1 + ASCENT.tolerance, 0.0  # as in `Rates`
@@ -285,17 +286,25 @@ class MostRate(Goal):
         order: Any = slice(None)
         if problem.serving is not None:
             order = np.concatenate([groups for groups, _ in problem.clusters()])[:count]
-        names: tuple[str, ...] = ("totals", "exact", "slopes", "widths", "multiplier", "share")
-        names += ("dues", "ratio") if name == "min" else ("duals",)
-        names += ("asked",) * (streams > count)
-        return Rates(
-            kind=UTILITIES.index(name),
-            weights=np.maximum(weights[order] / weights.sum(), 0.0 if name == "min" else _FAINT),
-            floors=floors[order] * (1 + 1e-9),
-            headroom=self.headroom,
-            rival=self.rival,
-            level=self.rival or 1.0,
-            rates=real_room(streams),
-            reach=real_room(streams),
-            **dict(zip(names, np.ones((len(names), count)), strict=True)),
-        )
+
+        def build() -> Rates:
+            each: tuple[str, ...] = (
+                "weights",
+                "floors",
+                "totals",
+                "exact",
+                "slopes",
+                "widths",
+                "asked",
+                "duals",
+            )
+            each += ("dues", "ratio", "multiplier", "share")
+            arrays = {field: real_room(count) for field in each}
+            return Rates(**arrays, rates=real_room(streams), reach=real_room(streams))
+
+        rates = kept_with(search, "rates", build, count)
+        rates.weights[:] = np.maximum(weights[order] / weights.sum(), _FAINT * (name != "min"))
+        rates.floors[:] = floors[order] * (1 + 1e-9)
+        rates.kind, rates.headroom = UTILITIES.index(name), self.headroom
+        rates.rival, rates.level = self.rival, self.rival or 1.0
+        return rates

@@ -94,7 +94,11 @@ def _keep(stack: Stack, item: int) -> None:
     assign(stack.kept, 1.0, search.best)
     assign(stack.phases[item], 1.0, search.best_phases)
     assign(stack.duals[item], 1.0, search.point.limits.share)
-    assign(stack.history[item], 1.0, stack.rounds)
+    stack.recorded[item] = 0
+    for merit in stack.rounds:
+        if merit > 0:
+            stack.history[item, stack.recorded[item]] = merit
+            stack.recorded[item] += 1
     for k in range(len(search.multipliers)):
         stack.multipliers[item, search.order[k]] = search.multipliers[k]
         stiffest = clipped(search.multipliers[k] * search.gains[k], stiffest, math.inf)

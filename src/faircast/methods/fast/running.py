@@ -42,14 +42,14 @@ def search_once(
     items = 1 if run.start is None or run.start.beams.ndim == 2 else len(run.start.beams)
     stack = (workspace := searched(problem, run, request, goal, items, reducible)).stack
     item = 0 if items == 1 else int(stack.merit.argmax())
-    ending, history = stack.ending.item(item), stack.history[item]
+    ending = stack.ending.item(item)
     outcome = Outcome(
         stack.sheet.beams[item].copy(),
         STATUSES.get(ending, Status.CONVERGED),
         stack.steps.item() if items == 1 else int(stack.steps.sum()),
         stack.multipliers[item].copy(),
         stack.duals[item].copy(),
-        history[history > 0],
+        stack.history[item, : stack.recorded.item(item)].copy(),
         stack.merit.item(item),
         stack.phases[item].copy() if workspace.shape.phases else None,
         stack.stiffness.item(item),
@@ -69,12 +69,11 @@ def searched(
     problem: Normalised, run: Run, request: Request, goal: Goal, items: int, reducible: bool = True
 ) -> Workspace:
     """A workspace from the pool, which holds the results until it is given back."""
-    graded, limits, start = request.given is not None, problem.limits, run.start
+    graded, start = request.given is not None, run.start
     # A repeat of a textbook solve changes only values, and takes so little time that this counts.
-    textbook = goal is MAX_MIN and run.observer is None and limits.only_total
-    textbook = textbook and not problem.is_network
+    textbook = goal.is_textbook and run.observer is None and (graded or problem.is_textbook)
     given_rank = 0 if start is None else start.beams.shape[-1] // problem.group_count
-    settings = run.schedule, run.restarts, given_rank, items, graded, reducible, problem.rank
+    settings = goal, run.schedule, run.restarts, given_rank, items, graded, reducible, problem.rank
     workspace = pool.take_again(problem, settings) if textbook else None
     if workspace is None:
         what = functools.partial(described, *size_of(problem)[:3])
@@ -102,8 +101,8 @@ def _prepared(
     course, models = course_for(run.schedule, run.restarts, size), models_in(problem)
     # One user a group is convex as it stands, and the worst case is known for one beam only.
     single = size.users * size.depth == size.groups or not problem.is_searched_exactly
-    if textbook and single and rank == 1:  # duality needs only HHᴴ: the span just saves memory
-        reducible &= size.antennas > 4 * size.users
+    if dual := textbook and goal is MAX_MIN and single and rank == 1:
+        reducible &= size.antennas > 4 * size.users  # duality needs only HHᴴ
     shape = Shape(
         items=items,
         listeners=listeners,
@@ -117,15 +116,15 @@ def _prepared(
         final_rank=rank,
         reduced=reducible and size.antennas > listeners and is_rotation_invariant(problem, models),
         graded=graded,
-        textbook=textbook,
+        dual=dual,
+        models=tuple(models),
         phases=size.phases,
         depth=size.depth,
     )
     stack = (workspace := pool.take(shape, problem)).stack
     stack.course, stack.budgets[:], stack.even_duals[:] = course, limits.budgets, limits.even_duals
     stack.search.totals, stack.search.utility = limits.totals, goal.utility(problem, stack.search)
-    if not textbook:
-        pose_models(problem, models, stack, run.observer)
+    pose_models(problem, models, stack, run.observer)
     return workspace
 
 
@@ -148,7 +147,7 @@ def _pose(workspace: Workspace, problem: Normalised, run: Run, request: Request)
         workspace.numbers = numbers
     if start is not None:
         _pose_start(stack, problem, start, run.perturbations)
-    stack.search.stop = request.watch.stop
+    stack.search.stop = request.watch.polled
 
 
 def _pose_start(stack: state.Stack, problem: Normalised, start: Start, perturbations: Any) -> None:

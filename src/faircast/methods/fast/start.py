@@ -33,12 +33,21 @@ def draw_beams(search: Search, plan: Plan) -> None:
     """
     for inverse in search.inverses:
         for g in range(inverse.cluster.first_group, inverse.cluster.end_group):
-            if plan.isotropic:
+            if _is_given(search, g):
+                fill(reals(beams_of(search, g, g + 1, search.beams, search.rank)), 1.0)
+            elif plan.isotropic:
                 _draw_isotropic(search, g, plan.common)
             else:
                 _draw_group(search, inverse, g, plan.sweeps)
     for term in search.terms:
         term.confine(search, search.beams)
+
+
+@kernel
+def _is_given(search: Search, g: int) -> bool:
+    """Whether the start has beams for this group, and leaves no room for any that are drawn."""
+    start = reals(beams_of(search, g, g + 1, search.best, search.final_rank))
+    return search.given_rank > 0 and not search.perturbations[g] and dot(start, start) > 0
 
 
 @kernel
@@ -61,6 +70,7 @@ def _draw_group(search: Search, inverse: Inverse, g: int, sweeps: int) -> None:
         beams_of(search, g, g + 1, search.beams, rank),
     )
     members, size = rows.shape
+    sweeps = sweeps if sweeps < 3 * members + 2 else 3 * members + 2  # a few users settle soon
     filtered, columns = (
         view(search.filtered, 0, members, size),
         view(search.own_columns, 0, size, members),

@@ -89,6 +89,7 @@ class Cluster(Struct):
     rows: Matrix  # (listeners, dimensions): conjugated channels
     columns: Matrix  # (dimensions, listeners): listeners receive beams @ columns
     shape: int  # of `columns`, which in the channels' span is a Cholesky factor
+    gram: Matrix  # (listeners, listeners): columnsᴴ columns, in that span; or else empty
 
 
 class Inverse(Struct):
@@ -157,6 +158,8 @@ class ReceiverModel(Term):
 class Utility(Struct):
     """How the users' ratios merge into one merit. `goal.MaxMin` is the shortest."""
 
+    sets_power: bool  # whether `set_power` does. Otherwise an answer fills its limit.
+
     @hook
     def merge(self, search: "Search") -> None:
         """From the users' ratios, set `search.point.value`, and their shares of its slope."""
@@ -172,6 +175,10 @@ class Utility(Struct):
     @hook
     def judge(self, search: "Search") -> None:
         """After a round, revise `error` and `outlook` in `search.progress`, or end the search."""
+
+    @hook
+    def set_power(self, search: "Search", beams: Floats) -> None:
+        """Scale a textbook problem's answer to the power that is to be sent."""
 
 
 class Parametrisation(Struct):
@@ -338,8 +345,9 @@ class Stack(Struct):
     multipliers: FloatMatrix  # (items, users): μ
     duals: FloatMatrix  # (items, limits): ν
     phases: FloatMatrix  # (items, phases)
-    history: FloatMatrix  # (items, rounds): the best merit after each
-    merit: Floats  # (items,), like the next seven
+    history: FloatMatrix  # (items, rounds): the best merit after each that has one
+    recorded: Ints  # (items,): how many those are. The next eight have that shape too.
+    merit: Floats
     sensitivity: Floats  # d log objective / d log power: near 0 where interference rules
     stiffness: Floats  # the largest μₖ‖hₖ‖²
     steps: Ints
@@ -351,7 +359,7 @@ class Stack(Struct):
     labels: Ints  # (groups,): each group's position in the caller's order
     by_group: Ints  # (listeners,): the caller's positions, sorted by group alone
     first_users: Ints  # (groups,), all in the caller's order
-    rows: Matrix  # (listeners, antennas): the present item's, normalised, if `watts` is set
+    scales: Floats  # (listeners,): what normalises each of the present item's rows
     kept: Floats  # the best beams of its searches so far
     tolerance: float  # of the plan that found them
     rounds: Floats  # the present search's history

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from faircast.kernels.allocation import Reusable, real_room, room
-from faircast.kernels.dense import FULL, UPPER
+from faircast.kernels.dense import UPPER
 from faircast.kernels.forking import fork_safe_lock
 from faircast.kernels.grading import new_sheet
 from faircast.methods.fast import duality
@@ -50,7 +50,8 @@ class Shape(NamedTuple):
     final_rank: int
     reduced: bool
     graded: bool  # whether the channels come in the caller's units
-    textbook: bool  # whether it is max-min under a total limit, with no term
+    dual: bool  # whether uplink-downlink duality solves it
+    models: tuple[str, ...]  # which may replace parts of the search
     phases: int  # that are free beside the beams
     depth: int  # rows a user
 
@@ -63,7 +64,7 @@ class Shape(NamedTuple):
 class Workspace:
     def __init__(self, shape: Shape, problem: Normalised) -> None:
         self.shape, self._memory = shape, Reusable(lambda: _new_stack(shape, problem))
-        self.stack, self.size = self._memory.built, 0
+        self.stack, self.size = self._memory.built, self._memory.size
         self.groups: IntArray = np.zeros(0, np.int64)  # as it is laid out for
         self.settings: object = None  # of the textbook run that it is ready to repeat
         self.numbers: object = None  # those that `running` last gave its stack
@@ -106,7 +107,7 @@ class _Pool:
     def __init__(self) -> None:
         self._idle: dict[Shape, list[Workspace]] = {}
         self._size, self._lock = 0, fork_safe_lock()
-        self._latest = threading.local()  # each thread's last small textbook workspace
+        self._latest = threading.local()  # each thread's last textbook workspace
 
     def take_again(self, problem: Normalised, settings: object) -> Workspace | None:
         """The thread's latest workspace, if it is posed for a textbook run just like this one."""
@@ -131,7 +132,7 @@ class _Pool:
         return found
 
     def give_back(self, workspace: Workspace) -> None:
-        if workspace.settings is not None and workspace.shape.copies_channels:
+        if workspace.settings is not None and workspace.size < _KEPT_BYTES / 4:
             self._latest.held = workspace
         else:
             self._keep(workspace)
@@ -183,11 +184,11 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
         history=real_room(items, MOST_ROUNDS),
         **{name: real_room(items) for name in ("merit", "sensitivity", "stiffness")},
         **{name: real_room(items) for name in ("objective", "min_sinr_db", "power")},
-        **{name: room(items, dtype=np.int64) for name in ("steps", "ending")},
+        **{name: room(items, dtype=np.int64) for name in ("steps", "ending", "recorded")},
         labels=labels,
         by_group=np.arange(listeners),
         first_users=np.empty(shape.groups, np.int64),
-        rows=room(listeners * shape.graded, antennas),
+        scales=real_room(listeners),
         kept=real_room(2 * shape.final_rank * int(search.offsets[-1])),
         rounds=real_room(MOST_ROUNDS),
         keys=real_room(users),
@@ -195,9 +196,7 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
         reduced=shape.reduced,
         span=Span(),
         runner=Rounds(),
-        shortcut=duality.build(search)
-        if shape.textbook and users == columns == len(labels)
-        else Runner(),
+        shortcut=duality.build(search) if shape.dual else Runner(),
         search=search,
     )
     if shape.copies_channels:
@@ -206,7 +205,7 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
         stack.span = Span(
             rows=room(listeners, antennas),
             columns=room(antennas, listeners),
-            gram=room(listeners, listeners),
+            gram=search.clusters[0].gram,
             antennas=np.arange(antennas),
             beams=room(columns, antennas),
         )
@@ -224,7 +223,8 @@ def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
         rows = {"rows": room(listeners, width), "columns": room(width, listeners)}
         end = first + len(groups)
         clusters.append(Cluster(first_group=first, end_group=end, antennas=antennas, **rows))
-    clusters[0].shape = UPPER if shape.reduced else FULL
+    if shape.reduced:
+        clusters[0].shape, clusters[0].gram = UPPER, room(listeners, listeners)
     size = -(-shape.most_rank * offsets[-1] // 4) * 8  # in whole cache lines
     room_for_phases = -(-shape.phases // 8) * 8
     variables = real_room((size + room_for_phases) * (shape.phases > 0))

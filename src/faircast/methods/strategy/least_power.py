@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from faircast.methods.base import Outcome, Request, Start, turned
 from faircast.methods.fast import plans
 from faircast.methods.fast.goal import MAX_MIN, Goal
@@ -40,7 +42,7 @@ class LeastPower(Goal):
     )
 
     def utility(self, problem: Normalised, search: Search) -> Utility:
-        return Targets(sought=SOUGHT)
+        return Targets(sought=SOUGHT, sets_power=True, powers=np.zeros(problem.group_count))
 
     def merit(self, problem: Normalised, beams: ComplexArray) -> float:
         met = meet_targets(problem, beams)
@@ -95,7 +97,12 @@ class PowerSearch(Incumbent):
         return None
 
     def offer(self, found: Outcome) -> None:
-        beams, merit = self.deliverable(found), min(found.merit or 0.0, 0.0)
+        graded, merit = found.graded, min(found.merit or 0.0, 0.0)
+        # The search's own power control stands where it converges quickly.
+        if graded and graded.objective >= 1 and found.sensitivity > 0.1 and not self.given.limits:
+            beams: ComplexArray | None = found.beams
+        else:
+            beams, found = self.deliverable(found), found._replace(graded=None)
         if beams is not None:
             merit = self.whole.limits.total / float(total_power(beams))
         if self.best is None or merit > self.merit:
@@ -104,7 +111,7 @@ class PowerSearch(Incumbent):
     def offer_beams(self, given: Start) -> None:
         assert self.best is not None
         beams = turned(self.problem.at(given.phases), given.beams)
-        self.offer(self.best._replace(beams=beams, phases=given.phases))
+        self.offer(self.best._replace(beams=beams, phases=given.phases, graded=None))
 
     def take(self, found: Outcome) -> None:
         """The outcome of a search that ran elsewhere."""

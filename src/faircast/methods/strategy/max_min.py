@@ -45,7 +45,8 @@ def maximise(problem: Normalised, request: Request) -> Outcome:
         for move in best.strategy.against_interference:
             if not best.watch.expired and (run := move(best)):
                 best.attempt(run)
-    return best.outcome()
+        return best.outcome()
+    return found
 
 
 def maximise_chunk(problems: Normalised, request: Request) -> tuple[BoolArray, dict[str, Any]]:

@@ -101,20 +101,36 @@ class RateSearch(Incumbent):
         small = size.work < 2**11  # a search takes under a millisecond, and its optima differ most
         if single or (small and not self.is_split):
             self.search(Run(ASCENT, self.fair))
-        for _ in range(0 if single else 1 + small * (1 + 2 * self.is_split)):
+        easy = (
+            small and not (single or self.is_split or size.phases) and self._agrees(Run(_PERTURB))
+        )
+        for _ in range(0 if single or easy else 1 + small * (1 + 2 * self.is_split)):
             self.search(Run(_RANK_REDUCTION))
         for _ in range(phase_starts(size) // 2 if size.phases else 0):
             self.attempt(Run(ASCENT))
         if self.utility.name != "sum":
             if small and self.is_split:  # of two groups that are alike, one may do without its own
                 self.improve([_toggled], lambda: 1)
-        elif small or single or self._is_contested:
+        elif (small and not easy) or single or self._is_contested:
             if run := self.sending(np.eye(size.groups, dtype=bool), self.rates() > 0):
                 self.search(run)
             self.improve([_toggled, _swapped], lambda: 2)
             self.search(Run(_RANK_REDUCTION, self.start, 1.0))
         else:
             self.improve([functools.partial(_toggled, only_weak=True)], lambda: 1)
+
+    def _agrees(self, run: Run) -> bool:
+        """Whether interference does not rule, and this search ends at the best optimum again."""
+        if self._is_contested:
+            return False
+        stage = self.stage(self.problem, MostRate(self.utility))
+        stage.search(run)
+        agrees, self.steps = (
+            abs(stage.merit - self.merit) < 2e-3 * self.merit,
+            self.steps + stage.steps,
+        )
+        self.offer(stage.outcome())
+        return agrees
 
     def search_thoroughly(self) -> None:
         if self._can_select:

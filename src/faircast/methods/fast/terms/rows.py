@@ -12,7 +12,7 @@ import numpy as np
 
 from faircast.kernels.allocation import aligned, real_room, room
 from faircast.kernels.compiler import kernel
-from faircast.kernels.dense import multiply, multiply_narrow
+from faircast.kernels.dense import adjoint, multiply, multiply_narrow
 from faircast.kernels.native import NARROW, part, reals
 from faircast.kernels.structs import Complexes, Floats, Ints, Matrices, Matrix
 from faircast.kernels.vectors import assign, fill, power, scaled
@@ -119,6 +119,7 @@ class Combined(Inverse):
             at = users * (self.samples - 1) + k
             assign(reals(rows[at]), 1.0, reals(self.cluster.rows[k]))
             self.duals[at] = duals[k]
+        adjoint(self.inner.cluster.columns, rows)
         assign(self.inner.diagonal, 1.0, self.diagonal)
         self.inner.factor(self.duals)
 
@@ -188,14 +189,15 @@ def _preconditioners(
     def combined(cluster: Cluster) -> Inverse:
         listeners, size = cluster.rows.shape
         rows = room(listeners + len(search.weights) * (samples - 1), size)
-        sampled = Cluster(rows=rows, first_group=cluster.first_group, end_group=cluster.end_group)
+        span = {"first_group": cluster.first_group, "end_group": cluster.end_group}
+        sampled = Cluster(rows=rows, columns=room(size, len(rows)), **span)
         return Combined(
             cluster=cluster,
             diagonal=real_room(size),
             term=term,
             order=search.order,
             progress=search.progress,
-            inner=new_inverse(sampled, samples * search.edges, search.most_rows),
+            inner=new_inverse(sampled, samples * search.edges, samples * search.most_rows),
             samples=samples,
             duals=real_room(len(rows)),
             combiner=room(1, term.receive),
