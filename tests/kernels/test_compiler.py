@@ -10,7 +10,7 @@ from helpers import python
 import faircast
 from faircast.kernels.cache import fingerprint
 from faircast.kernels.compiler import kernel
-from faircast.kernels.structs import Floats, Struct, entry_point
+from faircast.kernels.structs import Floats, Struct, compiled_hooks, entry_point, hook
 
 PACKAGE = Path(faircast.__file__).parent
 COMPILED = r"@kernel|@view_kernel|@entry_point|\(Term\):"
@@ -135,6 +135,26 @@ def test_numbas_internals_still_let_entry_points_hide_their_kernels():
     assert copy.startswith("define private")
     (own,) = only_linked.overloads.values()
     assert "define " not in own.library.get_llvm_str()  # no machine code of its own
+
+
+def test_an_inherited_method_is_compiled_once_and_its_fields_cannot_be_declared_again():
+    class Declared(Box):
+        @hook
+        def double(self) -> None: ...
+
+    class Parent(Declared):
+        def double(self) -> None:
+            self.values[0] *= 2
+
+    class Child(Parent):
+        further: int
+
+    class Hiding(Parent):
+        values: Floats
+
+    assert compiled_hooks(Child) == compiled_hooks(Parent) != []
+    with pytest.raises(TypeError, match="declares its parent's field values again"):
+        Hiding()
 
 
 def test_a_misspelt_hook_or_a_wrong_signature_is_refused_as_its_class_is_defined():

@@ -1,11 +1,12 @@
 """Where machine code is kept, and whether what is there can be trusted.
 
-Numba checks only an entry point's own file for changes, and our entry points call into other
-files. So the cache folder is named after a digest of every file that holds a kernel: code from
-another version is never found.
+Numba checks only an entry point's own file for changes, but the machine code also holds other
+files' kernels, and the values of the constants that they read. So the cache folder is named after
+a digest of every file with a kernel, and an entry point's folder within it after those values.
 """
 
 import contextlib
+import enum
 import functools
 import hashlib
 import os
@@ -14,24 +15,68 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
 
 import llvmlite.binding
 import numba
+import numpy as np
 
-_PACKAGE = Path(__file__).parent.parent
+from faircast.kernels.native import BOUNDSCHECK
+
+PACKAGE = Path(__file__).parent.parent
 _KERNEL_FOLDERS = ("kernels", "relaxation", "methods")
+_SCALARS = (int, float, complex, str, bytes, slice, enum.Enum, np.generic, np.dtype)
 
 
-def fingerprint(package: Path = _PACKAGE) -> str:
-    """A digest of all that the machine code depends on."""
-    machine = (sys.version, numba.__version__, llvmlite.binding.get_host_cpu_name())
-    digest = hashlib.sha256(repr(machine).encode())
+def digest(*values: object) -> str:
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
+
+
+def kernel_sources(package: Path = PACKAGE) -> Iterator[tuple[Path, bytes]]:
+    """Every file that may hold compiled code, with its contents."""
     for folder in _KERNEL_FOLDERS:
         for path in sorted((package / folder).rglob("*.py")):
             source = path.read_bytes()
             if b"faircast.kernels" in source or folder == "kernels":
-                digest.update(source)
-    return digest.hexdigest()[:16]
+                yield path, source
+
+
+def fingerprint(package: Path = PACKAGE) -> str:
+    """A digest of the kernels' source, the compiler and the processor."""
+    sources = hashlib.sha256(b"".join(source for _, source in kernel_sources(package)))
+    machine = sys.version, numba.__version__, llvmlite.binding.get_host_cpu_name()
+    return digest(sources.digest(), machine, BOUNDSCHECK)
+
+
+def constants(function: Any, seen: set[Any]) -> Iterator[object]:
+    """Every constant that a function names, or that the kernels which it calls do."""
+    seen.add(function)
+    names = _names(function.__code__)
+    values = [function.__globals__[name] for name in names if name in function.__globals__]
+    values += [cell.cell_contents for cell in function.__closure__ or ()]
+    values += function.__defaults__ or ()
+    modules = set()
+    for value in values:  # the list grows as tuples and modules are opened
+        if isinstance(value, _SCALARS):
+            yield value
+        elif isinstance(value, np.ndarray):
+            yield value.dtype, value.shape, value.tobytes()
+        elif isinstance(value, tuple):
+            yield len(value), getattr(value, "_fields", None)
+            values += value
+        elif isinstance(value, enum.EnumType):
+            yield dict(value.__members__)
+        elif isinstance(value, ModuleType) and value not in modules:
+            modules.add(value)
+            values += [vars(value)[name] for name in names if name in vars(value)]
+        elif numba.extending.is_jitted(value) and value.py_func not in seen:
+            yield from constants(value.py_func, seen)
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return [*code.co_names, *(name for each in inner for name in _names(each))]
 
 
 @functools.cache

@@ -2,8 +2,10 @@
 
 import contextlib
 import ctypes
+import functools
 import gc
 import logging
+import pickle
 import signal
 import sys
 import threading
@@ -18,6 +20,7 @@ from numba.core.types.misc import unliteral
 from faircast.kernels import cache
 from faircast.kernels.forking import fork_safe_lock
 from faircast.kernels.linking import EntryPipeline, KernelPipeline, loading_lightly
+from faircast.kernels.native import BOUNDSCHECK
 from faircast.model.errors import InputError
 from faircast.model.watch import clock
 
@@ -34,6 +37,7 @@ _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _TAKES_A_STRUCT = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _lock = fork_safe_lock()
 _announced: set[str] = set()
+entry_points: list["EntryPoint"] = []  # of every module that has been imported
 
 
 def kernel(function: _Function) -> _Function:
@@ -93,12 +97,29 @@ def _keeping_ctrl_c() -> Iterator[None]:
             raise raised[0] from None
 
 
+class _Raised(ctypes.Structure):
+    """How Numba's code hands over an exception: its class and arguments, pickled."""
+
+    _fields_ = (("pickled", ctypes.c_void_p), ("size", ctypes.c_int32))
+
+
+def _call_checked(address: int, argument: int) -> None:
+    """Call by Numba's own convention. Its C wrapper would print an exception and carry on."""
+    call = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3)(address)
+    result, raised = ctypes.c_void_p(), ctypes.POINTER(_Raised)()
+    if call(ctypes.byref(result), ctypes.byref(raised), argument) > 0:
+        kind, arguments, _ = pickle.loads(ctypes.string_at(raised[0].pickled, raised[0].size))
+        raise kind(*arguments or ())
+
+
 class EntryPoint:
     """A kernel with machine code of its own, cached on disk. It runs without the GIL."""
 
     def __init__(self, function: Callable[..., None], title: str, signature: Callable[[], Any]):
-        self._function, self._title, self._signature = function, title, signature
+        self._function, self.title, self._signature = function, title, signature
+        self.name = f"{function.__module__}.{function.__qualname__}"
         self._compiled: Any = None
+        entry_points.append(self)
 
     def __call__(self, argument: Any) -> None:
         if self._compiled is None:
@@ -110,24 +131,37 @@ class EntryPoint:
         if self._compiled is None:
             with _lock, clock.paused(), _keeping_ctrl_c():
                 if self._compiled is None:
-                    compiled = self._build()
-                    self._call, self._compiled = _TAKES_A_STRUCT(compiled.address), compiled
-        return self._compiled.address
+                    self._bind(self._build())
+        return self._address
 
     def is_cached(self) -> bool:
-        return (folder := self._folder()) is not None and cache.is_intact(folder)
+        return self._folder is not None and cache.is_intact(self._folder)
 
+    def _bind(self, compiled: Any) -> None:
+        self._address: int = compiled.address
+        self._call: Callable[[int], None] = _TAKES_A_STRUCT(self._address)
+        if BOUNDSCHECK:
+            unwrapped = compiled.native_name.removeprefix("cfunc.")
+            self._address = compiled._library.get_pointer_to_function(unwrapped)
+            self._call = functools.partial(_call_checked, self._address)
+        self._compiled = compiled
+
+    @functools.cached_property
     def _folder(self) -> Path | None:
-        root = cache.cache_folder()
-        return None if root is None else root / self._function.__qualname__
+        """The entry points of one title share a parent folder."""
+        if (root := cache.cache_folder()) is None:
+            return None
+        source = self._function.__code__.co_filename  # Numba keeps each installation's code apart
+        key = cache.digest(source, self.name, *cache.constants(self._function, set()))
+        return root / cache.digest(self.title)[:6] / key
 
     def _build(self) -> Any:
         _check_installation()
-        folder = self._folder()
+        folder = self._folder
         if folder is not None and not self.is_cached():
             cache.discard(folder)
         if folder is None or not self.is_cached():
-            self._announce(kept=folder is not None)
+            self._announce(folder)
         if folder is None or (folder.exists() and not self.is_cached()):
             return self._compile(None)  # damaged, and not ours to remove; or being written
         try:
@@ -152,10 +186,17 @@ class EntryPoint:
             if collecting:
                 gc.enable()
 
-    def _announce(self, kept: bool) -> None:
-        """Tells the user, once, why nothing is happening."""
-        if self._title not in _announced:
-            _announced.add(self._title)
-            later = "Later runs reuse it." if kept else "Set NUMBA_CACHE_DIR to keep the result."
-            message = f"faircast: compiling {self._title} for this machine (some seconds). {later}"
-            logging.getLogger("faircast").warning(message)
+    def _announce(self, folder: Path | None) -> None:
+        """Tell the user why nothing is happening, once for each title."""
+        if self.title in _announced:
+            return
+        what, later = self.title, "Later runs reuse it."
+        if folder is None:
+            later = "Set NUMBA_CACHE_DIR to keep the result."
+        elif not _announced:
+            later += " To compile everything at once, run: faircast compile"
+        if folder and folder.parent.exists():  # an earlier run gave a notice with this title
+            what = f"another part of {what} ({self._function.__qualname__})"
+        _announced.add(self.title)
+        message = f"faircast: compiling {what} for this machine (some seconds). {later}"
+        logging.getLogger("faircast").warning(message)

@@ -1,6 +1,7 @@
 """Plain indexing in kernels, without Numba's general machinery, which is slow to compile.
 
 As in C, an index is never counted from the end. That also spares loops a test, so more vectorise.
+Indices are checked only under NUMBA_BOUNDSCHECK=1.
 """
 
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from numba import types
 from numba.core import cgutils, compiler_machinery, lowering, typed_passes
 
-from faircast.kernels.native import alias, array_field
+from faircast.kernels.native import BOUNDSCHECK, alias, array_field, check_order
 
 
 def _is_plain(array: Any, index: Any) -> bool:
@@ -21,6 +22,10 @@ def _is_plain(array: Any, index: Any) -> bool:
 
 
 class _Lower(lowering.Lower):  # type: ignore[misc]
+    def lower_inst(self, inst: Any) -> None:
+        self.builder.source_line = f"{inst.loc.filename}:{inst.loc.line}"  # for `check_order`
+        super().lower_inst(inst)
+
     def _locate(self, array: Any, index: Any) -> tuple[Any, Any, list[Any]]:
         """The array's data, the entry's position in it, and the lengths of any further axes."""
         context, builder = self.context, self.builder
@@ -34,6 +39,9 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         )
         position, *others = [context.cast(builder, *pair, types.intp) for pair in pairs]
         shape = array_field(context, builder, kind, value, "shape")
+        for axis, each in enumerate([position, *others] if BOUNDSCHECK else []):
+            last = builder.sub(builder.extract_value(shape, axis), each.type(1))
+            check_order(context, builder, f"the index on axis {axis}", each, last)
         lengths = [builder.extract_value(shape, axis) for axis in range(1, kind.ndim)]
         for axis, length in enumerate(lengths):
             position = builder.mul(position, length, flags=["nsw"])

@@ -1,13 +1,16 @@
 """What Numba cannot say by itself: BLAS and LAPACK calls, a SIMD block, and cheap views."""
 
+import functools
+import itertools
 from typing import Any
 
 import llvmlite.binding
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+BOUNDSCHECK = bool(config.BOUNDSCHECK)  # NUMBA_BOUNDSCHECK, as it was at import
 _DOUBLE = ir.DoubleType()
 _INT32 = ir.IntType(32)
 
@@ -171,6 +174,15 @@ def array_field(context: Any, builder: Any, kind: Any, array: Any, name: str) ->
     return context.data_model_manager[kind].get(builder, array, name)
 
 
+def check_order(context: Any, builder: Any, what: str, *values: Any) -> None:
+    """Raise an IndexError in the kernel unless 0 ≤ values[0] ≤ values[1] ≤ ..."""
+    message = f"{what} is out of bounds at {getattr(builder, 'source_line', 'an unknown line')}"
+    pairs = itertools.pairwise([cgutils.intp_t(0), *values])
+    faults = [builder.icmp_signed(">", low, high) for low, high in pairs]
+    with cgutils.if_unlikely(builder, functools.reduce(builder.or_, faults)):
+        context.call_conv.return_user_exc(builder, IndexError, (message,))
+
+
 def _declare_reals(_: Any, array: Any) -> Any:
     flat = types.float64[::1]
 
@@ -189,6 +201,12 @@ def _declare_view(_: Any, array: Any, start: Any, rows: Any, columns: Any) -> An
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = array_field(context, builder, array, values[0], "data")
+        if BOUNDSCHECK:
+            count = array_field(context, builder, array, values[0], "nitems")
+            bits = builder.mul(count, cgutils.intp_t(array.dtype.bitwidth))
+            held = builder.sdiv(bits, cgutils.intp_t(matrix.dtype.bitwidth))
+            end = builder.add(values[1], builder.mul(*values[2:]))
+            check_order(context, builder, "a view", values[1], end, held)
         return alias(context, builder, data, matrix, values[1], list(values[2:]))
 
     return (matrix(array, size, size, size), generate) if array.layout == "C" else None
@@ -199,7 +217,9 @@ def _declare_part(_: Any, array: Any, first: Any, end: Any) -> Any:
         data, shape = (
             array_field(context, builder, array, values[0], n) for n in ("data", "shape")
         )
-        start, inner = values[1], cgutils.unpack_tuple(builder, shape)[1:]
+        start, (outer, *inner) = values[1], cgutils.unpack_tuple(builder, shape)
+        if BOUNDSCHECK:
+            check_order(context, builder, "a part", start, values[2], outer)
         for length in inner:
             start = builder.mul(start, length)
         shape = [builder.sub(values[2], values[1]), *inner]
@@ -226,7 +246,7 @@ view = intrinsic(_declare_view)
 """`view(array, start, rows, columns)`: a complex matrix within an array, `start` entries in."""
 
 part = intrinsic(_declare_part)
-"""`part(array, first, end)` is `array[first:end]`, unchecked, which is much less to compile."""
+"""`part(array, first, end)` is `array[first:end]`, never clipped, and much less to compile."""
 
 never_inline = intrinsic(_declare_never_inline)
 """Keeps the kernel that calls it out of line. Copies of vectorised loops slow compilation."""

@@ -5,7 +5,7 @@ Kernels may change its numbers and the contents of its arrays; only Python may s
 nothing compiled allocates, and a call costs the same however many fields there are.
 
 A `@hook` is a method that subclasses fill in. Kernels call it through the struct, so they are
-compiled once for all subclasses, and a subclass is compiled when its first instance is made.
+compiled once for all subclasses. A method is compiled when the first instance that has it is made.
 """
 
 import ctypes
@@ -34,6 +34,7 @@ from numba.extending import (
 from numba.np.numpy_support import as_dtype
 
 from faircast.kernels.compiler import EntryPoint
+from faircast.kernels.native import BOUNDSCHECK
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 from faircast.model.errors import unknown
 
@@ -56,6 +57,7 @@ _PLAIN = {
 }
 _POINTER = struct.Struct("P")
 _CACHE_LINE = 64
+_entries: dict[Any, EntryPoint] = {}  # for each method that fills in a hook
 
 
 def hook(method: _Method) -> _Method:
@@ -97,6 +99,8 @@ class Struct:
                 raise TypeError(f"{cls.__name__}: {unknown('hook', name, hooks)}")
             if _described(method) != (wanted := _described(hooks[name])):
                 raise TypeError(f"{cls.__name__}.{name} must be annotated as {name}{wanted}.")
+            signature = functools.partial(signature_of, method, cls)
+            _entries[method] = EntryPoint(method, cls.title, signature)
 
     def __init__(self, **fields: Any) -> None:
         kind: type = type(self)
@@ -235,6 +239,8 @@ def _layout(kind: type) -> _Layout:
     fields, hooks = dict(fields), dict(hooks)
     for name, annotation in typing.get_type_hints(kind, include_extras=True).items():
         if name in inspect.get_annotations(kind):
+            if name in fields:  # the parent's compiled methods would not see the new one
+                raise TypeError(f"{kind.__name__} declares its parent's field {name} again.")
             fields[name] = _Field(name, compiled_type(annotation), size)
             size += fields[name].packing.size
     for name, member in vars(kind).items():
@@ -245,13 +251,9 @@ def _layout(kind: type) -> _Layout:
 
 @functools.cache
 def compiled_hooks(kind: Any) -> list[tuple[int, EntryPoint]]:
-    """The hooks that a class fills in, each with the place for its address."""
+    """The hooks that a class fills in or inherits, each with the place for its address."""
     methods = {offset: getattr(kind, name) for name, offset in _layout(kind).hooks.items()}
-    return [
-        (offset, EntryPoint(method, kind.title, functools.partial(signature_of, method, kind)))
-        for offset, method in methods.items()
-        if not _is_hook(method)
-    ]
+    return [(offset, _entries[each]) for offset, each in methods.items() if not _is_hook(each)]
 
 
 @functools.cache
@@ -313,9 +315,18 @@ class _Call(templates.AbstractTemplate):  # type: ignore[misc]
 
 @lower_builtin(_Call.key, StructType, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
 def _call_hook(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    owner = signature.args[0]
+    owner, convention = signature.args[0], context.call_conv
     shape = ir.FunctionType(context.get_value_type(types.void), [each.type for each in values])
+    if BOUNDSCHECK:  # hooks then have Numba's own convention, which passes exceptions on
+        shape = convention.get_function_type(types.void, signature.args)
     place = _place(builder, values[0], _layout(owner.kind).hooks[owner.hook], shape.as_pointer())
     with builder.if_then(cgutils.is_not_null(builder, target := builder.load(place))):
-        builder.call(target, values)
+        if BOUNDSCHECK:
+            status, _ = convention.call_function(
+                builder, target, types.void, signature.args, values
+            )
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+        else:
+            builder.call(target, values)
     return context.get_dummy_value()
