@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from faircast.cli.commands import add_jobs
+from faircast.cli.compile import compile
 from faircast.cli.flattening import flattened
 from faircast.cli.inspect import inspect
 from faircast.cli.matlab import matlab
@@ -44,7 +45,7 @@ def build_app(words: Collection[str] | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
     )
     add_jobs(built, words)
-    for command in (inspect, study, paper, matlab):
+    for command in (inspect, study, paper, matlab, compile):
         built.command()(flattened(command))
     return built
 
@@ -59,6 +60,7 @@ def main() -> None:
     gc.set_threshold(100_000)  # the imports make many objects, and no garbage
     try:
         with outlets():
-            build_app(sys.argv)(prog_name="faircast")
+            # Typer would turn --variable "user*" into file names. The readers expand a file's *.
+            build_app(sys.argv)(prog_name="faircast", windows_expand_args=False)
     finally:
         gc.freeze()  # spares the interpreter a last collection
