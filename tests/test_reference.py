@@ -55,13 +55,13 @@ def test_the_whole_berlin_file_is_solved_and_proven():
 
 
 def test_admission_in_the_whole_berlin_file_gets_beyond_one_full_group():
-    """One group and a few more are under 590 users. Most seeds find over 620, from two groups."""
+    """One group and a few more are under 590 users. Parts of two groups are over 640."""
     file = FILES / "quadriga_BERLIN_UMa_NLOS.mat"
     data = faircast.load_channels(file, axes="antennas,users", conjugate=False)
     H, groups, noise = data.channels.astype(complex), np.arange(2048) // 512, 10**-12.4
     problem = faircast.QosProblem(H, groups, targets=4, noise=noise, limits=40)
-    answers = (faircast.admit(problem, seed=seed).beamformers for seed in range(4))
-    assert any((oracles.sinr(H, groups, W, noise) >= 4 - 1e-9).sum() > 600 for W in answers)
+    beams = faircast.admit(problem, seed=18).beamformers  # pruning alone ranks a full group first
+    assert (oracles.sinr(H, groups, beams, noise) >= 4 - 1e-9).sum() > 620
 
 
 @pytest.mark.parametrize("script", ["reported.py", "reported_files.py"])

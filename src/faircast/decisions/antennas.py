@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import partial
+from operator import attrgetter
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -13,7 +14,7 @@ from faircast.api.description import checked
 from faircast.api.jobs import JOBS
 from faircast.api.min_power import minimize_power
 from faircast.api.options import Effort, Progress
-from faircast.decisions import thrift
+from faircast.decisions.power_minimisation import max_min_form, minimise_power
 from faircast.decisions.searcher import Searcher
 from faircast.methods.base import Start
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray, own_beams, row_power
@@ -35,18 +36,19 @@ _ENUMERATED = 250  # selections, up to which all are solved
 _AT_ONCE = 8  # swaps that are tried side by side
 _PATIENCE = 90  # rounds without a gain
 _MOST_ROUNDS = 400
-_WANDER = 12  # rounds, after which a walk that has not gained starts again
+_RESTART = 12  # rounds without a gain, after which the search restarts near the best
 _GAIN = 1 + 2e-3
+_objective = attrgetter("objective")
 
 
-class Choice(NamedTuple):
+class AntennaSet(NamedTuple):
     """Some antennas and their max-min solution."""
 
-    antennas: IntArray  # rising
+    antennas: IntArray  # in increasing order
     objective: float  # −1 if some user is out of their reach, or there was no time
     beams: ComplexArray  # on all antennas
     multipliers: FloatArray | None = None
-    prices: FloatArray | None = None
+    limit_multipliers: FloatArray | None = None
     level: float = 0.0  # the smallest SINR / weight
 
 
@@ -70,9 +72,8 @@ def select_antennas(  # type: ignore[misc]
     `selected` has their indices, and its beamformers are zero on the others. The other arguments
     are those of `schedule`.
     """
-    thrifty = isinstance(problem, QosProblem)
     if isinstance(problem, QosProblem):
-        normalised, supports = thrift.loudest(problem), JOBS["select_antennas"].supports
+        normalised, supports = max_min_form(problem), JOBS["select_antennas"].supports
         refuse_unsupported("select_antennas", supports, models_in(normalised), {})
     else:
         normalised = checked("select_antennas", problem)
@@ -84,7 +85,9 @@ def select_antennas(  # type: ignore[misc]
         )
     count = whole_number(count, "count")
     searcher = Searcher(effort, seed, time_limit, workers, progress)
-    best = searcher.run(_Search(normalised, count, searcher, thrifty).run)
+    best = searcher.run(
+        _AntennaSearch(normalised, count, searcher, isinstance(problem, QosProblem)).run
+    )
     if isinstance(problem, QosProblem):
         return _least_power(problem, normalised, best, searcher)
     beams = grading.in_watts(normalised, best.beams)
@@ -97,16 +100,13 @@ def select_antennas(  # type: ignore[misc]
 
 
 def _least_power(
-    problem: QosProblem, loud: Normalised, best: Choice, searcher: Searcher
+    problem: QosProblem, normalised: Normalised, best: AntennaSet, searcher: Searcher
 ) -> PowerSolution:
     fields: dict[str, Any] = searcher.fields(problem) | {"selected": best.antennas}
-    beams = best.beams * math.sqrt(loud.limits.total)
+    beams = best.beams * math.sqrt(normalised.limits.total)
     if best.objective >= 1 and ((sinr := graded_sinr(problem, beams)) >= problem.targets).all():
-        return PowerSolution(**fields, **grading.figures(beams, loud.rank, sinr, None))
-    fields |= {
-        "status": Status.UNDECIDED,
-        "shortfall_db": max(0.0, -to_db(max(best.objective, 0.0))),
-    }
+        return PowerSolution(**fields, **grading.figures(beams, normalised.rank, sinr, None))
+    fields.update(status=Status.UNDECIDED, shortfall_db=max(0.0, -to_db(max(best.objective, 0.0))))
     if not searcher.watch.expired:  # what the whole array cannot meet, no part of it can
         whole = minimize_power(
             problem, seed=searcher.seed, time_limit=max(searcher.watch.remaining, 1e-9)
@@ -117,16 +117,16 @@ def _least_power(
     return PowerSolution(**fields)
 
 
-class _Search:
-    def __init__(self, problem: Normalised, count: int, searcher: Searcher, thrifty: bool) -> None:
+class _AntennaSearch:
+    def __init__(self, problem: Normalised, count: int, searcher: Searcher, qos: bool) -> None:
         self.problem, self.count, self.searcher = problem, count, searcher
-        self.solve = partial(thrift.thriftiest, searcher) if thrifty else searcher.solve
+        self.solve = partial(minimise_power, searcher) if qos else searcher.solve
         self.all = np.arange(problem.channels.shape[1])
         self.powers = np.square(np.abs(problem.channels))
         self.may_lose_users = problem.is_network or not self.powers.all()
         self.seen: set[bytes] = set()
 
-    def run(self) -> Choice:
+    def run(self) -> AntennaSet:
         searcher, count = self.searcher, self.count
         (whole,) = self._solve_each([self.all], None, needed=True)
         best = self._eliminate(whole)
@@ -140,7 +140,7 @@ class _Search:
         for _ in range(searcher.patience(_MOST_ROUNDS)):
             if idle >= searcher.patience(_PATIENCE) or searcher.watch.expired:
                 break
-            if idle % _WANDER == _WANDER - 1:
+            if idle % _RESTART == _RESTART - 1:
                 current = self._eliminate(self._widen(best))
             elif swaps := list(itertools.islice(self._swaps(current), _AT_ONCE)):
                 current = max(self._solve_each(swaps, current), key=_objective)
@@ -149,32 +149,31 @@ class _Search:
         return max(best, *self._solve_each([best.antennas], None), key=_objective)
 
     def _solve_each(
-        self, selections: list[IntArray], near: Choice | None, needed: bool = False
-    ) -> list[Choice]:
+        self, selections: list[IntArray], near: AntennaSet | None, needed: bool = False
+    ) -> list[AntennaSet]:
         """Once time is up, only what is `needed` for an answer is solved."""
         self.seen.update(each.tobytes() for each in selections)
         return self.searcher.each(lambda antennas: self._solve(antennas, near, needed), selections)
 
-    def _solve(self, antennas: IntArray, near: Choice | None, needed: bool) -> Choice:
+    def _solve(self, antennas: IntArray, near: AntennaSet | None, needed: bool) -> AntennaSet:
         part = self.problem.on_antennas(antennas)
         beams = np.zeros((len(self.all), part.group_count * part.rank), np.complex128)
         late = self.searcher.watch.expired and not needed
         if late or (self.may_lose_users and not reachable_users(part).all()):
-            return Choice(antennas, -1.0, beams)
+            return AntennaSet(antennas, -1.0, beams)
         start = None
         if near is not None and near.objective > 0:
-            start = Start(near.beams[antennas], near.multipliers, near.prices)
+            start = Start(near.beams[antennas], near.multipliers, near.limit_multipliers)
         trial = self.solve(part, start)
         beams[antennas] = trial.beams
-        return Choice(
-            antennas, trial.objective, beams, trial.multipliers, trial.prices, trial.ratios.min()
-        )
+        duals = trial.multipliers, trial.limit_multipliers
+        return AntennaSet(antennas, trial.objective, beams, *duals, trial.ratios.min())
 
-    def _eliminate(self, choice: Choice) -> Choice:
+    def _eliminate(self, choice: AntennaSet) -> AntennaSet:
         """Drop the antennas that would be missed least, a few at a time, and solve again."""
         while (surplus := len(choice.antennas) - self.count) > 0:
-            hurried = self.searcher.watch.expired or choice.objective < 0
-            dropped = surplus if hurried else 1 + surplus // 10
+            at_once = self.searcher.watch.expired or choice.objective < 0
+            dropped = surplus if at_once else 1 + surplus // 10
             order = choice.antennas[np.argsort(-self._losses(choice), kind="stable")]
             kept = self._covering(order)[: len(order) - dropped]
             (choice,) = self._solve_each([np.sort(kept)], choice, needed=True)
@@ -193,7 +192,7 @@ class _Search:
             reach = reach[~reach[:, first[-1]]]
         return np.concatenate([order[first], np.delete(order, first)])
 
-    def _widen(self, choice: Choice) -> Choice:
+    def _widen(self, choice: AntennaSet) -> AntennaSet:
         """Trade some antennas at random for more of the others."""
         random, others = self.searcher.random, np.delete(self.all, choice.antennas)
         kept = random.permutation(choice.antennas)[random.integers(1 + self.count // 2) :]
@@ -201,34 +200,30 @@ class _Search:
         antennas = np.union1d(kept, added)
         return self._solve_each([antennas if len(antennas) >= self.count else self.all], None)[0]
 
-    def _losses(self, choice: Choice) -> FloatArray:
+    def _losses(self, choice: AntennaSet) -> FloatArray:
         return row_power(choice.beams[choice.antennas]) + 1e-300
 
-    def _gains(self, choice: Choice) -> FloatArray:
+    def _gains(self, choice: AntennaSet) -> FloatArray:
         """(antennas,): the squared slope of the Lagrangian in each idle antenna's weights."""
         problem, multipliers = self.problem, choice.multipliers
         if multipliers is None or choice.objective <= 0:
             return np.ones(len(self.all))
         own = own_beams(problem.groups, choice.beams, problem.rank)
         signs = np.where(own, 1 / (choice.level * problem.weights[:, None]), -1.0)
-        pulls = multipliers[:, None] * signs * (problem.channels @ choice.beams)
-        slopes = problem.channels.conj().T @ pulls
+        residuals = multipliers[:, None] * signs * (problem.channels @ choice.beams)
+        slopes = problem.channels.conj().T @ residuals
         if problem.serving is not None:
             slopes *= problem.serving.repeat(problem.rank, axis=1)
         return row_power(slopes) + 1e-300
 
-    def _swaps(self, choice: Choice) -> Iterator[IntArray]:
-        """Untried selections one swap away, the most promising first, with a little chance."""
+    def _swaps(self, choice: AntennaSet) -> Iterator[IntArray]:
+        """Untried selections one swap away, by their expected gain plus a little noise."""
         others = np.delete(self.all, choice.antennas)
-        promise = np.log(self._gains(choice)[others]) - np.log(self._losses(choice))[:, None]
-        promise += 0.2 * self.searcher.random.gumbel(size=promise.shape)
-        for place in np.argsort(-promise, axis=None):
+        scores = np.log(self._gains(choice)[others]) - np.log(self._losses(choice))[:, None]
+        scores += 0.2 * self.searcher.random.gumbel(size=scores.shape)
+        for place in np.argsort(-scores, axis=None):
             swapped = choice.antennas.copy()
             swapped[place // len(others)] = others[place % len(others)]
             swapped.sort()
             if swapped.tobytes() not in self.seen:
                 yield swapped
-
-
-def _objective(choice: Choice) -> float:
-    return choice.objective

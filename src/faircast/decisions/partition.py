@@ -21,13 +21,10 @@ def best_partition(slots: Slots, count: int | None) -> Partition:
     """Into `count` slots, or into as many as is best."""
     searcher, groups, value = slots.searcher, slots.count, functools.partial(value_of, slots)
     if count in (1, groups):
-        return _dealt(slots, count or 1)
+        return slots.round_robin(count or 1)
     if not count:  # the quick solves come first, in case time runs out
-        slots.explore(_dealt(slots, groups))
-    best = (
-        _dealt(slots, count) if count else max(_dealt(slots, 1), _dealt(slots, groups), key=value)
-    )
-    value(best)
+        slots.explore(slots.round_robin(groups))
+    best = max(map(slots.round_robin, [count] if count else [1, groups]), key=value)
     if 2**groups - 1 <= searcher.patience(_ENUMERATED):
         counts = [count] if count else range(1, groups + 1)
         return max(best, *_exact(slots, list(counts)), key=value)
@@ -39,7 +36,7 @@ def best_partition(slots: Slots, count: int | None) -> Partition:
     while more < groups and ceiling / more > value(max([best, *rough], key=value)):
         if searcher.watch.expired or (len(rough) > 2 and _is_falling([*map(value, rough)])):
             break
-        rough.append(_descend(slots, _dealt(slots, more)))
+        rough.append(_descend(slots, slots.round_robin(more)))
         more += 1 + more // 8
     finalists = sorted(rough, key=value)[-2:]
     return max([best, *(_iterate(slots, each) for each in finalists)], key=value)
@@ -47,10 +44,6 @@ def best_partition(slots: Slots, count: int | None) -> Partition:
 
 def _is_falling(values: list[float]) -> bool:
     return max(values[-2:]) < 0.97 * max(values)
-
-
-def _dealt(slots: Slots, count: int) -> Partition:
-    return [frozenset(range(first, slots.count, count)) for first in range(count)]
 
 
 def _exact(slots: Slots, counts: list[int]) -> Iterator[Partition]:
@@ -84,12 +77,12 @@ def _iterate(slots: Slots, partition: Partition) -> Partition:
     best = current = _descend(slots, partition)
     idle, patience = 0, searcher.patience(_SOLVES * slots.count)
     while idle < patience and not searcher.watch.expired:
-        before, shaken = searcher.solves, list(current)
+        before, swapped = searcher.solves, list(current)
         for _ in range(2):
-            a, b = searcher.random.choice(len(shaken), 2, replace=False)
-            pair = {int(searcher.random.choice(sorted(shaken[at]))) for at in (a, b)}
-            shaken[a], shaken[b] = shaken[a] ^ pair, shaken[b] ^ pair
-        found = _descend(slots, shaken)
+            a, b = searcher.random.choice(len(swapped), 2, replace=False)
+            pair = {int(searcher.random.choice(sorted(swapped[at]))) for at in (a, b)}
+            swapped[a], swapped[b] = swapped[a] ^ pair, swapped[b] ^ pair
+        found = _descend(slots, swapped)
         idle += max(searcher.solves - before, slots.count)
         if value_of(slots, found) > 0.99 * value_of(slots, best):
             current = found
@@ -137,7 +130,7 @@ def _changes(
     """Another slot's position, and the two slots after a change. The likeliest come first."""
     worst = partition[0]
     slot, *others = slots.solve(partition)
-    for _, leaving in sorted(zip(-slot.shares, slot.groups, strict=True)):
+    for _, leaving in sorted(zip(-slot.sensitivities, slot.groups, strict=True)):
         rest = worst - {leaving}
         if rest and slots.solve([rest])[0].value <= needed:
             continue

@@ -11,7 +11,7 @@ from faircast.api.description import checked
 from faircast.api.jobs import JOBS
 from faircast.api.options import Effort, Progress
 from faircast.decisions.partition import best_partition
-from faircast.decisions.searcher import Searcher, strengths
+from faircast.decisions.searcher import Searcher, single_user_bounds
 from faircast.decisions.sharing import share_time
 from faircast.decisions.slots import Slot, Slots
 from faircast.model import validation
@@ -66,8 +66,8 @@ def schedule(
 
     def search() -> tuple[list[Slot], FloatArray, Slot]:
         if slots is None:
-            mix = share_time(solved)
-            return mix.slots, mix.shares, solved.together
+            shared = share_time(solved)
+            return shared.slots, shared.shares, solved.together
         chosen = solved.solve(best_partition(solved, equal))
         return chosen, np.full(len(chosen), 1 / len(chosen)), solved.together
 
@@ -107,7 +107,7 @@ def rate_in_turns(problem: Problem, solution: Solution, time_limit: float | None
     normalised = normalised_form(problem)
     count, worth = normalised.group_count, _WORTH_TURNS * math.log1p(solution.objective)
     seconds = min(max(solution.seconds, 0.5), (time_limit or math.inf) - solution.seconds)
-    hopeless = math.log1p(strengths(normalised).min()) < worth
+    hopeless = math.log1p(single_user_bounds(normalised).min()) < worth
     if not set(models_in(normalised)) <= set(JOBS["schedule"].supports):
         return None
     if count == 1 or hopeless or seconds <= 0 or (problem.weights != 1).any():
@@ -115,8 +115,8 @@ def rate_in_turns(problem: Problem, solution: Solution, time_limit: float | None
     solved = Slots(normalised, np.ones(count), Searcher("normal", solution.seed, seconds, 1, None))
 
     def rate(turns: int) -> float:
-        solved.explore(hands := [frozenset(range(first, count, turns)) for first in range(turns)])
-        values = [solved.known[each].value if each in solved.known else 0.0 for each in hands]
+        solved.explore(sets := solved.round_robin(turns))
+        values = [solved.known[each].value if each in solved.known else 0.0 for each in sets]
         return 1 / sum(1 / (value + 1e-300) for value in values)
 
     best = solved.searcher.run(lambda: max(rate(count), rate(2)))

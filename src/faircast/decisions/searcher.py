@@ -1,4 +1,4 @@
-"""What every decision shares: its options, its clock, and solves of its candidates."""
+"""What every decision shares: its options, its time limit, and the solves of its candidates."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -29,14 +29,14 @@ class Trial(NamedTuple):
     beams: ComplexArray  # (antennas, groups · rank), filling the tightest limit
     ratios: FloatArray  # (users,): SINR over weight
     multipliers: FloatArray
-    prices: FloatArray | None
+    limit_multipliers: FloatArray | None
     phases: FloatArray | None = None
 
-    def shares(self, problem: Normalised) -> FloatArray:
-        """How much of the objective each user's weight accounts for. They sum to 1."""
+    def sensitivities(self, problem: Normalised) -> FloatArray:
+        """(users,): −∂ log objective / ∂ log weight. They sum to 1."""
         signal = problem.at(self.phases).signal(self.beams)
-        shares = self.multipliers * signal / problem.weights + 1e-300
-        return shares / shares.sum()
+        slopes = self.multipliers * signal / problem.weights + 1e-300
+        return slopes / slopes.sum()
 
 
 class Searcher:
@@ -76,19 +76,14 @@ class Searcher:
     def solve(
         self, problem: Normalised, start: Start | None = None, least_power: bool = False
     ) -> Trial:
-        """With `least_power`, the beams point so as to reach the weights with the least of it."""
+        """With `least_power`, the weights are SINR targets, and the power is minimised."""
         if least_power:
             start = start and start._replace(prices=None)
-        searched = _with_power_to_tune(problem) if least_power else problem
+        searched = _qos_form(problem) if least_power else problem
         found = registry.run("fast", searched, Request(self.watch, self.seed, start), least_power)
         assert found.multipliers is not None
-        return graded(
-            problem,
-            found.beams,
-            found.multipliers,
-            None if least_power else found.prices,
-            found.phases,
-        )
+        limit_multipliers = None if least_power else found.prices
+        return graded(problem, found.beams, found.multipliers, limit_multipliers, found.phases)
 
     def fields(self, problem: Any, proven: bool = False) -> dict[str, Any]:
         """What every decision's result says about its search."""
@@ -108,24 +103,24 @@ def graded(
     problem: Normalised,
     beams: ComplexArray,
     multipliers: FloatArray,
-    prices: FloatArray | None,
+    limit_multipliers: FloatArray | None,
     phases: FloatArray | None = None,
 ) -> Trial:
     beams = problem.at_full_power(problem.confined(beams))
     ratios = problem.at(phases).ratios(beams)
-    return Trial(float(ratios.min()), beams, ratios, multipliers, prices, phases)
+    return Trial(float(ratios.min()), beams, ratios, multipliers, limit_multipliers, phases)
 
 
-def strengths(problem: Normalised) -> FloatArray:
-    """(users,): a ceiling on each one's SINR over its weight, were it served alone."""
+def single_user_bounds(problem: Normalised) -> FloatArray:
+    """(users,): an upper bound on each one's SINR over its weight, if it is served alone."""
     mask = problem.serving
     served = problem.channels if mask is None else problem.channels * mask.T[problem.groups]
     return row_power(served) / problem.weights
 
 
-def _with_power_to_tune(problem: Normalised) -> Normalised:
+def _qos_form(problem: Normalised) -> Normalised:
     """As a `QosProblem` is normalised: the first budget is what orthogonal channels would need."""
-    share, limits = float((1 / strengths(problem)).sum()), problem.limits
+    share, limits = float((1 / single_user_bounds(problem)).sum()), problem.limits
     tuned = total_limit(share * limits.total, problem.channels.shape[-1])
     if len(limits.totals) < len(limits.budgets):  # a limit on the total changes no direction
         budgets, receivers = np.append(1.0, limits.budgets / share), limits.receivers

@@ -1,7 +1,8 @@
-"""Free time shares: a linear program over slots, whose prices say which slots to try next."""
+"""Free time shares: a linear program over slots, solved by column generation."""
 
 import itertools
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +15,19 @@ _ENUMERATED = 63  # sets of groups, up to which all are solved
 _PATIENCE = 4  # rounds that together gain less than `_GAIN`
 _GAIN = 1e-3
 _MOST_ROUNDS = 60
-_TILTS = 3
-_TILT = 0.6  # nepers of SINR weight in one step, at most
+_REWEIGHTINGS = 3
+_STEP = 0.6  # the largest change of a log SINR weight
+_value = attrgetter("value")
 
 
-class Mix(NamedTuple):
+class TimeShares(NamedTuple):
     slots: list[Slot]
     shares: FloatArray
-    prices: FloatArray  # (groups,): what a slot must earn at these to be worth time is `value`
+    multipliers: FloatArray  # (groups,): a slot helps if its rates @ these exceed `value`
     value: float  # the smallest rate over demand
 
 
-def share_time(slots: Slots) -> Mix:
+def share_time(slots: Slots) -> TimeShares:
     searcher, everyone = slots.searcher, range(slots.count)
     singles = slots.solve([g] for g in everyone)
     alone = np.array([each.value for each in singles])
@@ -39,67 +41,63 @@ def share_time(slots: Slots) -> Mix:
         mix = _best_mix(list(slots.known.values()), in_turn, searcher.watch)
     else:
         mix = _generate(slots, alone, in_turn)
-    plain, mix = max(simple, in_turn, key=lambda each: each.value), _tilt(slots, mix, in_turn)
-    return mix if mix.value > plain.value * (1 + _GAIN) else plain  # slivers of time help nobody
+    plain, mix = max(simple, in_turn, key=_value), _reweight(slots, mix, in_turn)
+    return mix if mix.value > plain.value * (1 + _GAIN) else plain  # the simpler, in a tie
 
 
-def _mix(slots: list[Slot], shares: FloatArray, prices: FloatArray) -> Mix:
+def _mix(slots: list[Slot], shares: FloatArray, multipliers: FloatArray) -> TimeShares:
     used = np.flatnonzero(shares > 0)
     kept, shares = [slots[at] for at in used], shares[used] / shares[used].sum()
     value = float((shares @ np.array([each.rates for each in kept])).min())
-    return Mix(kept, shares, prices / max(prices.sum(), 1e-300), value)
+    return TimeShares(kept, shares, multipliers / max(multipliers.sum(), 1e-300), value)
 
 
-def _best_mix(slots: list[Slot], plain: Mix, watch: Watch) -> Mix:
+def _best_mix(slots: list[Slot], plain: TimeShares, watch: Watch) -> TimeShares:
     """The least time in which every group gets `plain`'s rate. That is also the fallback."""
     if watch.expired:
         return plain
-    rates, limit = np.array([each.rates for each in slots]).T / plain.value, max(watch.remaining, 0)
+    rates = np.array([each.rates for each in slots]).T / plain.value
+    options = {"time_limit": max(watch.remaining, 0)}
     from scipy.optimize import linprog  # which would slow every solve command by a fifth
 
-    result = linprog(
-        np.ones(len(slots)),
-        -rates,
-        -np.ones(len(rates)),
-        method="highs-ds",
-        options={"time_limit": limit},
-    )
+    times, needs = np.ones(len(slots)), np.ones(len(rates))
+    result = linprog(times, -rates, -needs, method="highs-ds", options=options)
     if not result.success:
         return plain
     return _mix(slots, result.x, np.maximum(-result.ineqlin.marginals, 0.0))
 
 
-def _generate(slots: Slots, alone: FloatArray, in_turn: Mix) -> Mix:
-    """Deal the groups into ever larger slots, then try neighbours of the slots in use."""
+def _generate(slots: Slots, alone: FloatArray, in_turn: TimeShares) -> TimeShares:
+    """Try random slots of growing size, and then neighbours of the slots in use."""
     searcher = slots.searcher
     mix = _best_mix(list(slots.known.values()), in_turn, searcher.watch)
     size = 2.0
     while size < slots.count and not searcher.watch.expired:
         order = searcher.random.permutation(slots.count).tolist()
-        hands = -(-slots.count // round(size))
-        slots.explore(order[first::hands] for first in range(hands))
+        count = -(-slots.count // round(size))
+        slots.explore(order[first::count] for first in range(count))
         found = _best_mix(list(slots.known.values()), in_turn, searcher.watch)
         mix, size = mix if found is in_turn else found, 1.5 * size
     values = [mix.value]
     patience = searcher.patience(_PATIENCE)
     for _ in range(searcher.patience(_MOST_ROUNDS)):
         stalled = len(values) > patience and values[-1] < values[-1 - patience] * (1 + _GAIN)
-        promise = dict(_neighbours(slots, mix, alone))
-        if stalled or not promise or searcher.watch.expired:
+        estimates = dict(_neighbours(slots, mix, alone))
+        if stalled or not estimates or searcher.watch.expired:
             break
-        slots.explore(sorted(promise, key=promise.__getitem__)[-max(3 * slots.count, 24) :])
-        worthy = [s for s in slots.known.values() if s.rates @ mix.prices > 0.9 * mix.value]
-        mix = max(
-            mix, _best_mix(worthy + mix.slots, in_turn, searcher.watch), key=lambda each: each.value
-        )
+        slots.explore(sorted(estimates, key=estimates.__getitem__)[-max(3 * slots.count, 24) :])
+        useful = [s for s in slots.known.values() if s.rates @ mix.multipliers > 0.9 * mix.value]
+        mix = max(mix, _best_mix(useful + mix.slots, in_turn, searcher.watch), key=_value)
         values.append(mix.value)
     return mix
 
 
-def _neighbours(slots: Slots, mix: Mix, alone: FloatArray) -> Iterator[tuple[Members, float]]:
-    """Unsolved sets one change from a slot in use, each with a guess at what it would earn.
+def _neighbours(
+    slots: Slots, mix: TimeShares, alone: FloatArray
+) -> Iterator[tuple[Members, float]]:
+    """Unsolved sets one change from a slot in use, each with an estimate of its weighted rate.
 
-    On orthogonal channels the groups' 1 / SINR add. The guess inflates that sum as the slot does.
+    On orthogonal channels the groups' 1 / SINR add. The slot's own excess over that sum scales it.
     """
     costs, random = 1 / np.expm1(alone * slots.demands), slots.searcher.random
     for slot in mix.slots:
@@ -114,31 +112,29 @@ def _neighbours(slots: Slots, mix: Mix, alone: FloatArray) -> Iterator[tuple[Mem
             groups = [g for g in (*slot.groups, joins) if g is not None and g != leaves]
             if groups and (changed := frozenset(groups)) not in slots.known and changed != members:
                 cost = costs[groups].sum() * inflation ** ((len(groups) - 1) / max(size - 1, 1))
-                prices = mix.prices[groups]
-                guess = np.log1p(1 / cost) * prices.sum() / slots.demands[groups].mean()
+                weight = mix.multipliers[groups].sum()
+                guess = np.log1p(1 / cost) * weight / slots.demands[groups].mean()
                 yield changed, guess * (1 + 0.02 * random.standard_normal())
 
 
-def _tilt(slots: Slots, mix: Mix, in_turn: Mix) -> Mix:
-    """Unequal SINRs within a slot: a group gets more where its price is above what it costs."""
+def _reweight(slots: Slots, mix: TimeShares, in_turn: TimeShares) -> TimeShares:
+    """Unequal SINRs in a slot: a group's weight rises if its gain exceeds the others' loss."""
     searcher = slots.searcher
 
-    def tilted(slot: Slot, prices: FloatArray, step: float) -> Slot:
+    def reweighted(slot: Slot, multipliers: FloatArray, step: float) -> Slot:
         if searcher.watch.expired:
             return slot
         demands = slots.demands[slot.groups]
-        worth = prices[slot.groups] / demands * -np.expm1(-slot.rates[slot.groups] * demands)
-        push = np.log((worth / (worth.sum() + 1e-300) + 1e-9) / (slot.shares + 1e-9))
-        return slots.weighted(slot.groups, slot.weights * np.exp(step * np.tanh(push)), slot)
+        gains = multipliers[slot.groups] / demands * -np.expm1(-slot.rates[slot.groups] * demands)
+        direction = np.log((gains / (gains.sum() + 1e-300) + 1e-9) / (slot.sensitivities + 1e-9))
+        return slots.weighted(slot.groups, slot.weights * np.exp(step * np.tanh(direction)), slot)
 
     pool = list(slots.known.values())
-    for turn in range(searcher.patience(_TILTS)):
-        jobs = [(s, mix.prices, _TILT * 0.8**turn) for s in mix.slots if len(s.groups) > 1]
+    for turn in range(searcher.patience(_REWEIGHTINGS)):
+        jobs = [(s, mix.multipliers, _STEP * 0.8**turn) for s in mix.slots if len(s.groups) > 1]
         if not jobs or searcher.watch.expired:
             break
-        pool = [s for s in pool if s.rates @ mix.prices > 0.9 * mix.value]
-        pool += searcher.each(lambda job: tilted(*job), jobs)
-        mix = max(
-            mix, _best_mix(pool + mix.slots, in_turn, searcher.watch), key=lambda each: each.value
-        )
+        pool = [s for s in pool if s.rates @ mix.multipliers > 0.9 * mix.value]
+        pool += searcher.each(lambda job: reweighted(*job), jobs)
+        mix = max(mix, _best_mix(pool + mix.slots, in_turn, searcher.watch), key=_value)
     return mix

@@ -15,13 +15,13 @@ from faircast.model.normalised import Normalised
 Members = frozenset[int]
 _BALANCINGS = 8
 _BALANCED = 3e-4  # spread of rate over demand
-_WIDEST = 60.0  # nepers of SINR weight, either way
+_WIDEST = 60.0  # on the size of a log SINR weight
 
 
 class Slot(NamedTuple):
     groups: list[int]  # sorted
-    rates: FloatArray  # (all groups,): nepers over demand; zero for the silent
-    shares: FloatArray  # (its groups,): each one's part in holding the SINRs down
+    rates: FloatArray  # (all groups,): nats over demand; zero for groups that do not send
+    sensitivities: FloatArray  # (its groups,): the sums of their users' sensitivities
     weights: FloatArray  # (its groups,): the SINR weights that it was solved for
     trial: Trial
 
@@ -50,16 +50,20 @@ class Slots:
         self.known.update({members: slot for members, slot in solved if slot})
 
     def solve(self, sets: Iterable[Iterable[int]]) -> list[Slot]:
-        """A set for which there is no time borrows its beams from all groups together."""
+        """Once time is up, a set takes its beams from the solution for all groups together."""
         self.explore(wanted := [frozenset(each) for each in sets])
         for each in wanted:
             if each not in self.known:
-                self.known[each] = self._borrowed(sorted(each))
+                self.known[each] = self._from_whole(sorted(each))
         return [self.known[each] for each in wanted]
 
     @functools.cached_property
     def together(self) -> Slot:
         return self.solve([range(self.count)])[0]
+
+    def round_robin(self, count: int) -> list[Members]:
+        """The groups, in `count` sets of nearly equal size."""
+        return [frozenset(range(first, self.count, count)) for first in range(count)]
 
     def ceiling(self, members: Members) -> float:
         """About the most that a set can reach: no more than any known set within it."""
@@ -77,23 +81,22 @@ class Slots:
         """The slot in which the groups' SINRs are in these proportions."""
         part, _ = self.among(groups)
         part = part._replace(weights=weights[part.groups])
-        start = near and Start(
-            near.trial.beams, near.trial.multipliers, near.trial.prices, near.trial.phases
-        )
+        last = near.trial if near else None
+        start = last and Start(last.beams, last.multipliers, last.limit_multipliers, last.phases)
         return self._slot(groups, part, weights, self.searcher.solve(part, start))
 
-    def _borrowed(self, groups: list[int]) -> Slot:
+    def _from_whole(self, groups: list[int]) -> Slot:
         whole, (part, users) = self.together.trial, self.among(groups)
         beams = whole.beams[:, columns_of(groups, part.rank)]
-        trial = graded(part, beams, whole.multipliers[users], whole.prices, whole.phases)
+        trial = graded(part, beams, whole.multipliers[users], whole.limit_multipliers, whole.phases)
         return self._slot(groups, part, np.ones(len(groups)), trial)
 
     def _slot(self, groups: list[int], part: Normalised, weights: FloatArray, trial: Trial) -> Slot:
         worst = least_by_group(trial.ratios * part.weights, part.groups, len(groups))
         rates = np.zeros(self.count)
         rates[groups] = np.log1p(worst) / self.demands[groups]
-        shares = np.bincount(part.groups, trial.shares(part)).astype(float)
-        return Slot(groups, rates, shares, weights, trial)
+        sensitivities = np.bincount(part.groups, trial.sensitivities(part)).astype(float)
+        return Slot(groups, rates, sensitivities, weights, trial)
 
     def _balanced(self, members: Members) -> Slot:
         """Rates in proportion to the demands, by Newton's method on their common factor."""
@@ -104,22 +107,22 @@ class Slots:
             rates = slot.rates[groups]
             if not 0 < rates.min() < rates.max() * (1 - _BALANCED) or self.searcher.watch.expired:
                 break
-            logs = _log_sinr(_common_rate(rates, demands, slot.shares) * demands)
+            logs = _log_sinr(_common_rate(rates, demands, slot.sensitivities) * demands)
             weights = np.exp(np.clip(logs - logs.mean(), -_WIDEST, _WIDEST))
             slot = self.weighted(groups, weights, slot)
             best = max(best, slot, key=lambda each: each.value)
         return best
 
 
-def _log_sinr(nepers: FloatArray) -> FloatArray:
-    return nepers + np.log(-np.expm1(-nepers))
+def _log_sinr(nats: FloatArray) -> FloatArray:
+    return nats + np.log(-np.expm1(-nats))
 
 
-def _common_rate(rates: FloatArray, demands: FloatArray, shares: FloatArray) -> float:
-    """The rate over demand at which the log SINRs keep their mean, weighted by the shares."""
+def _common_rate(rates: FloatArray, demands: FloatArray, sensitivities: FloatArray) -> float:
+    """The rate over demand at which the log SINRs keep their sensitivity-weighted mean."""
 
     def surplus(rate: float) -> float:
-        return float(shares @ (_log_sinr(rate * demands) - _log_sinr(rates * demands)))
+        return float(sensitivities @ (_log_sinr(rate * demands) - _log_sinr(rates * demands)))
 
     from scipy.optimize import brentq  # late, as in `sharing`
 
