@@ -72,7 +72,7 @@ def test_a_folder_that_cannot_serve_is_refused(here, out, words):
 
 def request(*words):
     stream = io.BufferedReader(io.BytesIO(np.array(words, float).tobytes()))
-    return wire.Request(stream, lambda: True)
+    return wire.RequestReader(stream, lambda: True)
 
 
 def test_matlabs_text_is_utf_16_both_ways():

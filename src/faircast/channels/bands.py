@@ -1,4 +1,4 @@
-"""Channels to several receive antennas, across a band."""
+"""Wideband OFDM channels, to users with one or more receive antennas."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -38,7 +38,6 @@ class TappedDelay(Settings):
     def draw(self, rng: Generator, users: int, antennas: int) -> Any:
         taps = gaussian(rng, self.receive_antennas, users, len(_TAPS), antennas)
         turns = self.subcarrier_spacing_khz * self.delay_spread_ns * 1e-6 * _DELAYS
-        response = np.sqrt(_PROFILE) * np.exp(
-            -2j * np.pi * np.outer(range(self.subcarriers), turns)
-        )
+        phases = -2j * np.pi * np.outer(range(self.subcarriers), turns)
+        response = np.sqrt(_PROFILE) * np.exp(phases)
         return as_drawn(np.moveaxis(response @ taps, 0, 2))

@@ -20,8 +20,8 @@ def gaussian(rng: Generator, *shape: int) -> ComplexArray:
     return parts.view(np.complex128)[..., 0]
 
 
-def sighted_share(k_factor_db: float) -> float:
-    """K / (K + 1)."""
+def line_of_sight_share(k_factor_db: float) -> float:
+    """K / (K + 1), for a Rician K-factor."""
     return 0.5 + 0.5 * math.tanh(k_factor_db * math.log(10) / 20)
 
 
@@ -119,7 +119,7 @@ class Rician(LineOfSight):
     k_factor_db: float = 10.0
 
     def draw(self, rng: Generator, users: int, antennas: int) -> ComplexArray:
-        direct = sighted_share(self.k_factor_db)
+        direct = line_of_sight_share(self.k_factor_db)
         sight = super().draw(rng, users, antennas)
         return math.sqrt(direct) * sight + math.sqrt(1 - direct) * gaussian(rng, users, antennas)
 

@@ -20,12 +20,14 @@ from faircast.model.memory import require_memory
 from faircast.model.validation import whole_number
 
 
-class Model(Protocol):
+class ChannelModel(Protocol):
     def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Any:
         """(users, antennas); or arrays by name, for `channels_in` and for the models' texts."""
 
 
-MODELS: dict[str, Callable[..., Model]] = {
+Model = ChannelModel  # the name by which `study` imports it
+
+MODELS: dict[str, Callable[..., ChannelModel]] = {
     "rayleigh": fading.Rayleigh,
     "cell": fading.Cell,
     "multi-cell": MultiCell,
@@ -87,7 +89,7 @@ def settings_of(name: Any) -> Collection[str]:
         return ()
 
 
-def build_model(name: object, settings: Mapping[str, Any]) -> Model:
+def build_model(name: object, settings: Mapping[str, Any]) -> ChannelModel:
     if callable(name):
         return OwnModel(name, settings)
     if not isinstance(name, str) or name not in MODELS:
@@ -105,7 +107,7 @@ def build_model(name: object, settings: Mapping[str, Any]) -> Model:
 
 
 def draw_trials(
-    model: Model, users: int, antennas: int, seed: int, trials: Sequence[int]
+    model: ChannelModel, users: int, antennas: int, seed: int, trials: Sequence[int]
 ) -> AnyArray:
     """(trials, users, antennas), or a record for each trial. Each has its own random stream."""
     size = 16 * entries(model, users, antennas) * (len(trials) + 2 * getattr(model, "paths", 1))
@@ -122,7 +124,7 @@ def draw_trials(
     return draws
 
 
-def entries(model: Model, users: int, antennas: int) -> int:
+def entries(model: ChannelModel, users: int, antennas: int) -> int:
     """About how many numbers a draw has."""
     elements = getattr(model, "elements", 0) * (users + antennas)
     return users * antennas * getattr(model, "depth", 1) + elements

@@ -45,11 +45,8 @@ class Recorded:
         # One group fits either axis, so a MATLAB matrix needs `axes`.
         with addressing(users="pool", wideband="wideband" if wideband else "subcarriers"):
             data, self.doubts = read_channels(path, selection, Grouping(equal=1))
-        self._name, self.site_of_each_antenna, self._covariances = (
-            str(path),
-            data.sites,
-            covariances,
-        )
+        self._name, self._covariances = str(path), covariances
+        self.site_of_each_antenna = data.sites
         array, own = plain_channels(data.channels)
         self._digest = hashlib.sha256(np.ascontiguousarray(array).data).hexdigest()[:16]
         array = array.reshape(-1, *array.shape[-len(own.names) :])
@@ -58,9 +55,8 @@ class Recorded:
         kept = {"subcarriers": subcarriers, "receive_antennas": receive_antennas}
         for axis, (name, count) in enumerate(kept.items(), 2):
             if count is not None:
-                self._require(
-                    whole_number(count, name), 1 if covariances else array.shape[axis], name
-                )
+                held = 1 if covariances else array.shape[axis]
+                self._require(whole_number(count, name), held, name)
                 array = array if covariances else array.take(range(count), axis)
         self._links = array  # (items, users, subcarriers, receive, antennas)
         self.antennas, self.depth = array.shape[-1], array.shape[2] * array.shape[3]

@@ -1,4 +1,4 @@
-"""Channels with a reflecting surface."""
+"""Channels with a reconfigurable intelligent surface (RIS)."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from faircast.channels.fading import Settings, gaussian, sighted_share
+from faircast.channels.fading import Settings, gaussian, line_of_sight_share
 from faircast.model.arrays import ComplexArray
 
 
@@ -29,7 +29,7 @@ class Reflected(Settings):
         departure, arrival, *towards = np.pi * np.sin(rng.uniform(-1, 1, users + 2) * np.pi / 3)
         places = np.arange(self.elements)[:, None]
         phases = np.hstack([places * arrival + np.arange(antennas) * departure, places * towards])
-        share = sighted_share(self.k_factor_db)
+        share = line_of_sight_share(self.k_factor_db)
         hops = math.sqrt(share) * np.exp(1j * phases)
         hops += math.sqrt(1 - share) * gaussian(rng, self.elements, antennas + users)
         reflected = hops[:, antennas:].T * 10 ** (self.element_gain_db / 20)

@@ -11,7 +11,7 @@ import numpy as np
 
 from faircast.api.description import argument_axes, parameters, plain_channels, problem_keywords
 from faircast.api.jobs import JOBS
-from faircast.matlab.layout import Layout, channel_rows, joined_groups
+from faircast.matlab.layout import ChannelSize, channel_rows, joined_groups
 from faircast.matlab.values import describe, is_cell, is_empty, labels, numbers, plain
 from faircast.model.arrays import AnyArray
 from faircast.model.axes import Axes, declared, element_type, mapped
@@ -51,7 +51,7 @@ def read_call(
     channels, conjugated = _many_rows(H) if isinstance(H, dict) else (channel_rows(H), True)
     array, axes = plain_channels(channels)
     *batch, users = array.shape[: array.ndim - len(axes.names) + 1]
-    layout = Layout(array.shape[-1], users, tuple(batch[::-1]))
+    layout = ChannelSize(array.shape[-1], users, tuple(batch[::-1]))
     options = _named(name, rest, positional, call_defaults(job, function))
     two = np.array_equal(options.get("beams_per_group", 1), [[2]])
     known = argument_axes(job) | {k: v for each in MODELS.values() for k, v in each.results.items()}
@@ -145,13 +145,13 @@ def _named(
     }
 
 
-def _argument(name: str, value: Any, axes: Axes | None, is_flag: bool, layout: Layout) -> Any:
+def _argument(name: str, value: Any, axes: Axes | None, is_flag: bool, layout: ChannelSize) -> Any:
     if axes is not None and axes.like_channels and isinstance(value, dict):
         return _many_rows(value)[0]
+    if axes is not None and axes.labels:
+        return labels(value, name)
     if axes is not None:
-        return (
-            labels(value, name) if axes.labels else layout.turned(numbers(value, name), axes, name)
-        )
+        return layout.turned(numbers(value, name), axes, name)
     value = plain(value, name)
     if isinstance(value, str):
         return value.lower()
@@ -162,7 +162,7 @@ def _argument(name: str, value: Any, axes: Axes | None, is_flag: bool, layout: L
     return int(value) if type(value) is float and value.is_integer() else value
 
 
-def _model(value: Any, name: str, layout: Layout) -> Any:
+def _model(value: Any, name: str, layout: ChannelSize) -> Any:
     """A model, from the struct that the MATLAB function of its name returns; or a total power."""
     if not isinstance(value, dict):
         return plain(numbers(value, name), name)
@@ -193,7 +193,7 @@ def _made(value: dict[str, Any], name: str, keyword: str) -> tuple[Any, dict[str
     return kind, _named(called, inputs, list(defaults), defaults)
 
 
-def _earlier(name: str, value: Any, layout: Layout, groups: Any, two: bool, kind: Any) -> Any:
+def _earlier(name: str, value: Any, layout: ChannelSize, groups: Any, two: bool, kind: Any) -> Any:
     """Beamformers; or a result, with the multipliers and phases that go with them."""
     count = len(user_groups(groups, layout.users, layout.antennas)[0])
     if not isinstance(value, dict):
@@ -205,22 +205,15 @@ def _earlier(name: str, value: Any, layout: Layout, groups: Any, two: bool, kind
     leading, arrays = layout.batch[::-1], result_layout(kind, tuple(value))
     fields: dict[str, Any] = {each.name: None for each in dataclasses.fields(kind)}
     for key, axes in arrays.items():
-        if (
-            key in value
-            and axes.names
-            and not axes.shared
-            and key not in ("beamformers", "history")
-        ):
+        is_further_array = axes.names and key not in ("beamformers", "history")
+        if key in value and is_further_array and not axes.shared:
             fields[key] = layout.earlier(numbers(value[key], f"{name}'s {key}"), axes)
     fields["beamformers"] = layout.beams(numbers(value["beamformers"], name), name, count, two)
     extras = {key: fields.pop(key) for key in fields.keys() - result_layout(kind) - {"extras"}}
     fields["extras"] = {key: each for key, each in extras.items() if each is not None} or None
     fields |= {"status": np.full(leading, "converged"), "seed": 0}
-    if (
-        not leading
-        and "upper_bound" in fields
-        and not is_empty(value.get("upper_bound", np.empty(0)))
-    ):
+    has_bound = "upper_bound" in value and not is_empty(value["upper_bound"])
+    if has_bound and not leading and "upper_bound" in fields:
         fields["upper_bound"] = math.inf  # which says that the multipliers are a bound's
     if fields["sinr"] is None or leading:  # where it is NaN, an item would have no beams
         fields["sinr"] = np.ones((*leading, layout.users))

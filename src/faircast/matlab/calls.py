@@ -26,7 +26,7 @@ def answer(stream: io.BufferedReader, is_written: Callable[[], bool], reply_path
     fields: dict[str, Any] = {}
     identifier = message = ""
     with warnings.catch_warnings(record=True) as caught:
-        request = wire.Request(stream, is_written)
+        request = wire.RequestReader(stream, is_written)
         try:
             fields = _call(*request.call())
         except InputError as error:

@@ -46,9 +46,7 @@ class Helper:
                 self.working_on = call
                 self._answer(call)
                 self.working_on = 0
-                self._remove(
-                    call, "request"
-                )  # it may be large; Windows refuses if it is still open
+                self._remove(call, "request")  # it may be large. Windows refuses while it is open.
                 self._remove(call - 1, "request", "sent", "reply", "pulse")
         finally:
             self.end()

@@ -23,7 +23,7 @@ def start(folder: Path) -> int:
         return 1
     folder.mkdir(mode=0o700)
     command = [sys.executable, "-P", "-m", "faircast.matlab.helper", str(_owner()), str(folder)]
-    # In a group of its own, it hears no Ctrl-C, and outlives a kill of MATLAB's to tidy up.
+    # In its own process group, it gets no Ctrl-C, and can tidy up after MATLAB is killed.
     flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
     flags |= getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     try:

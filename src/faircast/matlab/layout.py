@@ -39,7 +39,7 @@ def joined_groups(cells: AnyArray) -> tuple[AnyArray, IntArray]:
     return np.concatenate([block.T for block in blocks], axis=-2).T, groups
 
 
-class Layout(NamedTuple):
+class ChannelSize(NamedTuple):
     """The size of H, by which the other arguments' axes are told apart."""
 
     antennas: int
@@ -67,9 +67,8 @@ class Layout(NamedTuple):
 
     def each_user(self, array: AnyArray, name: str) -> Any:
         """One number, a vector for the users, or an array that expands to users × batch."""
-        if array.shape == (1, self.users) == (1, *self.batch[:1]) and np.any(
-            array != array.flat[0]
-        ):
+        ambiguous = array.shape == (1, self.users) == (1, *self.batch[:1])
+        if ambiguous and np.any(array != array.flat[0]):
             raise InputError(
                 f"{name} is a row of {self.users}, and there are that many users and that many "
                 "items. Give a column for the users, or a users x items matrix."
@@ -78,12 +77,8 @@ class Layout(NamedTuple):
             return plain(array, name)
         full = (self.users, *self.batch)
         if (expanded := _expanded(array, full)) is None:
-            raise InputError(
-                f"{name} is {size(array.shape)}. Give one number, one for each of "
-                f"{counted(self.users, 'user')}, or users x batch, {size(full)}."
-                + " Groups may stand for users."
-                * (name in ("weights", "targets"))
-            )
+            hint = " Groups may stand for users." if name in ("weights", "targets") else ""
+            raise self._not_for_users(array, name, f"users x batch, {size(full)}.{hint}")
         return expanded.T
 
     def by_group(self, array: AnyArray, name: str, groups: IntArray) -> AnyArray:
@@ -110,11 +105,12 @@ class Layout(NamedTuple):
         if array.shape in (matrix, (*matrix, *self.batch)):
             return array.T
         if not self.batch and not is_vector(array):
-            raise InputError(
-                f"{name} is {size(array.shape)}. Give one number, one for each of "
-                f"{counted(self.users, 'user')}, or antennas x users like H, {size(matrix)}."
-            )
+            raise self._not_for_users(array, name, f"antennas x users like H, {size(matrix)}.")
         return self.each_user(array, name)
+
+    def _not_for_users(self, array: AnyArray, name: str, otherwise: str) -> InputError:
+        choices = f"one number, one for each of {counted(self.users, 'user')}, or {otherwise}"
+        return InputError(f"{name} is {size(array.shape)}. Give {choices}")
 
     def each_antenna(self, array: AnyArray) -> AnyArray:
         """A matrix with a row for each antenna. A lone column may come as a row."""
@@ -122,11 +118,8 @@ class Layout(NamedTuple):
 
     def receivers(self, array: AnyArray, name: str) -> AnyArray:
         columns = self.each_antenna(array)
-        if (
-            columns.shape[2:] not in ((), self.batch)
-            or len(columns) != self.antennas
-            or not array.size
-        ):
+        fits = len(columns) == self.antennas and columns.shape[2:] in ((), self.batch)
+        if not fits or not array.size:
             raise InputError(
                 f"{name} is {size(columns.shape)}, and must be "
                 f"antennas x receivers, with {counted(self.antennas, 'antenna')} like H."
@@ -147,8 +140,8 @@ class Layout(NamedTuple):
 
     def earlier(self, array: AnyArray, axes: Axes) -> AnyArray | None:
         """A further array of an earlier result, or None if it cannot serve."""
-        own, is_price = len(axes.names), axes.names[0] in ("users", "limits")
-        if not array.size or np.isinf(array).any() or (is_price and array.dtype.kind != "f"):
+        own, is_multiplier = len(axes.names), axes.names[0] in ("users", "limits")
+        if not array.size or np.isinf(array).any() or (is_multiplier and array.dtype.kind != "f"):
             return None
         if own == 1 and not self.batch:
             return array.ravel()

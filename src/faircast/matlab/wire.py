@@ -41,7 +41,7 @@ class Foreign(NamedTuple):
     kind: str
 
 
-class Request:
+class RequestReader:
     """Reads a call while MATLAB is still writing it, until `is_written` says that no more comes.
 
     A cell is read as an array of objects, a struct as a dict, and text as a string.

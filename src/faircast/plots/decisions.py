@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from faircast.io.escaping import printable
 from faircast.model.arrays import AnyArray, row_power
@@ -78,8 +77,7 @@ def draw_admitted_counts(admission: Admission, ax: Axes) -> None:
     inside = ax.barh(places, served, 0.7, color=_USED)
     refused = np.bincount(positions) - served
     outside = ax.barh(places, refused, 0.7, served, color=_UNUSED, alpha=0.35)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _groups_downwards(ax, labels, "Users")
+    _groups_downwards(ax, labels, "Users", whole_x=True)
     add_legend(ax, [(inside[0], "admitted"), (outside[0], "not served")], handle_length=1.4)
 
 
@@ -94,15 +92,14 @@ def draw_antennas(solution: Solution, ax: Axes) -> None:
     if len(idle := np.setdiff1d(np.arange(len(beams)), selected)):
         look |= {"color": _UNUSED, "marker": "x"}
         entries.append((ax.plot(idle, np.zeros(len(idle)), **look)[0], "off"))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    label_axes(ax, "Antenna", "Power")
+    label_axes(ax, "Antenna", "Power", whole_x=True)
     add_legend(ax, entries, handle_length=1.4)
 
 
-def _groups_downwards(ax: Axes, labels: AnyArray, quantity: str) -> None:
+def _groups_downwards(ax: Axes, labels: AnyArray, quantity: str, whole_x: bool = False) -> None:
     places = np.arange(0, len(labels), -(-len(labels) // _MOST_NAMED))
     names = [printable(label) for label in labels[places]]
     names = [name if len(name) <= 16 else f"{name[:8]}…{name[-7:]}" for name in names]
     ax.set_yticks(places, names, parse_math=False, usetex=False)
     ax.set_ylim(len(labels) - 0.5, -0.5)
-    label_axes(ax, quantity, "Group")
+    label_axes(ax, quantity, "Group", whole_x)

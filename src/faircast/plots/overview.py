@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from faircast.api.jobs import Job
 from faircast.io.atomic import FilePath
@@ -107,6 +106,5 @@ def _plot_items(job: Job, batch: Batch, ax: Axes) -> None:
     if bounded:
         ceilings = to_db(np.ravel(batch.upper_bound))
         entries.append((ax.plot(ceilings, "k_", markersize=4)[0], bound_name(batch)))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    style.label_axes(ax, "Item", title)
+    style.label_axes(ax, "Item", title, whole_x=True)
     style.add_legend(ax, entries, handle_length=1.4)

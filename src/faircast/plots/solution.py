@@ -5,7 +5,6 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from faircast.channels.geometry import array_shape, by_rows, steering
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray
@@ -67,11 +66,9 @@ def draw_band(problem: Any, result: Any, ax: Axes) -> None:
     for index, label in enumerate(result.group_labels):
         if (members := served & (columns == index)).any():
             style = series_style(index, markevery=max(1, sinr.shape[1] // 12))
-            entries.append(
-                (ax.plot(to_db(sinr[members].min(axis=0)), **style)[0], f"group {label}")
-            )
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    label_axes(ax, "Subcarrier", "Worst SINR (dB)")
+            (line,) = ax.plot(to_db(sinr[members].min(axis=0)), **style)
+            entries.append((line, f"group {label}"))
+    label_axes(ax, "Subcarrier", "Worst SINR (dB)", whole_x=True)
     if 0 < len(entries) <= _MOST_NAMED:
         add_legend(ax, entries)
 
@@ -101,9 +98,8 @@ def draw_level(ax: Axes, users: IntArray, level: FloatArray) -> Line2D:
 
 def finish_sinr(ax: Axes, problem: Problem | QosProblem, entries: list[tuple[Any, object]]) -> None:
     _widen(ax)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     names = [MODELS[name].sinr for name in models_in(normalised_form(problem, type(problem)))]
-    label_axes(ax, "User", f"{next(filter(None, names), 'SINR')} (dB)")
+    label_axes(ax, "User", f"{next(filter(None, names), 'SINR')} (dB)", whole_x=True)
     if entries:
         add_legend(ax, entries, handle_length=1.4)
 
@@ -164,9 +160,8 @@ def draw_pattern(
             name = f"group {labels[index]}" if index < len(labels) else "common"
             style = series_style(index, markevery=[int(gains[:, index].argmax())])
             entries.append((ax.plot(azimuths, gains_db[:, index], **style)[0], name))
-    ax.set(
-        xlim=(-90, 90), ylim=(gains_db.max() - 40, gains_db.max() + 3), xticks=range(-90, 91, 30)
-    )
+    peak = gains_db.max()
+    ax.set(xlim=(-90, 90), ylim=(peak - 40, peak + 3), xticks=range(-90, 91, 30))
     label_axes(ax, "Azimuth from broadside (degrees)", "Gain (dB)")
     if 0 < len(entries) <= _MOST_NAMED:
         add_legend(ax, entries)
@@ -184,12 +179,11 @@ def plot_convergence(solution: Solution, ax: Axes | None = None) -> Axes:
     line = ax.plot(np.arange(len(history)) + by_round, to_db(history), **style)[0]
     entries = [(line, solution.method)]
     if solution.upper_bound is not None:
-        entries.append(
-            (ax.axhline(to_db(solution.upper_bound), **BOUND_STYLE), bound_name(solution))
-        )
+        bound = ax.axhline(to_db(solution.upper_bound), **BOUND_STYLE)
+        entries.append((bound, bound_name(solution)))
     _widen(ax)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    label_axes(ax, "Round" if by_round else "Iteration", "Smallest SINR / weight (dB)")
+    step = "Round" if by_round else "Iteration"
+    label_axes(ax, step, "Smallest SINR / weight (dB)", whole_x=True)
     add_legend(ax, entries)
     return ax
 

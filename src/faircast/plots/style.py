@@ -8,6 +8,7 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from faircast.io.atomic import FilePath, replacing
 from faircast.io.escaping import printable
@@ -47,7 +48,9 @@ def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(rows, columns, at + 1) for at in range(panels)]
 
 
-def label_axes(ax: Axes, x: str, y: str) -> None:
+def label_axes(ax: Axes, x: str, y: str, whole_x: bool = False) -> None:
+    if whole_x:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
     ax.grid(color="0.88", linewidth=0.6)
