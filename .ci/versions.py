@@ -1,10 +1,9 @@
 """Run the quick tests at both ends of what we promise. Needs micromamba.
 
 `python .ci/versions.py oldest` takes the lower bounds of pyproject.toml, and `newest` the latest
-Python that the installed Numba supports. Further arguments replace the quick tests.
+Python that it allows. Further arguments replace the quick tests.
 """
 
-import importlib.metadata
 import re
 import subprocess
 import sys
@@ -14,6 +13,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 REQUIRED = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
+FIRST_MINOR, END_MINOR = map(int, re.findall(r"3\.(\d+)", PROJECT["requires-python"]))
 SOLVER = ["tests/api/test_solve.py", "tests/api/test_batch.py", "tests/model", "tests/plots"]
 SOLVER += ["tests/kernels/test_compiler.py", "tests/study/test_changes.py"]  # these read internals
 LIBRARIES = [
@@ -39,19 +39,16 @@ def install(python: list[str], *what: str, check: bool = True) -> None:
 
 
 def oldest() -> tuple[list[str], list[str]]:
-    python = environment("oldest", PROJECT["requires-python"].removeprefix(">="))
+    python = environment("oldest", f"3.{FIRST_MINOR}")
     install(python, "--editable", ".", *(each.replace(">=", "==") for each in REQUIRED))
     return python, SOLVER + LIBRARIES
 
 
 def newest() -> tuple[list[str], list[str]]:
-    classifiers = "\n".join(importlib.metadata.metadata("numba").get_all("Classifier"))
-    minor = max(map(int, re.findall(r"Python :: 3\.(\d+)", classifiers)))
-    python = environment("newest", f"3.{minor}")
-    # A library's wheel may come months after Numba's. A test that needs a missing one fails.
-    for requirement in REQUIRED:
-        install(python, requirement, check=False)
-    install(python, "--no-deps", "--editable", ".")
+    python = environment("newest", f"3.{END_MINOR - 1}")
+    install(python, "--editable", ".")  # from wheels alone, as the README promises
+    for requirement in PROJECT["optional-dependencies"]["test"]:
+        install(python, requirement, check=False)  # a test that needs a missing one fails
     return python, SOLVER
 
 
