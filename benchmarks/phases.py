@@ -9,16 +9,18 @@ import numpy as np
 import faircast
 from benchmarks.measuring import POWER, draw, show, timed
 from faircast.methods.fast import plans
-from faircast.methods.fast.running import Run, search_once
-from faircast.model.problem import unscaled
+from faircast.methods.fast.running import Run, searched
+from faircast.methods.base import Request
+from faircast.methods.fast.goal import MAX_MIN
+from faircast.methods.fast.workspace import pool
 from faircast.model.watch import Watch
 
 _COPIES = 16  # in one compiled call, so that Python's share of it is small
 _PHASES = [
     "Python: building the `Problem` and the `Solution`",
     "Scaling, reduction, preconditioner, start, the way back, and the final SINRs",
-    "Opening round, with spare beams",
-    "Squeeze, and the remaining rounds",
+    "Opening round, with lifted beams",
+    "Rank reduction, and the remaining rounds",
 ]
 
 
@@ -26,10 +28,12 @@ def _phases(channels: Any, groups: Any) -> list[float]:
     def build() -> faircast.Problem:
         return faircast.Problem(channels, groups, power=POWER)
 
-    stack, noise = unscaled(build()).select([0] * _COPIES), build().noise
+    one = build()._normalised
+    stack = one._replace(channels=np.repeat(channels[None], _COPIES, axis=0))
+    request = Request(Watch(), given=(stack.channels, build().noise))
 
     def kernel(schedule: plans.RoundSchedule) -> Callable[[], object]:
-        return lambda: search_once(stack, Run(schedule, Watch(), 0), noise)
+        return lambda: pool.give_back(searched(stack, Run(schedule), request, MAX_MIN, _COPIES))
 
     def cut_after(*rounds: Any) -> plans.RoundSchedule:
         idle = plans.rounds(0, rho=2)

@@ -22,6 +22,7 @@ from faircast import (
     solve,
 )
 from faircast.kernels.structs import Floats, Struct, entry_point
+from faircast.methods.base import Request
 from faircast.methods.fast.descent import slope_at, value_at
 from faircast.methods.fast.plans import MULTISTART
 from faircast.methods.fast.running import Run, search_once

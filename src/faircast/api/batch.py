@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from faircast.api.description import Description, checked, job_options
 from faircast.api.jobs import JOBS, find_job
-from faircast.api.options import Certify, Effort, Progress, check_progress, read_start
+from faircast.api.options import Certify, Effort, Progress, by_label, check_progress, read_start
 from faircast.api.solve import MethodArgument
 from faircast.api.threads import run_chunks, worker_count
 from faircast.methods import registry
@@ -108,7 +108,7 @@ class _Solving:
         self.given, self.job, self.watch = given, JOBS[given.job], Watch()
         self.sample, self.options = given.sample()
         self.shape = checked(given.job, self.sample)
-        self.earlier = self.options.pop("start", None)
+        self.earlier = by_label(self.options.pop("start", None), given.labels)
         self.start = read_start(self.earlier, self.shape, given.leading)
         sizes = given.sizes | ({"beams": self.shape.rank} if self.shape.rank > 1 else {})
         self.results = Collector(resolve(self.job.result), given.leading, sizes)

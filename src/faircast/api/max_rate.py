@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from faircast.api import grading
 from faircast.api.description import checked
-from faircast.api.options import Effort, is_thorough, own_beamformers, read_start
+from faircast.api.options import Effort, by_label, is_thorough, own_beamformers, read_start
 from faircast.api.rate_answers import AsSent, answer_for, fields_of, is_beyond_reach
 from faircast.api.solve import MethodArgument, solve
 from faircast.api.solver import Solver
@@ -71,7 +71,7 @@ def maximize_rate(
     goal = _utility(plain, utility, weights, min_rates)
     seed = validation.whole_number(seed, "seed", 0)
     split = _split_form(plain, rate_splitting)
-    name, level = str(method), None
+    name, level, start = str(method), None, by_label(start, problem.group_labels)
     if isinstance(method, str) and method == "wmmse":
         found, steps, status = _by_wmmse(plain, split, goal, effort, start, watch)
     elif not isinstance(method, str) or method != "fast":

@@ -1,17 +1,19 @@
 """Checks on the options that the solvers share."""
 
+import copy
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
 import numpy as np
 
 from faircast.methods.base import Start
+from faircast.model.arrays import AnyArray
 from faircast.model.batches import Batch
 from faircast.model.callers import term
 from faircast.model.errors import InputError, unknown
 from faircast.model.normalised import Normalised
 from faircast.model.problem import beam_columns
-from faircast.model.solution import Result
+from faircast.model.solution import Result, layout_of
 
 Effort = Literal["normal", "thorough"]
 Certify = bool | Literal["tight", "cheap"]
@@ -55,6 +57,24 @@ def own_beamformers(answer: Any) -> Any:
             "an answer needs beamformers, or else analog, (antennas, chains), and digital, "
             "(chains, groups)."
         ) from None
+
+
+def by_label(start: Any, labels: AnyArray) -> Any:
+    """An earlier result, for the groups with these labels. A group that is new has no beams yet.
+
+    Labels that have nothing in common with the earlier ones are matched in their order.
+    """
+    if not isinstance(start, Result | Batch) or start.group_labels is labels:
+        return start
+    earlier = {label: at for at, label in enumerate(start.group_labels.tolist())}
+    places = np.array([earlier.get(label, -1) for label in labels.tolist()])
+    if list(earlier) == labels.tolist() or (places < 0).all() or start.beamformers is None:
+        return start
+    axis = np.ndim(start.status) + layout_of(start)["beamformers"].names.index("groups")
+    silent = np.zeros_like(start.beamformers.take([0], axis))
+    beams = np.concatenate([start.beamformers, silent], axis).take(places, axis)
+    vars(matched := copy.copy(start)).update(beamformers=beams, multipliers=None, group_labels=labels)
+    return matched
 
 
 def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -> Start | None:

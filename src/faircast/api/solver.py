@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from faircast.api import grading
-from faircast.api.options import Certify, check_certify, is_thorough, own_beamformers, read_start
+from faircast.api.options import Certify, by_label, check_certify, is_thorough, own_beamformers, read_start
 from faircast.api.power_answers import Answer, least_power
 from faircast.methods import registry
 from faircast.methods.base import Outcome, Request, Start
@@ -161,10 +161,11 @@ class Solver:
     ) -> Request:
         if start is not None:
             self.check_start()
+            start = read_start(by_label(start, problem.group_labels), normalised)
         scale = 1.0 if self.settings is None else normalised.limits.total / problem.noise
         final = self.way is None and normalised.is_textbook
         given = (problem._rows, problem.noise) if final else None
-        return Request(watch, self.seed, read_start(start, normalised), self.settings, scale, given)
+        return Request(watch, self.seed, start, self.settings, scale, given)
 
     def _graded(
         self, problem: Problem | QosProblem, beams: ComplexArray | None, found: Outcome | Answer

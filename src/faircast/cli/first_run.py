@@ -8,6 +8,7 @@ from faircast.api.threads import usable_cores
 from faircast.kernels.cache import cache_folder
 from faircast.kernels.grading import Exact
 from faircast.kernels.structs import compiled_hooks
+from faircast.methods.fast.goal import MaxMin
 from faircast.methods.fast.inverses import Dense
 from faircast.methods.fast.pipeline import solve_items
 from faircast.methods.fast.search import Rounds
@@ -26,5 +27,5 @@ def compile_side_by_side() -> None:
 
 if __name__ == "__main__":
     solve_items.load()
-    for _, entry in (*compiled_hooks(Exact), *compiled_hooks(Dense), *compiled_hooks(Review)):
+    for _, entry in (*compiled_hooks(MaxMin), *compiled_hooks(Exact), *compiled_hooks(Dense), *compiled_hooks(Review)):
         entry.load()

@@ -11,7 +11,7 @@ from faircast.methods.power_control import meet_targets
 from faircast.model.arrays import ComplexArray, total_power
 from faircast.model.normalised import Normalised
 from faircast.model.problem import QosProblem, at_its_limits, normalised_form
-from faircast.relaxation.power_floors import UNLIMITED
+from faircast.model.least_power import UNLIMITED
 
 MET = 1 + 1e-10  # times the targets, which leaves room for rounding
 
@@ -22,7 +22,7 @@ def max_min_form(problem: QosProblem) -> Normalised:
         return at_its_limits(problem)
     qos = normalised_form(problem, QosProblem)
     limits = qos.limits._replace(total=qos.limits.total * UNLIMITED)
-    return qos.louder(UNLIMITED)._replace(limits=limits)
+    return qos.boosted(UNLIMITED)._replace(limits=limits)
 
 
 def power_controlled(problem: Normalised, beams: ComplexArray) -> ComplexArray | None:

@@ -78,11 +78,11 @@ class Searcher:
     ) -> Trial:
         """With `least_power`, the weights are SINR targets, and the power is minimised."""
         if least_power:
-            start = start and start._replace(prices=None)
+            start = start and start._replace(duals=None)
         searched = _qos_form(problem) if least_power else problem
         found = registry.run("fast", searched, Request(self.watch, self.seed, start), least_power)
         assert found.multipliers is not None
-        limit_multipliers = None if least_power else found.prices
+        limit_multipliers = None if least_power else found.duals
         return graded(problem, found.beams, found.multipliers, limit_multipliers, found.phases)
 
     def fields(self, problem: Any, proven: bool = False) -> dict[str, Any]:
@@ -129,9 +129,9 @@ def _qos_form(problem: Normalised) -> Normalised:
             budgets[receivers.limits[receivers.nulled]] = 1.0
         tuned = tuned._replace(
             budgets=budgets,
-            even_prices=np.append(0.5, 0.5 * limits.even_prices),
+            even_duals=np.append(0.5, 0.5 * limits.even_duals),
             totals=np.append(0, limits.totals + 1),
             sets=limits.sets + 1,
             receivers=receivers,
         )
-    return problem.louder(share)._replace(limits=tuned)
+    return problem.boosted(share)._replace(limits=tuned)

@@ -22,7 +22,6 @@ _TILE = 16  # rows
 _SMALL_FACTOR = 96  # rows
 _BYTES = 16
 _PLAIN, _ADJOINT, _LOWER, _UPPER, _LEFT = map(ord, "NCLUL")
-_ztrmm = native._fortran("blas", "ztrmm")
 
 
 @kernel
@@ -98,7 +97,7 @@ def multiply_shaped(out: ComplexArray, a: ComplexArray, b: ComplexArray, shape: 
     if shape != FULL and b.size > _SMALL_OPERAND:
         assign(reals(out), 1.0, reals(a))
         triangle = _LOWER if shape == UPPER else _UPPER
-        _ztrmm(_LEFT, triangle, _PLAIN, _PLAIN, size, len(a), 1 + 0j, b, size, out, size)
+        native.ztrmm(_LEFT, triangle, _PLAIN, _PLAIN, size, len(a), 1 + 0j, b, size, out, size)
         return
     if shape == FULL or size < WIDE or len(a) * b.size > _SMALL_PRODUCT:
         multiply(out, a, b)

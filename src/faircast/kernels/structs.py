@@ -56,7 +56,6 @@ _PLAIN = {
     type(None): types.void,
 }
 _POINTER = struct.Struct("P")
-_CACHE_LINE = 64
 _entries: dict[Any, EntryPoint] = {}  # for each method that fills in a hook
 
 
@@ -185,7 +184,8 @@ class _Field:
         vars(owner).update({self.name: values, f"_{self.name}_addresses": addresses})
 
     def _store_array(self, owner: Struct, array: Any) -> None:
-        if array.dtype != self.dtype or array.ndim != self.kind.ndim or not array.flags.contiguous:
+        ordered = array.flags.contiguous or not any(array.strides)  # as `room` beyond the memory
+        if array.dtype != self.dtype or array.ndim != self.kind.ndim or not ordered:
             raise TypeError(f"{self.name} must be an {self.kind}")
         held = vars(owner)
         sizes = array.size, array.itemsize, _address(array), *array.shape, *array.strides
@@ -193,33 +193,8 @@ class _Field:
         held[self.name] = array
 
 
-def room(*shape: int, dtype: Any = np.complex128) -> Any:
-    """Zeros that start on a cache line. A vector load that straddles two costs twice as much."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, memory, -_address(memory) % _CACHE_LINE)
-
-
-def restorer(*structs: Struct) -> Callable[[], None]:
-    """Sets their numbers back to what they are now. None of their arrays may be swapped."""
-    states = [(each, bytes(vars(each)["_memory"])) for each in structs]
-
-    def restore() -> None:
-        for each, state in states:
-            ctypes.memmove(each.address, state, len(state))
-
-    return restore
-
-
-def aligned(array: ComplexArray) -> ComplexArray:
-    """A copy in `room`."""
-    copy = room(*array.shape)
-    copy[...] = array
-    return copy
-
-
 def _address(array: Any) -> int:
-    if array.size and array.flags.writeable:  # several times quicker
+    if array.size and array.flags.carray:  # several times quicker
         return ctypes.addressof(ctypes.c_char.from_buffer(array))
     return array.ctypes.data
 

@@ -258,12 +258,12 @@ def span_coordinates(rows: ComplexArray) -> ComplexArray:
 
 @np.errstate(all="ignore")  # bad input shows in the strengths
 def scale_and_measure(
-    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float
+    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float, out: ComplexArray
 ) -> tuple[ComplexArray, FloatArray]:
     """Normalised channels, and each user's strength: its SNR at full power, over its weight."""
     gains = math.sqrt(total / noise) if type(noise) is float else np.sqrt(total / noise)[:, None]
-    parts = channels.view(np.float64) * gains
-    return parts.view(np.complex128), np.vecdot(parts, parts) / weights
+    parts = np.multiply(channels.view(np.float64), gains, out.view(np.float64))
+    return out, np.vecdot(parts, parts) / weights
 
 
 def in_range(strengths: FloatArray) -> bool:

@@ -20,7 +20,7 @@ from faircast.model.arrays import (
 )
 from faircast.model.axes import Axes, amplified, mapped
 from faircast.model.callers import option
-from faircast.model.declarations import MODELS
+from faircast.model.declarations import MODELS, resolve
 from faircast.model.definition import Definition, given_models, models_in, name_of, refuse_conflicts
 from faircast.model.errors import InputError, counted, unknown, users_have
 from faircast.model.hearing import Links, Paths, by_user, summary_rows
@@ -82,6 +82,7 @@ class Downlink(ReadOnly):
     _error: Error = None  # for each user, in the caller's units
     _noise: FloatArray | float  # one number, where it can be, scales channels sooner
     _normalised: Normalised
+    _spare: ComplexArray  # holds that one's channels
 
     def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike, surface: Any) -> AnyArray:
         if many := isinstance(channels, ManyRows):
@@ -103,7 +104,10 @@ class Downlink(ReadOnly):
             matrix = summary_rows(ceilings)
         labels, indices = validation.user_groups(groups, users, antennas)
         require_solver_memory(users, antennas, len(labels))
-        rows = frozen(matrix.astype(np.complex128, order="C"))
+        # In one block: the allocator would give two large ones back, and map them anew each time.
+        both = np.empty((2, users, antennas), np.complex128)
+        both[0] = matrix
+        rows, vars(self)["_spare"] = frozen(both[0]), both[1]
         vars(self).update(
             channels=channels if many else rows if direct is matrix else frozen(paths[:, 0, 0]),
             _rows=rows,
@@ -115,7 +119,7 @@ class Downlink(ReadOnly):
         return indices
 
     def _normalise(self, groups: AnyArray, weights: FloatArray, limits: Limits) -> FloatArray:
-        scaled, strengths = scale_and_measure(self._rows, self._noise, weights, limits.total)
+        scaled, strengths = scale_and_measure(self._rows, self._noise, weights, limits.total, self._spare)
         if not in_range(strengths):
             raise validation.channel_error(self._rows, strengths)
         fitted = Normalised(scaled, groups, len(self.group_labels), weights, limits)
@@ -350,9 +354,7 @@ def graded_sinr(
     if problem._error is not None or reception is not None:
         way = problem._error if isinstance(problem._error, Ball) else reception
         return hear(rows, groups, problem.noise, beams, rank, problem._error, way).sinr
-    from faircast.kernels.grading import exact_sinr  # which imports Numba
-
-    return exact_sinr(rows, groups, problem.noise, beams, rank)
+    return resolve("kernels.grading:exact_sinr")(rows, groups, problem.noise, beams, rank)
 
 
 def reachable_users(problem: Normalised) -> BoolArray:

@@ -92,9 +92,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write to `.npz`, `.mat`, `.json` or `.csv`, atomically. `load_solution` reads it back."""
-        from faircast.io.results import save_result
-
-        save_result(self, path)
+        resolve("io.results:save_result")(self, path)
 
     def _unpadded(self) -> Self:
         """As it was before a batch gave all its items one shape."""

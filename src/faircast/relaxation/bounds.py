@@ -15,9 +15,9 @@ from faircast.model.normalised import Normalised
 from faircast.model.solution import OPTIMAL_GAP_DB, Bound
 from faircast.model.units import from_db
 from faircast.model.watch import Watch
-from faircast.relaxation import program
-from faircast.relaxation.certificates import objective_ceiling
-from faircast.relaxation.interior_point import interior_point
+from faircast.methods.sdp import program
+from faircast.methods.sdp.certificates import objective_ceiling
+from faircast.methods.sdp.interior_point import interior_point
 from faircast.relaxation.lifting import blended, relax_by_search
 from faircast.relaxation.review import new_proof, review_into
 

@@ -18,8 +18,8 @@ from faircast.model.normalised import Normalised, span_coordinates
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
-from faircast.relaxation.certificates import excess, pencil_value
-from faircast.relaxation.program import is_affordable, relax_max_min
+from faircast.methods.sdp.certificates import excess, pencil_value
+from faircast.methods.sdp.program import is_affordable, relax_max_min
 
 _LOUD = 1e8  # the SNR that stands in for unlimited power
 _NEGLIGIBLE = 1e-5  # of the largest multiplier

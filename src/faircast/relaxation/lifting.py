@@ -15,7 +15,7 @@ from faircast.methods.fast.running import Run, search_once
 from faircast.model.arrays import FloatArray, row_power
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
-from faircast.relaxation.certificates import objective_ceiling
+from faircast.methods.sdp.certificates import objective_ceiling
 from faircast.relaxation.review import Proof, new_proof, review_into
 
 _rounds = functools.partial(rounds, least_gain=0)

@@ -9,7 +9,7 @@ from faircast.model.solution import Bound
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, power_floors
 from faircast.relaxation.bounds import Way
-from faircast.relaxation.certificates import Floor
+from faircast.methods.sdp.certificates import Floor
 
 
 def find_bound(problem: Normalised, way: Way, watch: Watch, local: Outcome | None) -> Bound:

@@ -12,9 +12,10 @@ from faircast.model.definition import provided
 from faircast.model.least_power import UNLIMITED, at_power, given_load
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
-from faircast.relaxation import bounds, program
+from faircast.methods.sdp import program
+from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
-from faircast.relaxation.certificates import Floor, power_floor
+from faircast.methods.sdp.certificates import Floor, power_floor
 from faircast.relaxation.lifting import blended, relax_by_search
 
 _ATTEMPTS = 3

@@ -22,7 +22,7 @@ from faircast.model.normalised import Normalised
 from faircast.model.solution import Bound
 from faircast.model.watch import Watch
 from faircast.relaxation.bounds import Way
-from faircast.relaxation.certificates import Floor, objective_ceiling
+from faircast.methods.sdp.certificates import Floor, objective_ceiling
 from faircast.relaxation.lifting import blended, relax_by_search
 
 _ATTEMPTS = 4

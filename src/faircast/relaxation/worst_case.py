@@ -14,7 +14,7 @@ from faircast.model.solution import Bound
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, power_floors
 from faircast.relaxation.bounds import Way, with_errors
-from faircast.relaxation.certificates import Floor
+from faircast.methods.sdp.certificates import Floor
 
 _EXCHANGES = 6
 

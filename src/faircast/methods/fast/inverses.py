@@ -150,8 +150,8 @@ def _take_out(form: LowRank, first: int, end: int) -> None:
 class Factored(Inverse):
     """`LowRank`'s identity without V, whose products are made in each step instead.
 
-    It takes a tenth of the time to factor, which pays with many users or many antennas. Taking group
-    g back out is then a projection, away from its users' columns of `root`.
+    It takes a tenth of the time to factor, which pays with many users or many antennas. Taking
+    group g back out is then a projection, away from its users' columns of `root`.
     """
 
     roots: Floats  # (listeners,): √μ
@@ -161,7 +161,7 @@ class Factored(Inverse):
     root: Matrix  # times √μ on its right
     root_adjoint: Matrix
     bases: (
-        Matrix  # (listeners, listeners): for each group, orthonormal rows that span those columns
+        Matrix  # (listeners, listeners): orthonormal rows that span each group's columns
     )
     basis_adjoints: Complexes  # their adjoints, one after another
     heard: Complexes  # room for (rows, listeners), like the next two

@@ -65,7 +65,7 @@ def _solve_item(stack: Stack, item: int) -> None:
 
 @kernel
 def _measure(stack: Stack, item: int) -> bool:
-    """Set `scales`, and the rows' norms in `keys`. False if an SNR is out of range, or no number."""
+    """Set `scales`, and the rows' norms in `keys`. False if an SNR is out of range, or NaN."""
     sheet, valid = stack.sheet, True
     fill(stack.scales, 1.0)
     for k in range(len(stack.keys)):

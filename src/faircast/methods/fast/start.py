@@ -81,11 +81,9 @@ def _draw_group(search: Search, inverse: Inverse, g: int, sweeps: int) -> None:
     )
     inverse.apply(g, g + 1, filtered, rows)
     adjoint(columns, rows)
-    coupling, turned = (
-        view(search.coupling, 0, members, members),
-        view(search.memory.trial, 0, rank, members),
-    )
     among_users = members <= size and members < rank * sweeps  # so that a sweep is a small product
+    coupling = view(search.coupling, 0, members * among_users, members)
+    turned = view(search.memory.trial, 0, rank * among_users, members)
     if among_users:
         multiply(coupling, filtered, columns)
     fill(reals(mix), 0.0)

@@ -15,7 +15,7 @@ from faircast.model.arrays import ComplexArray, FloatArray
 from faircast.model.memory import require_memory
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Status
-from faircast.relaxation.interior_point import interior_point
+from faircast.methods.sdp.interior_point import interior_point
 
 _PROBLEM = ("responses", "metric", "edges", "groups", "weights")
 

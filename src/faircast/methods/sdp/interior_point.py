@@ -16,7 +16,7 @@ from faircast.kernels.dense import adjoint, cholesky, gram, multiply, whitener
 from faircast.kernels.native import part, reals
 from faircast.kernels.structs import Floats, Ints, Matrices, Matrix, Struct, entry_point
 from faircast.kernels.vectors import add, assign, combine, dot, fill, scale, total
-from faircast.relaxation.newton import (
+from faircast.methods.sdp.newton import (
     Newton,
     add_group,
     assemble,

@@ -1,0 +1,1 @@
+"""The semidefinite relaxation and its certificates, which bounds and baselines share."""
