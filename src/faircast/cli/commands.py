@@ -37,10 +37,14 @@ def _command(names: list[str]) -> Callable[..., None]:
             run_command(names, **values)
 
     texts = {key: text for name in names for key, text in texts_of(name).items()}
-    groups = {"files": options.Files, "example": options.Example, "source": options.Source}
-    groups |= {"groups": options.Groups, "network": options.Network, "search": options.Search}
-    groups |= {"proof": options.Proof} if JOBS[names[0]].certifies else {}
-    groups |= {"output": options.Output}
+    groups = {"files": options.Files, "example": options.Example, "source": options.SourceOptions}
+    groups |= {
+        "groups": options.GroupsOptions,
+        "network": options.NetworkOptions,
+        "search": options.SearchOptions,
+    }
+    groups |= {"proof": options.ProofOptions} if JOBS[names[0]].certifies else {}
+    groups |= {"output": options.OutputOptions}
     defaults = {"files": None, "example": False}
     keyword, empty = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
     parameters = [
@@ -56,7 +60,7 @@ def _flags(texts: dict[str, Text]) -> Iterator[inspect.Parameter]:
     for key, text in texts.items():
         heading = "Search" if key in ("method", "start") else _COMMON
         if key in of_models or text is PROBLEM_TEXTS["weights"]:
-            heading = options.Network.heading
+            heading = options.NetworkOptions.heading
         kind = (
             type(text.default) if text.default is not None else str | None if text.metavar else bool
         )
@@ -84,7 +88,7 @@ class _WithHeadings(TyperCommand):
         sections |= {heading: [] for heading in options.HEADINGS}
         ranks = {name: at for at, name in enumerate(_FIRST)}
         for each in sorted(self.get_params(ctx), key=lambda p: ranks.get(str(p.name), len(ranks))):
-            heading = getattr(each, "rich_help_panel", None) or options.Output.heading
+            heading = getattr(each, "rich_help_panel", None) or options.OutputOptions.heading
             if each.param_type_name == "argument":
                 heading = "Arguments"
             if record := each.get_help_record(ctx):

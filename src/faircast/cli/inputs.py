@@ -61,7 +61,7 @@ def whole_numbers(text: str, flag: str, least: int = 1) -> tuple[int, ...]:
     return tuple(whole_number(int(each), flag, least) for each in text.split(","))
 
 
-def read_grouping(given: options.Groups) -> Grouping | str | None:
+def read_grouping(given: options.GroupsOptions) -> Grouping | str | None:
     count, sizes, labels = given.groups, given.group_sizes, given.group_labels
     if sum(each is not None for each in (count, sizes, labels)) > 1:
         raise InputError("give only one of --groups, --group-sizes and --group-labels.")
@@ -89,7 +89,7 @@ def example_input(grouping: Grouping | str | None, seed: int) -> Input:
 
 def read_input(
     files: list[str],
-    source: options.Source,
+    source: options.SourceOptions,
     grouping: Grouping | str | None,
     given: Mapping[str, Any],
 ) -> Input:

@@ -11,7 +11,7 @@ from faircast.cli.terminal import guarded
 _Files = Annotated[list[str], typer.Argument(metavar="FILE...", help="Channels, as for solve.")]
 
 
-def inspect(files: _Files, reading: options.Reading) -> None:
+def inspect(files: _Files, reading: options.ReadingOptions) -> None:
     """List a file's arrays, gains and unusable users, and suggest a solve command."""
     with guarded():
         from faircast.cli.survey import show_survey

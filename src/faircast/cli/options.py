@@ -27,7 +27,7 @@ Workers = Annotated[int | None, text("N", "How many to run at once. Default: one
 
 
 @dataclass(frozen=True)
-class Reading(OptionGroup):
+class ReadingOptions(OptionGroup):
     """Which array of a file holds the channels, and how. The names are `load_channels`' own."""
 
     variable: Annotated[
@@ -71,12 +71,12 @@ class Reading(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Source(OptionGroup):
+class SourceOptions(OptionGroup):
     """From a file to the channels that are solved."""
 
     heading = "Reading FILE"
 
-    reading: Reading = field(default_factory=Reading)
+    reading: ReadingOptions = field(default_factory=ReadingOptions)
     conjugate: Annotated[
         bool | None,
         switch(
@@ -94,10 +94,10 @@ class Source(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Groups(OptionGroup):
+class GroupsOptions(OptionGroup):
     """Which group each user is in."""
 
-    heading = Source.heading
+    heading = SourceOptions.heading
 
     groups: Annotated[int | None, text("N", "That many equal groups of consecutive users.")] = None
     group_sizes: Annotated[
@@ -112,7 +112,7 @@ class Groups(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Network(OptionGroup):
+class NetworkOptions(OptionGroup):
     """The sites and receivers that the models' flags refer to."""
 
     heading = "Limits and models"
@@ -134,7 +134,7 @@ class Network(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Search(OptionGroup):
+class SearchOptions(OptionGroup):
     """How hard to search. The names are the solvers' own."""
 
     heading = "Search"
@@ -148,10 +148,10 @@ class Search(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Proof(OptionGroup):
+class ProofOptions(OptionGroup):
     """Which bound to compute."""
 
-    heading = Search.heading
+    heading = SearchOptions.heading
 
     certify: Annotated[
         bool, typer.Option(help="Prove a bound: the relaxation's value, or close to it.")
@@ -162,7 +162,7 @@ class Proof(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Output(OptionGroup):
+class OutputOptions(OptionGroup):
     """Where the result goes."""
 
     heading = "Output"
@@ -181,4 +181,9 @@ class Output(OptionGroup):
     as_json: Annotated[bool, switch("--json", "Print JSON instead of the report.")] = False
 
 
-HEADINGS = (Source.heading, Network.heading, Search.heading, Output.heading)
+HEADINGS = (
+    SourceOptions.heading,
+    NetworkOptions.heading,
+    SearchOptions.heading,
+    OutputOptions.heading,
+)

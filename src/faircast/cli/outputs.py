@@ -30,7 +30,7 @@ _BY_COLUMNS = ("sionna", "quadriga")
 
 
 class Outputs:
-    def __init__(self, asked: options.Output) -> None:
+    def __init__(self, asked: options.OutputOptions) -> None:
         self.out, self.plot, self.as_json = asked.out, asked.plot, asked.as_json
         self.array, self.spacing = asked.array, asked.spacing
         self.bandwidth = None if asked.bandwidth is None else _hertz(asked.bandwidth)

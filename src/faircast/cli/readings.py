@@ -11,7 +11,7 @@ from faircast.io.meaning.axes import (
 )
 from faircast.io.meaning.contents import Contents, Selection
 from faircast.io.meaning.pairs import PAIRINGS
-from faircast.io.meaning.reading import Layout
+from faircast.io.meaning.reading import ArrayLayout, has_unknown_names, named_roles
 from faircast.io.meaning.remarks import batch_subcarriers, half_doubt
 from faircast.io.meaning.simulators import response_of
 from faircast.io.meaning.values import (
@@ -22,7 +22,6 @@ from faircast.io.meaning.values import (
     polar_pairs,
     stored_halves,
 )
-from faircast.io.names import has_unknown_names, named_roles
 from faircast.model.callers import option
 from faircast.model.errors import InputError
 
@@ -91,7 +90,7 @@ def _axes_readings(contents: Contents, variable: Variable, selection: Selection)
 
     def beside(roles: tuple[str, ...]) -> int:
         """How many arrays have an entry for each user, such as a position."""
-        users = Layout(long_only(sample), roles).users
+        users = ArrayLayout(long_only(sample), roles).users
         return sum(users in other.shape for other in contents.variables if other is not variable)
 
     remark = "Only if that is the order of its axes."
@@ -144,7 +143,7 @@ def _simulator_axes(contents: Contents, variable: Variable) -> list[tuple[str, s
     return [(axes, remark)]
 
 
-def _with_pairs(reading: Reading, layout: Layout) -> Reading:
+def _with_pairs(reading: Reading, layout: ArrayLayout) -> Reading:
     """A reading of real numbers, with what they seem to stand for."""
     variable, in_parts = layout.variable, "parts" in layout.roles
     halves = stored_halves(variable, layout.roles)
@@ -171,7 +170,7 @@ def _with_pairs(reading: Reading, layout: Layout) -> Reading:
     return Reading(reading.selection._replace(pairs=pairs), remark.strip())
 
 
-def _within_reach(reading: Reading, layout: Layout) -> Reading:
+def _within_reach(reading: Reading, layout: ArrayLayout) -> Reading:
     """With no more users than are quick to read."""
     selection, remarks = reading.selection, [reading.remark]
     if selection.users is None and layout.variable.size > _MOST_ENTRIES:

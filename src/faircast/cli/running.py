@@ -31,15 +31,15 @@ def run_command(
     names: list[str],
     files: list[str] | None,
     example: bool,
-    source: options.Source,
-    groups: options.Groups,
-    network: options.Network,
-    search: options.Search,
-    output: options.Output,
-    proof: options.Proof | None = None,
+    source: options.SourceOptions,
+    groups: options.GroupsOptions,
+    network: options.NetworkOptions,
+    search: options.SearchOptions,
+    output: options.OutputOptions,
+    proof: options.ProofOptions | None = None,
     **typed: Any,
 ) -> None:
-    if example and (files or replace(source, drop_unusable=False) != options.Source()):
+    if example and (files or replace(source, drop_unusable=False) != options.SourceOptions()):
         raise InputError("--example draws its own channels. Leave out FILE and its options.")
     if not example and not files:
         raise InputError("give a FILE of channels, or try --example.")
@@ -83,7 +83,7 @@ def run_command(
 
 
 def _chosen_job(
-    names: list[str], typed: dict[str, Any], proof: options.Proof | None
+    names: list[str], typed: dict[str, Any], proof: options.ProofOptions | None
 ) -> tuple[str, dict[str, Any]]:
     """Which of a command's jobs is asked for, and the texts that were given."""
     given = {key: v for name in names for key, v in texts.stated(typed, texts_of(name)).items()}

@@ -28,7 +28,7 @@ from faircast.model.texts import Source, names_variable
 from faircast.model.validation import whole_number
 
 
-def check_network(network: options.Network, given: Mapping[str, Any]) -> None:
+def check_network(network: options.NetworkOptions, given: Mapping[str, Any]) -> None:
     if (network.protect is None) == ("interference_limit" in given):
         raise InputError(
             "--protect names the receivers, and --interference-limit says what each may get. "
@@ -55,7 +55,7 @@ class Scene:
         job: str,
         given: inputs.Input,
         stated: Mapping[str, Any],
-        network: options.Network,
+        network: options.NetworkOptions,
         bandwidth: float | None,
     ) -> None:
         self.job, self.given, self.stated, self.network = job, given, stated, network
@@ -119,7 +119,7 @@ class _File(Source):
         job: str,
         read: inputs.Input,
         stated: Mapping[str, Any],
-        network: options.Network,
+        network: options.NetworkOptions,
         stack: contextlib.ExitStack,
     ) -> None:
         super().__init__(stated, texts_of(job), read.data.rows, read.assigned, read.kept)

@@ -17,7 +17,7 @@ from faircast.io.formats.hdf5_datasets import (
     naming_filters,
     read_dataset,
 )
-from faircast.io.formats.hdf5_links import Links
+from faircast.io.formats.hdf5_links import LinkedFiles
 from faircast.io.formats.hdf5_matlab import matlab_variable, octave_variable
 from faircast.io.formats.pandas_store import frame_variables
 from faircast.io.formats.variables import Listing, Variable, Window, cell_variables
@@ -32,7 +32,7 @@ _MOST_REPEATS = 20_000  # entries listed again through links, which can multiply
 
 
 def read_hdf5(path: Path, stack: contextlib.ExitStack, matlab: bool) -> Listing:
-    links = Links(path, stack)
+    links = LinkedFiles(path, stack)
     marks = set(links.root.attrs)
     for key in links.root:
         with contextlib.suppress(InputError):
@@ -89,7 +89,7 @@ def _as_netcdf(path: Path, stack: contextlib.ExitStack, listed: list[Variable]) 
 
 
 class _Walk:
-    def __init__(self, links: Links, matlab: bool) -> None:
+    def __init__(self, links: LinkedFiles, matlab: bool) -> None:
         self.links, self.matlab = links, matlab
         self.has_circle = False
         self._seen: set[Any] = set()

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from faircast.io.formats.hdf5_links import Links
+from faircast.io.formats.hdf5_links import LinkedFiles
 from faircast.io.formats.packing import unpacked
 from faircast.io.formats.variables import Variable, Window, kind_of, text_array
 from faircast.io.names import CHANNEL_NAME
@@ -23,7 +23,7 @@ _FILTERS = {4: "SZIP", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitsh
 _FILTERS |= {32013: "ZFP", 32015: "Zstandard", 32026: "Blosc2"}
 
 
-def dataset_variable(name: str, node: Any, links: Links, turned: bool = False) -> Variable:
+def dataset_variable(name: str, node: Any, links: LinkedFiles, turned: bool = False) -> Variable:
     """`turned` is for MATLAB and Octave, which store their axes in reverse."""
     is_text = h5py.check_string_dtype(node.dtype) is not None
 
@@ -70,7 +70,7 @@ def _attribute(node: Any, key: str, window: Window) -> AnyArray:
     return np.asarray(node.attrs[key])[window]
 
 
-def read_dataset(name: str, node: Any, links: Links, window: Window = ()) -> AnyArray:
+def read_dataset(name: str, node: Any, links: LinkedFiles, window: Window = ()) -> AnyArray:
     try:
         links.require_sources(node)
     except InputError as error:

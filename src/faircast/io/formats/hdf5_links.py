@@ -12,7 +12,7 @@ from faircast.model.errors import InputError
 _MOST_HOPS = 16  # as in the HDF5 library
 
 
-class Links:
+class LinkedFiles:
     """One file and those that it refers to. A link that cannot be followed is an `InputError`."""
 
     def __init__(self, path: Path, stack: contextlib.ExitStack) -> None:

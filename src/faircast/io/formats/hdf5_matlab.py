@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from faircast.io.formats.hdf5_datasets import dataset_variable, read_dataset
-from faircast.io.formats.hdf5_links import Links
+from faircast.io.formats.hdf5_links import LinkedFiles
 from faircast.io.formats.octave import decoded, range_variable
 from faircast.io.formats.variables import (
     FUNCTION,
@@ -21,7 +21,7 @@ from faircast.io.formats.variables import (
 from faircast.model.arrays import AnyArray
 
 
-def matlab_variable(name: str, node: Any, links: Links) -> Variable | None:
+def matlab_variable(name: str, node: Any, links: LinkedFiles) -> Variable | None:
     """None for an array of numbers, a struct or a cell array."""
     declared = node.attrs.get("MATLAB_class", b"")
     declared = declared.decode() if isinstance(declared, bytes) else declared
@@ -45,7 +45,7 @@ def matlab_variable(name: str, node: Any, links: Links) -> Variable | None:
     return Variable(name, node.shape[::-1], "characters") if declared == "char" else None
 
 
-def octave_variable(name: str, kind: str, value: Any, links: Links) -> Variable:
+def octave_variable(name: str, kind: str, value: Any, links: LinkedFiles) -> Variable:
     """`value` is the node that Octave puts beside the `type`, which is `kind`."""
     if kind.startswith("sparse"):
         shape = tuple(int(read_dataset(name, links.child(value, n), links)) for n in ("nr", "nc"))
@@ -73,7 +73,7 @@ def _sparse(
     shape: tuple[int, ...],
     logical: bool,
     group: Any,
-    links: Links,
+    links: LinkedFiles,
     keys: tuple[str, ...],
 ) -> Variable:
     """`keys` name the values, their rows, and where each column starts."""

@@ -3,14 +3,14 @@
 from typing import Any
 
 from faircast.io.formats.hdf5_datasets import read_dataset
-from faircast.io.formats.hdf5_links import Links
+from faircast.io.formats.hdf5_links import LinkedFiles
 from faircast.io.formats.variables import Variable
 from faircast.model.memory import require_memory
 
 _REMEDY = "Save the frame with to_csv, or its channels with np.save."
 
 
-def frame_variables(name: str, group: Any, links: Links) -> list[Variable]:
+def frame_variables(name: str, group: Any, links: LinkedFiles) -> list[Variable]:
     """The frame as a table, and beside it each column that is pickled."""
     if _text(group.attrs["pandas_type"]) != "frame":
         fault = f"it is a pandas store in the format 'table', which pickles its names. {_REMEDY}"

@@ -11,11 +11,11 @@ from faircast.io.meaning.deepmimo import stack_struct_array
 from faircast.io.meaning.groups import Grouping, labels_of
 from faircast.io.meaning.pairs import apply_to_complex, pairing_for, pairing_of
 from faircast.io.meaning.pieces import matching
-from faircast.io.meaning.reading import Layout
+from faircast.io.meaning.reading import ArrayLayout, has_unknown_names, named_roles
 from faircast.io.meaning.remarks import remark_on
 from faircast.io.meaning.simulators import preset_reading
 from faircast.io.meaning.users import select_users
-from faircast.io.names import has_unknown_names, named_roles, role_of
+from faircast.io.names import role_of
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.roles import PRESETS, Roles, narrowband, preset_of, role_words, roles_of
@@ -29,7 +29,7 @@ class EitherWay(InputError):
 
 def choose_layout(
     contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
-) -> tuple[Layout, Grouping | None]:
+) -> tuple[ArrayLayout, Grouping | None]:
     """The layout, and the grouping: the given one, or else the file's."""
     if preset_of(selection.axes) == "deepmimo":
         variable = stack_struct_array(variable)
@@ -61,7 +61,7 @@ def choose_layout(
 
 def possible_layouts(
     contents: Contents, variable: Variable, selection: Selection, piece: bool = False
-) -> list[Layout]:
+) -> list[ArrayLayout]:
     """One, if the options or the file's names settle it; or else a matrix either way round.
 
     A `piece` is one user, unless it has an axis of users.
@@ -89,13 +89,13 @@ def possible_layouts(
             raise InputError(f"the role parts is for real numbers, and {variable} is complex.")
         pairing = pairing_for(variable, pairing)
     settings = (bool(preset), pairing, selection.receive_antenna, selection.covariances)
-    layouts = [Layout(variable, roles, *settings) for roles in orders]
+    layouts = [ArrayLayout(variable, roles, *settings) for roles in orders]
     if selection.covariances:
         _require_covariances(layouts[0])
     return layouts
 
 
-def _require_covariances(layout: Layout) -> None:
+def _require_covariances(layout: ArrayLayout) -> None:
     axes = zip(layout.roles, layout.variable.shape, strict=True)
     *sides, last = [length for role, length in axes if role == "antennas"] or [0]
     sides.append(last // (1 + layout.paired_antennas))
@@ -131,7 +131,7 @@ def _unnamed_orders(
         f"{option('axes', ','.join(each.roles))} for {counted(each.users, 'user')} on "
         f"{each.antennas} antennas"
         for each in (
-            Layout(long_only(variable), roles, covariances=selection.covariances)
+            ArrayLayout(long_only(variable), roles, covariances=selection.covariances)
             for roles in ways or plausible_roles(variable, piece)
         )
     ]
@@ -199,7 +199,7 @@ def _quiet_labels(contents: Contents, variable: Variable) -> Variable | None:
     return None
 
 
-def _along_labels(contents: Contents, layouts: list[Layout]) -> list[Layout]:
+def _along_labels(contents: Contents, layouts: list[ArrayLayout]) -> list[ArrayLayout]:
     """Whatever a dimension is called, it counts the users if the groups lie along it."""
     variable = layouts[0].variable
     if len(layouts) == 1 or not any(variable.dimensions):
@@ -210,14 +210,18 @@ def _along_labels(contents: Contents, layouts: list[Layout]) -> list[Layout]:
     return fitting if len(fitting) == 1 else layouts
 
 
-def fitting_users(layout: Layout, selection: Selection, grouping: Grouping | None) -> list[range]:
+def fitting_users(
+    layout: ArrayLayout, selection: Selection, grouping: Grouping | None
+) -> list[range]:
     runs = select_users(selection.users, layout.users)
     if grouping is not None:
         grouping.check(sum(map(len, runs)), layout.users)
     return runs
 
 
-def _own_grouping(contents: Contents, variable: Variable, layouts: list[Layout]) -> Grouping | None:
+def _own_grouping(
+    contents: Contents, variable: Variable, layouts: list[ArrayLayout]
+) -> Grouping | None:
     """The file's labels. If they cannot serve, that is a doubt: the channels are still good."""
     try:
         if (found := contents.labels(variable)) is None:
@@ -236,8 +240,8 @@ def _own_grouping(contents: Contents, variable: Variable, layouts: list[Layout])
 
 
 def _orient(
-    contents: Contents, layouts: list[Layout], selection: Selection, grouping: Grouping | None
-) -> Layout:
+    contents: Contents, layouts: list[ArrayLayout], selection: Selection, grouping: Grouping | None
+) -> ArrayLayout:
     """Users are in rows, unless the groups fit only a matrix's columns."""
     rows, columns = layouts
     variable = rows.variable
@@ -276,7 +280,7 @@ def _orient(
     return rows
 
 
-def _misfit(layout: Layout, selection: Selection, grouping: Grouping | None) -> str | None:
+def _misfit(layout: ArrayLayout, selection: Selection, grouping: Grouping | None) -> str | None:
     try:
         fitting_users(layout, selection, grouping)
     except InputError as error:
@@ -295,12 +299,12 @@ def _further_doubts(cells: tuple[Variable, ...], known: list[str]) -> list[str]:
 
 def _joined_cells(
     contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
-) -> tuple[Layout, Grouping | None]:
+) -> tuple[ArrayLayout, Grouping | None]:
     """Pieces, or a cell array with one matrix a group, as one array. They share their antennas."""
     if empty := [cell.name for cell in variable.cells if not cell.size]:
         raise InputError(f"{listing(empty)} is empty, and every group needs a user.")
     piece, pairing = variable.pieces or selection.covariances, pairing_of(selection.pairs)
-    known: dict[object, list[Layout]] = {}  # thousands of pieces are of a few kinds
+    known: dict[object, list[ArrayLayout]] = {}  # thousands of pieces are of a few kinds
     each = []
     for cell in variable.cells:
         if (kind := (cell.shape, cell.kind, cell.dimensions)) not in known:
@@ -335,7 +339,9 @@ def _joined_cells(
     roles = [*["batch"] * axis, "users", *first.inner, "sites", "antennas"]
     if first.antennas_first:  # keeps the question of conjugation open
         joined, roles = np.moveaxis(joined, axis, -1), [*roles[:axis], *roles[axis + 1 :], "users"]
-    layout = Layout(Variable.of(variable.name, joined), (*roles,), covariances=first.covariances)
+    layout = ArrayLayout(
+        Variable.of(variable.name, joined), (*roles,), covariances=first.covariances
+    )
     labels_of_cells = np.repeat(np.arange(len(cells)) + 1, [cell.users for cell in cells])
     own_groups = not variable.pieces and (not piece or first.users > 1)
     return layout, Grouping(labels=labels_of_cells) if own_groups else None

@@ -12,7 +12,7 @@ from faircast.io.meaning.axes import choose_layout
 from faircast.io.meaning.contents import Contents, Files, Selection
 from faircast.io.meaning.groups import Grouping
 from faircast.io.meaning.pairs import apply_to_complex, pairing_of
-from faircast.io.meaning.reading import Layout
+from faircast.io.meaning.reading import ArrayLayout
 from faircast.io.meaning.users import select_users
 from faircast.model.arrays import AnyArray, ComplexArray, IntArray
 from faircast.model.errors import InputError, listing
@@ -109,7 +109,9 @@ class Companions:
         rows = self._links(self._like_channels(name, any_antennas, wanted))
         return rows.conj() if self._selection.conjugate else rows
 
-    def _like_channels(self, name: str, change: Callable[[_Axes], _Axes], wanted: str) -> Layout:
+    def _like_channels(
+        self, name: str, change: Callable[[_Axes], _Axes], wanted: str
+    ) -> ArrayLayout:
         variable = self._find(name, "real", "complex")
         if variable.parts:
             variable = apply_to_complex(variable, pairing_of(self._selection.pairs))
@@ -117,7 +119,7 @@ class Companions:
         layout = self._fit(variable, change(self._axes(joined=not real)), [()], wanted)
         return layout._replace(pairing=self._layout.pairing if real else None)
 
-    def _links(self, layout: Layout) -> ComplexArray:
+    def _links(self, layout: ArrayLayout) -> ComplexArray:
         values, inner = layout.read([range(layout.users)]), layout.inner
         lengths = [inner.get(role, 1) for role in ("subcarriers", "receive")]
         return values.reshape(*values.shape[: -len(inner) - 1], *lengths, -1)
@@ -144,7 +146,7 @@ class Companions:
 
     def _fit(
         self, variable: Variable, axes: _Axes, absent: list[tuple[str, ...]], wanted: str
-    ) -> Layout:
+    ) -> ArrayLayout:
         """Roles for an array with the channels' axes, less one set of `absent` roles."""
         long = tuple(length for length in variable.shape if length > 1)
         ways = set()
@@ -167,11 +169,11 @@ class Companions:
                 f"{variable} {fault}, {self._channels}. It needs {wanted}, on axes in their order: "
                 f"{order}." + " Keep its axes of length 1." * bool(ways)
             )
-        layout = Layout(Variable.of(variable.name, variable.read().reshape(long)), ways.pop())
+        layout = ArrayLayout(Variable.of(variable.name, variable.read().reshape(long)), ways.pop())
         pick = self._selection.receive_antenna if layout.length("receive") > 1 else None
         return layout._replace(receive_antenna=pick)
 
-    def _read(self, layout: Layout, runs: list[range], rows: bool = False) -> ComplexArray:
+    def _read(self, layout: ArrayLayout, runs: list[range], rows: bool = False) -> ComplexArray:
         if layout.inner and rows and not layout.covariances:  # each is a receiver of its own
             values = layout.read(runs)
             return values.reshape(*values.shape[: -len(layout.inner) - 2], -1, values.shape[-1])
@@ -182,7 +184,7 @@ class Companions:
             )
         return layout.read(runs)
 
-    def _as_channels(self, layout: Layout, runs: list[range]) -> ComplexArray:
+    def _as_channels(self, layout: ArrayLayout, runs: list[range]) -> ComplexArray:
         rows = self._read(layout, runs, rows=True)
         return rows.conj() if self._selection.conjugate else rows
 

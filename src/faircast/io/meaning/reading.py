@@ -1,12 +1,14 @@
 """Reading an array whose axes have their roles."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from faircast.io.formats.variables import Variable, fewer_users
 from faircast.io.meaning.pairs import REAL_IMAG, Pairing
+from faircast.io.names import role_of
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 from faircast.model.errors import InputError
@@ -14,9 +16,12 @@ from faircast.model.memory import require_memory
 from faircast.model.roles import Roles, arranged, length_of
 
 _SMALL = 2**24  # entries, up to which scattered users are picked from the whole array
+# Symbols such as Nt and K have other meanings too, so they only fill a role that no name has.
+_LETTERS = {"antennas": r"[NnMm]_?[Tt]", "users": r"K|[Nn]_?[Uu]"}
+_AUTOMATIC = re.compile(r"((phony_)?dim_?\d+)?")
 
 
-class Layout(NamedTuple):
+class ArrayLayout(NamedTuple):
     """An array with a role for each of its axes. A spare axis has length 1 and the role `batch`."""
 
     variable: Variable
@@ -90,3 +95,48 @@ class Layout(NamedTuple):
         whole = arranged(values, roles)
         shape = (*whole.shape[:-3], *self.inner.values(), self.antennas)
         return np.require(whole.reshape(shape), np.complex128, ["C", "W"])
+
+
+def named_roles(variable: Variable, piece: bool = False) -> Roles | None:
+    """A role for each axis, if the names leave no doubt. In a matrix, one name is enough."""
+    if not variable.dimensions:
+        return None
+    pairs = enumerate(zip(variable.dimensions, variable.shape, strict=True))
+    in_matrix = variable.long_axes < 3
+    roles = {axis: role_of(name, in_matrix) for axis, (name, length) in pairs if length > 1}
+    for role, letters in _LETTERS.items():
+        lettered = [axis for axis in roles if re.fullmatch(letters, variable.dimensions[axis])]
+        if len(lettered) == 1 and role not in roles.values():
+            roles[lettered[0]] = role
+    complete = {"users", "antennas"} <= set(map(role_of, variable.dimensions)) and all(
+        roles.values()
+    )
+    one_user = piece and "users" not in roles.values() and None not in roles.values()
+    if (
+        len(roles) < 3
+        and not {"parts", "paths"} & set(roles.values())
+        and not (one_user or complete)
+    ):
+        for known, other in (("users", "antennas"), ("antennas", "users")):
+            if list(roles.values()).count(known) == 1:
+                roles = {axis: known if role == known else other for axis, role in roles.items()}
+                break
+        else:
+            return None
+    found = [role for role in roles.values() if role != "batch"]
+    if None in found or any(found.count(role) > 1 for role in set(found) - {"antennas"}):
+        return None
+    if len(roles) > 2 and not {"antennas", "antennas" if piece else "users"} <= set(found):
+        return None
+    if "parts" in found and not any(
+        role == "parts" and variable.shape[axis] == 2 and variable.kind == "real"
+        for axis, role in roles.items()
+    ):
+        return None
+    return tuple(roles.get(axis) or "batch" for axis in range(len(variable.shape)))
+
+
+def has_unknown_names(variable: Variable) -> bool:
+    """Whether somebody named a matrix's axes, in words that do not say which is which."""
+    named = not all(map(_AUTOMATIC.fullmatch, variable.dimensions))
+    return named and variable.long_axes == 2 and named_roles(variable) is None

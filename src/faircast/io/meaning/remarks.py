@@ -4,16 +4,16 @@ from faircast.io.formats.variables import Variable
 from faircast.io.meaning.arrays import polar_advice
 from faircast.io.meaning.contents import Contents, Selection
 from faircast.io.meaning.pairs import named_pairing, pairing_of
-from faircast.io.meaning.reading import Layout
+from faircast.io.meaning.reading import ArrayLayout, named_roles
 from faircast.io.meaning.simulators import impulse_sign
 from faircast.io.meaning.values import index_doubt, polar_doubt
-from faircast.io.names import named_roles, role_of
+from faircast.io.names import role_of
 from faircast.model.callers import option
 from faircast.model.errors import listing
 from faircast.model.roles import length_of, preset_of, preset_roles
 
 
-def remark_on(contents: Contents, layout: Layout, selection: Selection) -> None:
+def remark_on(contents: Contents, layout: ArrayLayout, selection: Selection) -> None:
     """Note how the array was understood, and doubt it where the file speaks against that."""
     variable = layout.variable
     if variable.table is not None:
@@ -41,7 +41,7 @@ def remark_on(contents: Contents, layout: Layout, selection: Selection) -> None:
         )
 
 
-def batch_subcarriers(layout: Layout, selection: Selection) -> int:
+def batch_subcarriers(layout: ArrayLayout, selection: Selection) -> int:
     """The length of a frequency axis that a preset or a name made a batch."""
     preset, count = preset_of(selection.axes), len(layout.roles)
     roles = named_roles(layout.variable) if selection.axes is None else None
@@ -55,7 +55,7 @@ def batch_subcarriers(layout: Layout, selection: Selection) -> int:
     )
 
 
-def _remark_on_pairs(contents: Contents, layout: Layout, selection: Selection) -> None:
+def _remark_on_pairs(contents: Contents, layout: ArrayLayout, selection: Selection) -> None:
     """What the names of the two halves say, or else what the values suggest."""
     variable, given = layout.variable, pairing_of(selection.pairs)
     joined = variable.kind == "complex" or "parts" in layout.roles
@@ -79,7 +79,7 @@ def half_doubt(contents: Contents, variable: Variable) -> str:
     return f"It looks like half of a channel. {advice}" if advice else ""
 
 
-def _doubts_about_names(layout: Layout) -> list[str]:
+def _doubts_about_names(layout: ArrayLayout) -> list[str]:
     """A matrix needs users and antennas, though one of its axes may be called otherwise."""
     axes = zip(layout.variable.dimensions, layout.roles, layout.variable.shape, strict=False)
     return [
@@ -91,11 +91,11 @@ def _doubts_about_names(layout: Layout) -> list[str]:
     ]
 
 
-def _doubts_about_roles(contents: Contents, layout: Layout) -> list[str]:
+def _doubts_about_roles(contents: Contents, layout: ArrayLayout) -> list[str]:
     """Where the file speaks against the roles that were given. They are followed all the same."""
     variable, doubts = layout.variable, []
     named = named_roles(variable)
-    if named and Layout(variable, named).antennas_first != layout.antennas_first:
+    if named and ArrayLayout(variable, named).antennas_first != layout.antennas_first:
         doubts.append(
             f"Its axes are called {listing(variable.dimensions)}, against the given roles."
         )

@@ -74,12 +74,14 @@ def entries_of(columns: dict[str, AnyArray], indices: list[str], single: bool) -
     """
     places = {name: _positions(values) for name, values in columns.items()}
     keys = _keys(indices, places)
-    grid, (lead, first) = _Grid.of(keys, places), keys[0] if keys else ("", "")
+    grid, (lead, first) = _IndexGrid.of(keys, places), keys[0] if keys else ("", "")
     if lead in ("users", "antennas") and grid.is_full:
         return grid.entries(single)
 
     def are_distinct(*names: str) -> bool:
-        return _Grid.of([("", name) for name in names], places).distinct == len(places[names[0]])
+        return _IndexGrid.of([("", name) for name in names], places).distinct == len(
+            places[names[0]]
+        )
 
     stated = len(grid.shape) > 1 and role_of(grid.dimensions[1]) != "batch"
     if not (single or stated or lead == "antennas"):  # a row is a channel, and no name denies it
@@ -95,7 +97,7 @@ def entries_of(columns: dict[str, AnyArray], indices: list[str], single: bool) -
     early = sum(role != "batch" for role, _ in keys)
     for name in spare if named or lead != "users" else ():
         more = [*keys[:early], (name, name), *keys[early:]] if named else [("users", name), *keys]
-        if (wider := _Grid.of(more, places)).is_full:
+        if (wider := _IndexGrid.of(more, places)).is_full:
             return wider.entries(single, "" if named else name)
     if lead in ("users", "antennas") and (stated or (lead == "antennas" and grid.shape[1:])):
         raise InputError(grid.shortfall)
@@ -126,7 +128,7 @@ def _keys(indices: list[str], places: dict[str, IntArray]) -> list[tuple[str, st
     return [(role, name) for role, names in roles.items() for name in names]
 
 
-class _Grid(NamedTuple):
+class _IndexGrid(NamedTuple):
     """The rows, as some columns tell them apart."""
 
     dimensions: tuple[str, ...]
@@ -134,7 +136,7 @@ class _Grid(NamedTuple):
     seen: IntArray  # the same for rows that are alike
 
     @classmethod
-    def of(cls, keys: list[tuple[str, str]], places: dict[str, IntArray]) -> "_Grid":
+    def of(cls, keys: list[tuple[str, str]], places: dict[str, IntArray]) -> "_IndexGrid":
         axes: list[tuple[str, int]] = []
         seen = np.zeros(1, np.intp)
         for role, name in keys:
