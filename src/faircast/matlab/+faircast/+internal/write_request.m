@@ -54,8 +54,9 @@ if ~isreal(value)
     fwrite(file, [2, head], 'double');
     count = numel(value);
     for first = 1:32768:count
+        % typecast takes only vectors, and a range of a 1 x 1 x N array keeps that shape.
+        block = reshape(double(value(first:min(first + 32767, count))), [], 1);
         % Octave writes the same bits faster as integers.
-        block = double(value(first:min(first + 32767, count)));
         fwrite(file, typecast(real(block), 'uint64'), 'uint64');
         fwrite(file, typecast(imag(block), 'uint64'), 'uint64');
     end
