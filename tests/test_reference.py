@@ -64,7 +64,7 @@ def test_admission_in_the_whole_berlin_file_gets_beyond_one_full_group():
     assert any((oracles.sinr(H, groups, W, noise) >= 4 - 1e-9).sum() > 600 for W in answers)
 
 
-@pytest.mark.parametrize("script", ["reported.py", "reported_files.py"])
+@pytest.mark.parametrize("script", ["reported.py", "reported_files.py", "reported_tables.py"])
 def test_the_reported_files_are_all_read_rightly(tmp_path, monkeypatch, script):
     monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
     command = [sys.executable, "-B", SHARED / "reference" / script, tmp_path]

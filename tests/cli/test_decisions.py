@@ -183,3 +183,10 @@ def test_long_work_shows_a_bar_and_ends_on_ctrl_c(here):
     finally:
         process.kill()
         os.close(screen)
+
+
+def test_a_bound_that_antenna_selection_cannot_give_is_warned_of(here):
+    np.save("h.npy", gaussian(0, 2, 4))
+    command = "solve h.npy --groups 2 --power 1 --select-antennas 2"
+    assert "--certify has no effect: --select-antennas" in run(f"{command} --certify").stderr
+    assert run(command).stderr == run(f"{command} --no-certify").stderr == ""

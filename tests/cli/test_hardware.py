@@ -142,3 +142,35 @@ def test_admit_is_recommended_only_where_it_runs(here):
     assert "faircast admit" in run(command).stdout
     result = run(f"{command} --chains 1")
     assert result.exit_code == 3 and "faircast admit" not in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("incident", "reflected", "options"),
+    [
+        (gaussian(4, 6, 2), gaussian(5, 5, 6), ""),
+        (gaussian(4, 6, 2), gaussian(5, 6, 5), "--axes antennas,users --no-conjugate"),
+        (gaussian(4, 6, 2), gaussian(5, 1, 5, 6), "--axes batch,users,antennas"),
+        (gaussian(4, 6, 1, 1, 2, 1, 1), gaussian(5, 5, 1, 1, 6, 1, 1), "--axes sionna"),
+    ],
+)
+def test_a_surface_needs_no_direct_paths(here, incident, reflected, options):
+    np.savez("s.npz", G=incident, R=reflected, fc=28e9)
+    found = saved(f"solve s.npz --incident G --reflected R {OPTIONS} {options}")
+    rows = reflected.T if "conjugate" in options else reflected.squeeze()
+    check(found, 0, incident.squeeze(), rows)
+
+
+@pytest.mark.parametrize("axes", ["batch,users,antennas", "users,antennas,batch"])
+def test_a_batch_of_surfaces_without_direct_paths_shares_its_incident_paths(here, axes):
+    incident, reflected = gaussian(4, 6, 3), gaussian(5, 2, 5, 6)
+    np.savez("s.npz", G=incident, R=np.moveaxis(reflected, 0, axes.split(",").index("batch")))
+    found = saved(f"solve s.npz --incident G --reflected R {OPTIONS} --axes {axes}")
+    check(found[1], 0, incident, reflected[1])
+
+
+@pytest.mark.parametrize("other", [DIRECT[0], DIRECT[0].real])
+def test_what_could_be_the_direct_paths_is_not_passed_over(here, other):
+    np.savez("s.npz", D=other, G=INCIDENT[0], R=REFLECTED[0])
+    command = f"solve s.npz --incident G --reflected R {OPTIONS}"
+    assert "Pass --variable D, or --variable none" in refused(command)
+    check(saved(f"{command} --variable none"), 0, INCIDENT[0], REFLECTED[0])

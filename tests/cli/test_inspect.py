@@ -8,6 +8,8 @@ import pytest
 import scipy.io
 from helpers import cells, db, gaussian, refused, run
 
+from faircast.model.callers import shell_word
+
 H = gaussian(0, 3, 4)
 PATHS = np.dstack([H - 1j, np.full(H.shape, 1j)]).reshape(3, 1, 1, 4, 2, 1)
 pytestmark = pytest.mark.usefixtures("here")
@@ -56,7 +58,7 @@ def test_the_suggestion_reaches_the_optimum(name, values):
         ("h.csv", -80 - abs(H), "decibels"),
         ("h.npy", -80 - abs(H[:, :3]), "decibels"),
         ("h.npy", H.conj().T @ H, "covariances"),
-        ("h.mat", {"H": cells(H, 2 * H)}, "--variable 'H{1}'"),
+        ("h.mat", {"H": cells(H, 2 * H)}, f"--variable {shell_word('H{1}')}"),
         ("h.npy", np.hstack([H.real, H.imag]), "--pairs real-then-imag"),
         ("h.npy", abs(H[:, :3]), "without their phases"),
         ("h.npy", PATHS, "impulse response"),
@@ -74,3 +76,13 @@ def test_a_message_about_axes_has_no_empty_name(axes):
     np.save("h.npy", gaussian(0, 2, 3, 4))
     message = refused(f"solve h.npy --axes {axes} --groups 1 --power 1")
     assert "--axes" in message and " ." not in message and "  " not in message
+
+
+def test_cells_of_unequal_matrices_are_groups_and_one_cell_is_offered():
+    offer = f"--variable {shell_word('H{1}')}"
+    save("h.mat", {"H": cells(H[:1], H[1:])})
+    surveyed, report = (run(f"{c} h.mat").stdout for c in ("inspect", "solve --power 10"))
+    assert offer in surveyed and "faircast solve h.mat" in surveyed
+    assert offer in report and "3 users in 2 groups" in report
+    save("h.mat", {"H": cells(H, H[:2, :2])})
+    assert offer in refused("solve h.mat --power 10") and offer in refused("inspect h.mat")

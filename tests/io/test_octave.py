@@ -8,6 +8,7 @@ import pytest
 from helpers import refused, run
 
 from faircast import InputError, load_channels
+from faircast.model.callers import shell_word
 
 pytestmark = pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 H = np.arange(1, 25).reshape(6, 4) + 1j * np.arange(24, 0, -1).reshape(6, 4)
@@ -76,7 +77,7 @@ def test_cells_that_are_separate_experiments(saved, kind):
         load_channels(path)
     np.testing.assert_array_equal(load_channels(path, "H{2}", "users,antennas").channels, H)
     printed = run(f"inspect {path}").stdout
-    assert "--variable 'H{1}'" in printed and "faircast solve" not in printed
+    assert f"--variable {shell_word('H{1}')}" in printed and "faircast solve" not in printed
 
 
 @pytest.mark.parametrize("kind", FORMATS)

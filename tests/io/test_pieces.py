@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from faircast import InputError, load_channels
+from faircast.model.callers import shell_word
 
 H, GROUPS, NUMBERS = gaussian(0, 6, 4), [1, 1, 1, 2, 2, 2], [2, 9, 10, 11, 20, 100]
 pytestmark = pytest.mark.usefixtures("here")
@@ -169,7 +170,8 @@ def test_cells_that_are_named_as_deepmimos_are_pieces_too():
 
 
 def test_inspect_names_many_files_by_a_pattern():
-    assert "solve 'u*.npy' --groups" in run(f"inspect {' '.join(files('u{}.npy', H))}").stdout
+    printed = run(f"inspect {' '.join(files('u{}.npy', H))}").stdout
+    assert f"solve {shell_word('u*.npy')} --groups" in printed
 
 
 def test_a_doubt_about_any_piece_is_heard(here):

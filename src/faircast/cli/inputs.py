@@ -94,7 +94,9 @@ def read_input(
     given: Mapping[str, Any],
 ) -> Input:
     """If the `given` texts add paths, these are only the direct ones, which may be zero."""
-    selection = Selection(conjugate=source.conjugate, **asdict(source.reading))
+    hops = given.get("incident"), given.get("reflected")
+    surface = hops if all(hops) else None
+    selection = Selection(conjugate=source.conjugate, surface=surface, **asdict(source.reading))
     file, item, drop = name_of(files), source.item, source.drop_unusable
     data, doubts = read_channels(files, selection, grouping)
     if data.groups is None:

@@ -16,6 +16,12 @@ def switch(flags: str, help: str) -> Any:
     return typer.Option(flags, help=help, show_default=False)
 
 
+def _if_typed(context: typer.Context, flag: typer.CallbackParam, value: bool) -> bool | None:
+    """None for a switch that was left at its default."""
+    source = context.get_parameter_source(str(flag.name))
+    return None if source is None or source.name == "DEFAULT" else value
+
+
 Files = Annotated[
     list[str] | None,
     typer.Argument(
@@ -154,7 +160,10 @@ class ProofOptions(OptionGroup):
     heading = SearchOptions.heading
 
     certify: Annotated[
-        bool, typer.Option(help="Prove a bound: the relaxation's value, or close to it.")
+        bool | None,
+        typer.Option(
+            help="Prove a bound: the relaxation's value, or close to it.", callback=_if_typed
+        ),
     ] = True
     tight: Annotated[
         bool, switch("--tight", "Take the bound to 0.001 dB of the relaxation. It is slower.")

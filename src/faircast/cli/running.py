@@ -57,7 +57,7 @@ def run_command(
         read = inputs.example_input(grouping, search.seed)
     asked = {key: value for key, value in asdict(search).items() if key in job_options(job)}
     if proof is not None and JOBS[job].certifies:
-        asked["certify"] = "tight" if proof.tight else proof.certify
+        asked["certify"] = "tight" if proof.tight else proof.certify is not False
     scene = Scene(job, read, given, network, outputs.bandwidth)
     outputs.check_input(read)
     if "start" in given:
@@ -90,12 +90,14 @@ def _chosen_job(
     job = next((name for name in names[1:] if next(iter(JOBS[name].texts)) in given), names[0])
     unfit = [option(key) for key in given if key not in texts_of(job)]
     if proof is not None and proof.tight:
-        if not proof.certify:
+        if proof.certify is False:
             raise InputError("give only one of --tight and --no-certify.")
         unfit += [] if JOBS[job].certifies else ["--tight"]
+    chooser = option(next(iter(JOBS[job].texts)))
     if unfit:
-        chooser = option(next(iter(JOBS[job].texts)))
         raise InputError(f"{chooser} runs a search of its own. Leave out {listing(unfit)}.")
+    if proof is not None and proof.certify and not JOBS[job].certifies:
+        warn(f"--certify has no effect: {chooser} runs a search of its own, which proves no bound.")
     return job, given
 
 

@@ -21,6 +21,7 @@ from faircast.io.meaning.contents import (
     read_labels,
 )
 from faircast.io.meaning.groups import Grouping, case_doubts, labels_of
+from faircast.io.meaning.surfaces import NO_DIRECT_PATHS, absent_direct_paths
 from faircast.io.meaning.values import not_channels
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
 from faircast.model.axes import mapped
@@ -150,6 +151,7 @@ def opened(
             except InputError as error:
                 raise InputError(f"there is no file {name!r} of labels, and: {error}") from None
             grouping = Grouping(labels=labels_of(labels))
+        contents.chosen = contents.chosen or absent_direct_paths(contents, selection)
         yield contents, grouping
 
 
@@ -175,6 +177,8 @@ def select_channels(
         grouping = Grouping(labels=np.repeat(labels_from, layout.length("users")))
     runs = fitting_users(layout, selection, grouping)
     channels: Any = layout.read(runs)
+    if variable.name == NO_DIRECT_PATHS:  # also where zeros were read as decibels
+        channels[...] = 0
     if selection.conjugate:
         np.conjugate(channels, out=channels)
     if layout.inner:

@@ -1,6 +1,8 @@
 """What the name of an array, an axis or a column says."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
 _ANTENNA = r"(ant|antenna|element)"
 _ROLES = {
@@ -24,6 +26,8 @@ _GROUP = re.compile(r"(multicast|user)?(groups?|grp)(id|idx|label|index|no|numbe
 _USER = re.compile(
     r"(users?|ue|rx|receiver)(id|idx|index|no|number|name)?|id|idx|index|name|no|unnamed0|"
 )
+NUMBER = re.compile(r"(?:(?<![^_= /\\])-)?\d+(?:\.\d+)?")  # a minus, where it is no hyphen
+_ADDRESS_OR_DATE = re.compile(r"\w:\w|^\d+[-/.]\d+[-/.]\d")
 CHANNEL_NAME = re.compile(r"(h(?![a-z])|h(mat|est|dl|ul)|chan(nels?)?|csi|cfr)_?\d*", re.IGNORECASE)
 
 
@@ -57,3 +61,27 @@ def is_group_column(name: str) -> bool:
 def is_user_column(name: str) -> bool:
     """Whether a column may say who each row is. pandas leaves that column's name empty."""
     return _USER.fullmatch(key_of(name)) is not None
+
+
+def numbers_in(name: str) -> list[float]:
+    """The key by which names are ordered, so that `ant2` comes before `ant10`."""
+    return [float(each) for each in NUMBER.findall(name)]
+
+
+def natural_order(names: Sequence[str]) -> list[int]:
+    """Positions of the names in the order of their numbers, if they differ in nothing else.
+
+    Names such as `h_2_1`, in which several numbers vary, may be in either order on purpose. They
+    are moved only if they are sorted as text.
+    """
+    places, keys = list(range(len(names))), list(map(numbers_in, names))
+    if len({NUMBER.sub("0", name) for name in names}) > 1 or any(
+        map(_ADDRESS_OR_DATE.search, names)
+    ):
+        return places
+    varying = sum(len(set(numbers)) > 1 for numbers in zip(*keys, strict=False))
+    return sorted(places, key=keys.__getitem__) if varying == 1 or is_sorted(names) else places
+
+
+def is_sorted(values: Sequence[Any]) -> bool:
+    return list(values) == sorted(values)

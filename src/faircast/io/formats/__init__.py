@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import traceback
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -45,11 +46,19 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"{path}: reading it needs more memory than is free.") from None
     except RecursionError:
         raise InputError(f"{path}: its contents are nested too deeply.") from None
+    except BlockingIOError:
+        raise InputError(f"{path}: another program has locked it. Close it there.") from None
     except Exception as error:  # the libraries raise a dozen kinds for a damaged file
+        cause = clipped(str(error), 160) or type(error).__name__
+        running = (frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__))
+        if isinstance(error, ImportError) or "<module>" in running:
+            raise InputError(
+                f"{path}: the library that reads this format cannot be imported ({cause}). "
+                "Install it again; the file itself was not read."
+            ) from error
         size = f" at {file.stat().st_size:,} bytes" if os.path.isfile(file) else ""
         raise InputError(
-            f"{path}: the file is damaged, or cut short{size} "
-            f"({clipped(str(error), 160) or type(error).__name__}). Save or copy it again."
+            f"{path}: the file is damaged, or cut short{size} ({cause}). Save or copy it again."
         ) from error
 
 

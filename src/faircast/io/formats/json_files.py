@@ -15,16 +15,16 @@ from faircast.io.formats.text.decoding import read_decoded
 from faircast.io.formats.text.numbers import cell_text, parse_number
 from faircast.io.formats.text.table import ABSENT
 from faircast.io.formats.variables import PART_NAMES, Listing, Variable, cell_variables, text_array
-from faircast.io.names import is_label_name
+from faircast.io.names import is_label_name, is_sorted, numbers_in
 from faircast.model.arrays import AnyArray
 from faircast.model.conversion import as_array
-from faircast.model.errors import InputError
+from faircast.model.errors import InputError, listing
 
 _MOST_LEVELS = 32
 _LONGEST_KEY = 100  # every name below a key repeats it
 _MOST_CELLS = 1000  # matrices in a list, where each is a group
 _NOT_BLANK = re.compile(r"\S")
-_USER_KEY = re.compile(r"(?:user|ue)[ _-]?(\d{1,9})", re.IGNORECASE)
+_USER_KEY = re.compile(r"(?:user|ue)[ _-]?\d{1,9}", re.IGNORECASE)
 
 
 def read_json(path: Path) -> Listing:
@@ -79,13 +79,12 @@ def _nests(value: Any) -> bool:
 
 def _walk(name: str, value: Any) -> Iterator[Variable]:
     if (grid := _frame(value)) is not None:
-        yield Variable.of_grid(name or "table", grid, records=True)
+        yield _table(name or "table", grid, value)
     elif isinstance(value, dict):
-        users = {key: int(m[1]) for key in value if (m := _USER_KEY.fullmatch(key))}
+        users = sorted(filter(_USER_KEY.fullmatch, value), key=numbers_in)
         if len(users) > 1 and all(_nests(value[key]) for key in users):
-            stacked = [value[key] for key in sorted(users, key=users.__getitem__)]
-            yield from _walk(name or "users", stacked)
-            value = {key: each for key, each in value.items() if key not in users}
+            yield from _walk(name or "users", [value[key] for key in users])
+            value = {key: each for key, each in value.items() if not _USER_KEY.fullmatch(key)}
         for key, member in value.items():
             if _is_flattened(member, value.get("shape")):
                 fault = "it is flat, and its shape does not say in which order. Nest its lists."
@@ -199,11 +198,11 @@ def _frame(value: Any) -> list[list[str]] | None:
         numbered = len(set(map(_stem, single))) < len(single)
         if not numbered and any(_nests(cell) for row in rows for cell in row):
             return None  # each of its keys is an array
-    elif isinstance(value, dict) and _are_records(inner := list(value.values())):
-        if all(map(str.isdigit, inner[0])):  # by columns
-            names, rows = list(value), [[each[key] for each in inner] for key in inner[0]]
-        else:
-            return _frame(inner) if all(map(str.isdigit, value)) else None
+    elif keyed := _row_keys(value):
+        keys, by_columns = sorted(keyed[0], key=numbers_in), keyed[1]
+        if not by_columns:
+            return _frame([value[key] for key in keys])
+        names, rows = list(value), [[each[key] for each in value.values()] for key in keys]
     elif _are_labelled_columns(value):
         names, rows = list(value), [list(row) for row in zip(*value.values(), strict=True)]
     else:
@@ -214,6 +213,32 @@ def _frame(value: Any) -> list[list[str]] | None:
     if any(map(_nests, names)) or (parted and "columns" in value):
         return None
     return [[cell_text(_entry(cell)) for cell in row] for row in (names, *rows)]
+
+
+def _row_keys(value: Any) -> tuple[list[str], bool] | None:
+    """For an object of like objects: the keys that number the rows, and whether they are inner."""
+    if not isinstance(value, dict) or not _are_records(records := list(value.values())):
+        return None
+    inner, outer = list(records[0]), list(value)
+    for is_numbered in (_USER_KEY.fullmatch, str.isdigit):
+        for keys in (inner, outer):
+            if all(map(is_numbered, keys)):
+                return None if keys is outer and not keys[0].isdigit() else (keys, keys is inner)
+    return None
+
+
+def _table(name: str, grid: list[list[str]], value: Any) -> Variable:
+    """A frame, with a doubt if its rows were moved though their order may have been meant."""
+    keys, by_columns = _row_keys(value) or ([], True)
+    doubts = []
+    if not (is_sorted(keys) or is_sorted(list(map(numbers_in, keys)))):
+        doubts.append("Its rows were put in the order of the numbers in their keys.")
+    if not by_columns and not re.search(r"\d", "".join(grid[0])) and not _are_parts(grid[0]):
+        doubts.append(
+            f"Its numbered objects were read as users, and {listing(grid[0], 3)} as columns. If "
+            "it is the other way round, save it from pandas with reset_index().to_json()."
+        )
+    return Variable.of_grid(name, grid, records=True, doubts=doubts)
 
 
 def _entry(cell: Any) -> Any:

@@ -16,6 +16,7 @@ from faircast.model.callers import option
 from faircast.model.conversion import as_array
 from faircast.model.errors import InputError, listing
 from faircast.model.memory import require_memory
+from faircast.model.validation import label_indices
 
 Window = tuple[slice, ...]
 PART_NAMES = [("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")]
@@ -63,11 +64,13 @@ class Variable:
         return cls(name, (), UNREADABLE_MATRIX if rival else "unreadable", obstacle=obstacle)
 
     @classmethod
-    def of_grid(cls, name: str, grid: list[list[str]], records: bool = False) -> "Variable":
+    def of_grid(
+        cls, name: str, grid: list[list[str]], records: bool = False, doubts: Sequence[str] = ()
+    ) -> "Variable":
         """A table whose cells are apart. With `records`, its first row is known to be the names."""
 
         def tabulate(header: bool | None) -> Table:
-            return grid_table(grid, header, records)
+            return grid_table(grid, header, records)._replace(doubts=(*doubts,))
 
         numeric = itertools.islice((row for row in grid if count_numbers(row) > 1), 2)
         kind = UNREADABLE_MATRIX if len(list(numeric)) > 1 else "text"  # should it be no table
@@ -214,3 +217,11 @@ def text_array(texts: Sequence[str]) -> AnyArray:
     if longest * len(texts) > _MOST_PADDING + 100 * sum(map(len, texts)):
         raise InputError(f"one of {len(texts):,} labels is {longest:,} characters long.")
     return np.array(texts, str)
+
+
+def spelt_alike(values: AnyArray) -> AnyArray:
+    """A vector in which text that comes in several Unicode forms has only one."""
+    if values.dtype.kind not in "SU":
+        return values
+    names, positions = label_indices(values, "labels", "row")
+    return names[positions]

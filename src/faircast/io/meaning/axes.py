@@ -50,11 +50,10 @@ def choose_layout(
     layout = layouts[0] if len(layouts) == 1 else _orient(contents, layouts, selection, grouping)
     if not variable.cells:
         remark_on(contents, layout, selection)
-    elif may_be_experiments(variable) and not selection.covariances:
-        first = option("variable", variable.cells[0].name)
-        (contents.notes if grouping is None else contents.doubts).append(
-            f"The users of all {len(variable.cells)} cells were joined. If the cells are "
-            f"separate experiments, choose one with {first}."
+    elif _holds_matrices(variable) and not selection.covariances:
+        doubted = grouping is not None and may_be_experiments(variable)
+        (contents.doubts if doubted else contents.notes).append(
+            f"The users of all {len(variable.cells)} cells were joined. {_one_cell(variable)}"
         )
     return layout, grouping or own
 
@@ -187,10 +186,18 @@ def plausible_roles(variable: Variable, piece: bool = False) -> list[Roles]:
     return [tuple(r or ("parts" if at == parts else "batch") for at, r in enumerate(said))]
 
 
+def _holds_matrices(variable: Variable) -> bool:
+    return len(variable.cells) > 1 and not variable.pieces and variable.long_axes > 2
+
+
 def may_be_experiments(variable: Variable) -> bool:
-    """Whether cells that are read as groups could each be a whole problem."""
-    alike = len({cell.shape for cell in variable.cells}) == 1 < len(variable.cells)
-    return alike and not variable.pieces and variable.cells[0].long_axes > 1
+    """Whether cells that would be read as groups all have one shape, as repeated draws have."""
+    return _holds_matrices(variable) and len({cell.shape for cell in variable.cells}) == 1
+
+
+def _one_cell(variable: Variable) -> str:
+    first = option("variable", variable.cells[0].name)
+    return f"If the cells are separate experiments or array sizes, choose one with {first}."
 
 
 def _quiet_labels(contents: Contents, variable: Variable) -> Variable | None:
@@ -320,9 +327,7 @@ def _joined_cells(
     if len(options) > 1:
         raise EitherWay(
             f"the users could be the rows or the columns in {variable}. Pass "
-            f"{option('axes', _BY_ROWS)} or {option('axes', _BY_COLUMNS)}. If the cells are not "
-            "groups but separate experiments, choose one with "
-            f"{option('variable', variable.cells[0].name)}."
+            f"{option('axes', _BY_ROWS)} or {option('axes', _BY_COLUMNS)}. {_one_cell(variable)}"
         )
     cells = options[0] if options else [layouts[0] for layouts in each]
     first, blocks = cells[0], [cell.read([range(cell.users)]) for cell in cells]
@@ -331,7 +336,8 @@ def _joined_cells(
         alike = other.inner == first.inner and other.antennas == first.antennas
         if not alike or block.shape[: -2 - len(other.inner)] != blocks[0].shape[:axis]:
             what = "number of antennas" if other.antennas != first.antennas else "further axes"
-            raise InputError(f"{first.variable} and {other.variable} do not have the same {what}.")
+            fault = f"{first.variable} and {other.variable} do not have the same {what}."
+            raise InputError(fault if variable.pieces else f"{fault} {_one_cell(variable)}")
     remark_on(contents, first, selection)
     contents.doubts += _further_doubts(variable.cells, contents.doubts)
     joined = np.concatenate(blocks, axis)

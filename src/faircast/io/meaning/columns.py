@@ -8,6 +8,7 @@ from typing import NamedTuple
 from faircast.io.formats.text.lists import is_list
 from faircast.io.formats.text.numbers import is_whole, parse_number
 from faircast.io.formats.text.table import Table, count_numbers
+from faircast.io.formats.variables import spelt_alike, text_array
 from faircast.io.meaning.pairs import Pairing, column_halves
 from faircast.io.names import CHANNEL_NAME, is_group_column, is_user_column, key_of, role_of
 from faircast.model.callers import option
@@ -38,6 +39,7 @@ class Columns(NamedTuple):
     sets: list[list[Column]]  # each of which could be the channels
     group: Column | None
     indices: list[Column]
+    notes: list[str]
 
 
 def classify(table: Table, pairing: Pairing | None, trust: bool) -> Columns:
@@ -45,11 +47,15 @@ def classify(table: Table, pairing: Pairing | None, trust: bool) -> Columns:
     names = table.names or [""] * len(table.rows[0].cells)
     stored = zip(names, zip(*(row.cells for row in table.rows), strict=True), strict=True)
     columns = [
-        Column(at, name, re.sub(r"\d", "", key_of(name)), cells, _kind(cells))
+        Column(at, name, re.sub(r"\d", "", key_of(name)), _in_one_form(cells), _kind(cells))
         for at, (name, cells) in enumerate(stored)
         if name or any(cells)
     ]
-    return _by_names(columns, pairing) if table.names else _by_places(columns, trust)
+    return _by_names(columns, pairing) if table.names else _by_places(columns, pairing, trust)
+
+
+def _in_one_form(cells: tuple[str, ...]) -> tuple[str, ...]:
+    return cells if "".join(cells).isascii() else tuple(spelt_alike(text_array(cells)).tolist())
 
 
 def _kind(cells: tuple[str, ...]) -> str:
@@ -78,7 +84,9 @@ def _by_names(columns: list[Column], pairing: Pairing | None) -> Columns:
     for each, (half, words) in halves:
         if half.kind and words in listed and not any(each.cells):
             raise InputError(f"{each.title} is empty, so half of each number is missing.")
-    return Columns(columns, _sets(rest, pairing, by_entry), next(iter(groups), None), indices)
+    if rest[1:] and rest[0] is columns[0] and rest[0].stem not in (c.stem for c in rest[1:]):
+        rest = rest[_numbers_rows(rest, pairing, trust=False) :]
+    return Columns(columns, _sets(rest, pairing, by_entry), next(iter(groups), None), indices, [])
 
 
 def _is_index(column: Column, first: bool) -> bool:
@@ -126,8 +134,12 @@ def _sets(columns: list[Column], pairing: Pairing | None, by_entry: bool) -> lis
     return sets + [single] * _compete(single, sets)
 
 
-def _by_places(columns: list[Column], trust: bool) -> Columns:
+def _by_places(columns: list[Column], pairing: Pairing | None, trust: bool) -> Columns:
     """Without names, the channels are a list, or else what lies between columns of words."""
+    notes = []
+    if _numbers_rows(columns, pairing, trust):
+        notes.append(f"Column {columns[0].at + 1} numbers the rows, and was left out.")
+        columns = columns[1:]
     lists = [[each] for each in columns if each.kind == "list"]
     numbers = [each for each in columns if each.kind in ("real", "complex")]
     words = [each for each in columns if each.kind in _WORDS]
@@ -141,7 +153,26 @@ def _by_places(columns: list[Column], trust: bool) -> Columns:
     wanted = any(each.kind == "complex" for each in numbers) or _compete(numbers, lists)
     alone = len(words) == 1 and (wanted or not numbers) and all(words[0].cells)
     repeats = alone and len(set(words[0].cells)) < len(words[0].cells)
-    return Columns(columns, lists + [numbers] * wanted, words[0] if repeats else None, [])
+    notes += [f"Column {each.at + 1} was read as the groups." for each in words if repeats]
+    return Columns(columns, lists + [numbers] * wanted, words[0] if repeats else None, [], notes)
+
+
+def _numbers_rows(columns: list[Column], pairing: Pairing | None, trust: bool) -> bool:
+    """Whether the first column counts the rows from 0 or 1, and is unlike the channel values."""
+    first, *others = columns
+    count, start = len(first.cells), parse_number(first.cells[0])
+    steps = (parse_number(cell) == (start or 0) + at for at, cell in enumerate(first.cells))
+    if count < 2 or start not in (0, 1) or not all(steps):
+        return False
+    numbers = [each for each in others if each.kind not in _WORDS]
+    kinds = {each.kind for each in numbers}
+    if pairing and kinds == {"real"}:
+        return len(numbers) % 2 == 0  # with it, one column would have no other half
+    # Two short rows can be a matrix that was typed as an example.
+    fraction = re.compile(r"[.,]\d*[1-9]" if count > 2 else r"[.,]\d{3}")
+    measured = [c for each in numbers for c in each.cells[:_SAMPLE] if c.strip("0.") and c != "nan"]
+    unlike = 2 * sum(map(bool, map(fraction.search, measured))) > len(measured)
+    return unlike and not (trust and kinds == {"real"})
 
 
 def _compete(single: list[Column], sets: list[list[Column]]) -> bool:

@@ -42,6 +42,7 @@ class Selection(NamedTuple):
     header: bool | None = None
     wideband: bool = False
     covariances: bool = False
+    surface: tuple[str, str] | None = None  # a command's names of the incident and reflected paths
 
 
 @dataclass
@@ -51,7 +52,7 @@ class Contents:
     hidden: list[Variable] = field(default_factory=list)  # found only by name
     from_matlab: bool = False
     path: Path = field(default_factory=Path)
-    chosen: Variable | None = None  # from several files, in each of which the choice was made
+    chosen: Variable | None = None  # the channels, where they are no single array of the file
     notes: list[str] = field(default_factory=list)  # how it was understood
     doubts: list[str] = field(default_factory=list)  # another reading was possible
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 from faircast.io.formats.variables import Variable
 from faircast.io.meaning.arrays import distinct
 from faircast.io.meaning.pairs import joined, named_pairing
+from faircast.io.names import NUMBER, numbers_in
 from faircast.model.errors import InputError, listing
 
-_NUMBER = re.compile(r"(?:(?<![^_= /\\])-)?\d+(?:\.\d+)?")  # a minus, where it is no hyphen
 _WILDCARD = re.compile(r"\*+|(?<=\{):(?=\})")
 
 
@@ -32,23 +32,15 @@ def matching(variables: list[Variable], pattern: str) -> Variable:
     # A user whose group or cell lacks the array must not vanish.
     holder = re.compile(start + _expression(re.sub(r"[./][^*:]*$", "", pattern)) + r"(?![^./])")
     having = {m[0] for each in found if (m := holder.match(each.name))}
-    series = {_NUMBER.sub("", each) for each in having}
+    series = {NUMBER.sub("", each) for each in having}
     for each in variables:
-        if (
-            (m := holder.match(each.name))
-            and m[0] not in having
-            and _NUMBER.sub("", m[0]) in series
-        ):
+        if (m := holder.match(each.name)) and m[0] not in having and NUMBER.sub("", m[0]) in series:
             raise InputError(f"{m[0]} has nothing that {pattern!r} matches, unlike the others.")
     return join_pieces(pattern, found)
 
 
 def _expression(pattern: str) -> str:
     return r"(?:[^./]|(?<=\d)\.(?=\d))*".join(map(re.escape, _WILDCARD.split(pattern)))
-
-
-def numbers_in(name: str) -> list[float]:
-    return [float(each) for each in _NUMBER.findall(name)]
 
 
 def join_pieces(name: str, pieces: Sequence[Variable]) -> Variable:
@@ -59,7 +51,7 @@ def join_pieces(name: str, pieces: Sequence[Variable]) -> Variable:
         each.require_readable()
         if each.fetch is None or not each.size:
             raise InputError(f"{each} holds {each.kind if each.size else 'nothing'}.")
-        series[_NUMBER.sub(" ", each.name)].append(each)
+        series[NUMBER.sub(" ", each.name)].append(each)
     if len(series) == 2 and named_pairing(list(series)):
         first, second = (_whole(name, each) for each in series.values())
         numbers = [[numbers_in(cell.name) for cell in each.cells] for each in (first, second)]

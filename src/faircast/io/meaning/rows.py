@@ -1,19 +1,15 @@
-"""What a table's rows are, where they are not users: single entries, or sums of the others."""
+"""Tables with a row for each entry of the channel matrix, and columns of indices."""
 
 import contextlib
-import functools
 import math
-import re
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from faircast.io.formats.text.table import Row
-from faircast.io.formats.variables import Variable, Window
+from faircast.io.formats.variables import Variable, Window, spelt_alike
 from faircast.io.meaning.arrays import is_labels
-from faircast.io.names import is_group_column, role_of
+from faircast.io.names import is_group_column, natural_order, role_of
 from faircast.model.arrays import AnyArray, IntArray
 from faircast.model.errors import InputError, listing
 
@@ -22,17 +18,6 @@ _INDICES = ("users", "antennas", "subcarriers", "receive", "sites", "paths", "ba
 _SEVERAL_ROWS = (
     "its users have several rows. Call the column that counts them 'antenna', 'subcarrier' or "
     "'snapshot', with the same values for every user. If each row is a user, number them apart."
-)
-_SUMMARY = re.compile(
-    r"((grand )?totals?|sum|mean|average|avg|median|m(ax|in)(imum)?|count|rms|var(iance)?|"
-    r"sd|st(an)?d(ard)?[. _]*(dev(iation)?)?\.?):?",
-    re.IGNORECASE,
-)
-_STATISTICS: tuple[Callable[..., Any], ...] = (
-    *(np.sum, np.mean, np.median, np.max, np.min),
-    *(functools.partial(spread, ddof=ddof) for spread in (np.std, np.var) for ddof in (0, 1)),
-    lambda values, axis: np.sqrt(np.mean(np.abs(values) ** 2, axis)),
-    lambda values, axis: len(values),
 )
 
 
@@ -54,7 +39,7 @@ class Entries(NamedTuple):
         def fetch(window: Window) -> AnyArray:
             values = column.read().reshape(shape)[self.rows]
             if labels:
-                each = values.reshape(len(values), -1)
+                each = spelt_alike(values.ravel()).reshape(len(values), -1)
                 if (mixed := np.flatnonzero((each != each[:, :1]).any(axis=1))).size:
                     raise InputError(f"user {mixed[0]} is in several groups.")
                 return each[:, 0][window]
@@ -70,7 +55,7 @@ def entries_of(columns: dict[str, AnyArray], indices: list[str], single: bool) -
     """From the columns beside the channels. None if each row is a user.
 
     The `indices` have such names as `user` and `antenna`. One other column can complete their grid.
-    `single` says that a row has one value. Numbers are sorted, and names keep their order.
+    `single` says that a row has one value. Numbers and numbered names are put in order.
     """
     places = {name: _positions(values) for name, values in columns.items()}
     keys = _keys(indices, places)
@@ -168,9 +153,13 @@ class _IndexGrid(NamedTuple):
         return Entries(self.dimensions, self.seen.argsort().reshape(self.shape), counted_by)
 
 
-def _positions(names: AnyArray) -> IntArray:
-    _, first, positions = np.unique(names, return_index=True, return_inverse=True)
-    return first.argsort().argsort()[positions] if names.dtype.kind in "SUO" else positions
+def _positions(keys: AnyArray) -> IntArray:
+    """Each row's place on an axis. Names that are not numbered rank as they first appear."""
+    distinct, first, positions = np.unique(keys, return_index=True, return_inverse=True)
+    if keys.dtype.kind != "U":
+        return positions
+    met = first.argsort()
+    return met[natural_order(distinct[met].tolist())].argsort()[positions]
 
 
 def with_entries_spread(variables: list[Variable]) -> list[Variable]:
@@ -202,23 +191,5 @@ def _repeating(vectors: list[Variable]) -> dict[str, AnyArray]:
     """Unlike a matrix's coordinates, a table's indices have repeats."""
     read = {}
     with contextlib.suppress(InputError, OSError):
-        read = {each.leaf: each.read().ravel() for each in vectors}
+        read = {each.leaf: spelt_alike(each.read().ravel()) for each in vectors}
     return {name: at for name, at in read.items() if len(np.unique(at)) < len(at)}
-
-
-def named_as_summaries(rows: list[Row]) -> list[Row]:
-    """The last rows, if they have such names as `Total` or `Max` and no others have."""
-    named = [row for row in rows if any(map(_SUMMARY.fullmatch, (*row.cells[:2], row.cells[-1])))]
-    return named if len(named) < len(rows) and named == rows[len(rows) - len(named) :] else []
-
-
-def are_summaries(values: AnyArray, count: int) -> bool:
-    """Whether each of the last `count` rows is a statistic of those above, but for rounding."""
-    users = values[:-count]
-    if len(users) < 2 or not np.isfinite(values).all():
-        return bool(np.isnan(values[-count:]).all())  # it sums up other columns
-    known = [statistic(users, axis=0) for statistic in _STATISTICS]
-    return all(
-        any(np.abs(row - each).max() <= 0.01 * np.abs(row).max() for each in known)
-        for row in values[-count:]
-    )

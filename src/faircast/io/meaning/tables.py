@@ -13,12 +13,20 @@ from faircast.io.formats.text.labels import typed_labels
 from faircast.io.formats.text.lists import parse_list
 from faircast.io.formats.text.numbers import is_whole, parse_number, parse_value
 from faircast.io.formats.text.table import ABSENT, Table
-from faircast.io.formats.variables import TableFacts, Variable
+from faircast.io.formats.variables import TableFacts, Variable, text_array
 from faircast.io.meaning.arrays import candidates, the_channels
 from faircast.io.meaning.columns import Column, Columns, classify
 from faircast.io.meaning.pairs import column_halves, paired_by_name, pairing_of
-from faircast.io.meaning.rows import Entries, are_summaries, entries_of, named_as_summaries
-from faircast.io.names import CHANNEL_NAME, is_user_column, key_of, role_of
+from faircast.io.meaning.rows import Entries, entries_of
+from faircast.io.meaning.summaries import without_statistics
+from faircast.io.names import (
+    CHANNEL_NAME,
+    is_sorted,
+    is_user_column,
+    key_of,
+    natural_order,
+    role_of,
+)
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
 from faircast.model.errors import InputError, listing
@@ -30,15 +38,11 @@ _OF_AN_ANTENNA = re.compile(r"\d|ref|main|aux|ant|port|elem", re.IGNORECASE)
 def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> list[Variable]:
     if not (columns := classify(table, pairing_of(pairs), trust)).sets:
         raise InputError("there are no columns of channel values in it.")
-    lines, group = [row.line for row in named_as_summaries(table.rows)], columns.group
-    if lines and are_summaries(_values(table, max(columns.sets, key=len), []), len(lines)):
-        notes = [f"Line {line} sums up the others, and was left out." for line in lines]
-        shorter = table._replace(rows=table.rows[: -len(lines)], notes=table.notes + notes)
+    widest = max(columns.sets, key=len)
+    shorter, doubts = without_statistics(table, lambda: _values(table, widest, []))
+    if shorter is not table:
         return table_variables(name, shorter, pairs, trust)
-    doubts = [f"Line {n} was read as a user. If it is a total, delete it." for n in lines]
-    notes = table.notes + [
-        f"Column {c.at + 1} was read as the groups." for c in [group] if c and not c.name
-    ]
+    group, notes, doubts = columns.group, table.notes + columns.notes, [*table.doubts, *doubts]
     entries = _entries(columns, pairs)
     indices = [each for each in columns.indices if entries or is_user_column(each.name)]
     users_in = "rows" if group or entries or any(each.name for each in indices) else ""
@@ -55,6 +59,18 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
     down = [c for c in columns.indices if role_of(c.name) == "antennas" and not _repeats(c)]
     by_user = group or entries or any(c.name and not _repeats(c) for c in indices)
     turned = down[:1] if len(table.rows) > 1 and not by_user else []  # its rows are antennas
+    for each in turned or ([] if entries else indices):
+        if _repeats(each) or is_sorted(order := natural_order(each.cells)):
+            continue
+        if turned:
+            notes = [*table.notes, "Its antennas were put in the order of their numbers."]
+            ordered = table._replace(rows=[table.rows[at] for at in order], notes=notes)
+            return table_variables(name, ordered, pairs, trust)
+        if is_sorted(each.cells):
+            doubts.append(
+                f"The users in {each.title} are sorted as text, where 10 comes before 9, and were "
+                "read in that order. If groups follow their numbers, sort the rows by number."
+            )
     gaps = _gaps(table, not (turned or users_in), notes, doubts)
     understood = {each.at for each in (*indices, *turned, group) if each}
     others = [each for each in columns.every if each.at not in understood]
@@ -167,10 +183,12 @@ def _repeats(column: Column) -> bool:
 
 
 def _sortable(column: Column) -> AnyArray:
-    """Indices as numbers. Names and measured values rank as they first appear."""
+    """Indices as numbers. Measured values rank as they first appear, and names stay text."""
     ranks: dict[str, Any] = {cell: parse_number(cell) for cell in dict.fromkeys(column.cells)}
     counting = all(is_whole(cell.removesuffix(".0")) for cell in ranks)
-    if None in ranks.values() or not (counting or role_of(column.name, in_matrix=True)):
+    if None in ranks.values():
+        return text_array(column.cells)
+    if not (counting or role_of(column.name, in_matrix=True)):
         ranks = {cell: at for at, cell in enumerate(ranks)}
     return np.array([ranks[cell] for cell in column.cells])
 
@@ -195,12 +213,9 @@ def _channels(
         )
     elif not table.names and len({each.kind for each in columns}) > 1:
         doubts.append("Its real columns were read as antennas too. If they are not, name them.")
-    numbered = [m for name in names if (m := re.fullmatch(r"(\D*)(\d{1,9})(\D*)", name))]
-    if len(numbered) == len(names) and len({(each[1], each[3]) for each in numbered}) == 1:
-        order = np.argsort([int(each[2]) for each in numbered], kind="stable")
-        if (np.diff(order) < 0).any():
-            values = values[:, order]
-            notes.append("Its columns were put in the order of the numbers in their names.")
+    if not is_sorted(order := natural_order(names)):
+        values = values[:, order]
+        notes.append("Its columns were put in the order of the numbers in their names.")
     if columns[0].kind == "list" and len(names) == 1:
         printed = len(values) == 1 and not table.names  # a whole array, and not a row
         values, users_in = (values[0, 0], "") if printed else (values[:, 0], "rows")

@@ -8,11 +8,14 @@ from typing import NamedTuple
 from faircast.io.formats.text.headings import two_levels, with_index_names
 from faircast.io.formats.text.lists import is_list, masked, unwrapped
 from faircast.io.formats.text.numbers import DETACHED, UNSIGNED, is_error, is_whole, parse_number
+from faircast.io.names import is_group_column, is_user_column
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted
 
 _SAMPLE = 20  # lines at the end of the file, on which separators are tried
 _SEPARATORS = "\t;|, "
+# Complex, decimal, negative or any other numbers. The first form that a table has is its channels'.
+_FORMS = [re.compile(each) for each in (r"(?i)[\d.] ?\*? ?[ij]", r"(?i)\.|\d[,e]", "-", ".")]
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|//)\s*")  # but not #N/A or #DIV/0!
 _MARKED_LABEL = re.compile(r"\s*[#%]\w")
 _BRACKETED_PAIR = re.compile(rf"\( *([+-]?{UNSIGNED}) *, *\+?(-?{UNSIGNED}) *\)", re.IGNORECASE)
@@ -42,6 +45,7 @@ class Table(NamedTuple):
     rows: list[Row]  # all as wide as each other
     notes: list[str]
     records: bool = False  # whether its rows are a data frame's, and not lines
+    doubts: tuple[str, ...] = ()
     blanks: tuple[list[int], ...] = ()  # runs of lines of empty cells, with the line on each side
 
     def place(self, row: Row) -> str:
@@ -69,43 +73,44 @@ def _unbracketed(text: str) -> str:
 
 
 def _separator(lines: list[str]) -> str:
-    """The one under which most cells are numbers."""
-    sample = [line for line in lines if re.search(r"[\dij]", line)][-_SAMPLE:]
+    """The separator that the header and the rows agree on, or else that yields most channel values.
 
-    def score(separator: str) -> float:
-        rows = [split(line, separator) for line in sample]
-        if separator != " " and not any(separator in line.strip() for line in sample):
-            return -1.0
-        if 2 * sum(len(cells) == 1 and is_list(cells[0]) for cells in rows) >= len(rows) > 0:
-            return 0.01  # a whole line can pass for a list
-        shares = sorted(_numbers(cells) / sum(map(bool, cells)) for cells in rows if cells)
-        return shares[len(shares) // 2] if shares else 0.0
+    A whole number is no evidence beside complex or decimal ones, since it may be part of a label
+    such as `UE 1`. A tie goes to the separator that is least often part of a cell.
+    """
+    filled = [line for line in lines if line.strip()]
+    sample = [line for line in filled if re.search(r"[\dij]", line)][-_SAMPLE:]
+    used = [each for each in _SEPARATORS if each == " " or any(each in line for line in sample)]
+    numbers = {each: [n for line in sample for n in _numbers_in(line, each)] for each in used}
+    every = [number for found in numbers.values() for number in found]
+    if (form := next((each for each in _FORMS if any(map(each.search, every))), None)) is None:
+        return " "  # there is only one column
 
-    scores = {separator: score(separator) for separator in _SEPARATORS}
-    # A tab or a semicolon is rarely an accident, whereas decimal commas can pass for separators.
-    firm = [
-        each for each in "\t;|" if 2 * sum(each in s.strip(" \t;") for s in sample) > len(sample)
-    ]
-    best = max(scores, key=lambda separator: scores[separator])
-    if firm and scores[firm[0]] >= 0.5 and not any(re.search(r"\d +[-\d]", s) for s in sample[-1:]):
-        best = firm[0]
-    # Split at its own separators, a list without brackets would lose its first number.
-    last = {each: split("".join(sample[-1:]), each) for each in _SEPARATORS}
-    found = {
-        s: _numbers(cells) + sum(len(re.findall(r"[\s,;|]+", c)) for c in filter(is_list, cells))
-        for s, cells in last.items()
-    }
-    listing = [each for each, cells in last.items() if cells[1:] and any(map(is_list, cells))]
-    top = list(itertools.islice(filter(str.strip, lines), _SAMPLE))
-    headed = [each for each in "\t;|," if any(_heads(split(s, each), last[each]) for s in top)]
-    if headed and best not in headed and {best, headed[0]} & set(listing):
-        return headed[0]
-    return next((each for each in listing if found[each] > found[best]), best)
+    def has_values(line: str) -> bool:
+        return any(form.search(number) for each in used for number in _numbers_in(line, each))
+
+    above = itertools.takewhile(lambda line: not has_values(line), filled[:_SAMPLE])
+    headers = [line for line in above if not re.search("[=:]", line)]  # and not such as K=6
+
+    def support(separator: str) -> tuple[bool, int, int]:
+        last, found = _cells(sample[-1], separator), numbers[separator]
+        values = len(list(filter(form.search, found)))
+        fitting = [names for s in headers if len(names := _cells(s, separator)) == len(last)]
+        agreed = any(separator != " " or _are_column_names(names) for names in fitting)
+        agreed |= separator == "\t" and 2 * _numbers(last) > len(last)
+        integers = form in _FORMS[2:] and separator != " "  # or else whole numbers count against it
+        return agreed and values > 0, values, len(found) if integers else -len(found)
+
+    return max(used, key=support)
 
 
-def _heads(names: list[str], cells: list[str]) -> bool:
-    """Whether there is a name for each cell. A title has phrases instead."""
-    return len(names) == len(cells) > 1 and _could_name(names) and not _has_phrases(names)
+def _numbers_in(line: str, separator: str) -> list[str]:
+    """The numbers in a line's cells and lists. There are none unless the separator splits it."""
+    cells = _cells(line, separator)
+    if len(cells) == 1 or (sum(map(bool, cells)) == 1 and any(map(is_list, cells))):
+        return []
+    listed = [item for cell in filter(is_list, cells) for item in re.split(r"[\s,;|]+", cell)]
+    return [cell for cell in cells if parse_number(cell) is not None] + listed
 
 
 def _has_phrases(names: list[str]) -> bool:
@@ -181,8 +186,9 @@ def _runs(blank: set[int], filled: list[int]) -> tuple[list[int], ...]:
 def _labelled_rows(marked: dict[int, str], body: list[str], separator: str) -> list[int]:
     """The lines that begin with a label such as #news, and are not rows that were commented out."""
     plain = [cells for line in body if (cells := split(line, separator))]
-    data = [cells for cells in plain if _is_row(cells)]
-    widths, firsts = set(map(len, data)), {cells[0] for cells in data}
+    headed = any(cells[:2] == ["0", "1"] for cells in plain[:1])  # by the columns' numbers
+    data = [cells for cells in plain[headed:] if _is_row(cells)]
+    widths, firsts = set(map(len, data + plain[:1] * bool(data))), {cells[0] for cells in data}
     numbered = bool(firsts) and all(parse_number(each) is not None for each in firsts)
     if numbered and not any(re.match("(?i)group|label", cells[0]) for cells in plain):
         return []
@@ -338,15 +344,15 @@ def _is_numbering(rows: list[Row], first: int) -> bool:
     start = 0 if numbers[:1] == ["0"] else 1
     if not below or len(numbers) < 2 or numbers != [str(start + i) for i in range(len(numbers))]:
         return False
-    if (
-        any(re.fullmatch(r"|group|user|index", c.lower()) for c in cells)
-        and cells[0] != below[0].cells[0]
-    ):
+    words = {at: cell for at, cell in enumerate(cells) if parse_number(cell) is None}
+    known = [at for at, word in words.items() if is_user_column(word) or is_group_column(word)]
+    if any(below[0].cells[at : at + 1] != [words[at]] for at in known):
         return True
-    words = [cell for cell in cells if cell not in numbers]
-    if start == 0 and len(cells) > 3 and words and all(word.isidentifier() for word in words):
+    if start == 0 and len(cells) > 3 and words and all(map(str.isidentifier, words.values())):
         return True
-    if any(is_whole(cell) for row in below for cell in row.cells) or len(numbers) < len(cells):
+    if start == 0 and len(cells) == len(below[0].cells) - 1:  # the index has no name
+        return True
+    if any(is_whole(c) for row in below for at, c in enumerate(row.cells) if at not in words):
         return False
     if start == 0 and len(numbers) > 2:
         return True
