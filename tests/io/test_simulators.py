@@ -170,10 +170,24 @@ def recipe(simulator):
     return re.search(rf"\| {simulator} \| `(.*?)`", page)[1]
 
 
+def deepmimo(stations):
+    """As DeepMIMO 4 loads a scenario: an entry for each transmitter and each of two grids."""
+
+    def load(scenario, tx_sets=(0, 1), rx_sets=(2, 3)):
+        entries = [stations[tx] * (rx - 1) / 512**0.5 for tx in tx_sets for rx in rx_sets]
+        return SimpleNamespace(compute_channels=lambda: entries if entries[1:] else entries[0])
+
+    return {"np": np, "dm": SimpleNamespace(load=load), "scenario": "", "tx": 0, "rx": 2}
+
+
+def test_the_recipe_for_one_base_station_takes_one_grid(here):
+    exec(recipe("DeepMIMO, one base station"), deepmimo([PATHS[:, None], 2 * PATHS[:, None]]))
+    found = load_channels("h.npy", axes="deepmimo").channels
+    np.testing.assert_allclose(found, np.moveaxis(PATHS, -1, 0))
+
+
 def test_the_recipe_for_several_base_stations_restores_the_gains(here):
-    stations = [PATHS[:, None] / 512**0.5, 2 * PATHS[:, None] / 512**0.5]
-    dataset = SimpleNamespace(compute_channels=lambda: stations)
-    exec(recipe("DeepMIMO, several base stations"), {"np": np, "dataset": dataset})
+    exec(recipe("DeepMIMO, several base stations"), deepmimo([PATHS[:, None], 2 * PATHS[:, None]]))
     expected = np.moveaxis(np.hstack([PATHS, 2 * PATHS]), -1, 0)
     np.testing.assert_allclose(load_channels("h.npy", axes="deepmimo").channels, expected)
 
@@ -185,3 +199,31 @@ def test_the_recipe_for_matlab_restores_the_gains(here):
     subprocess.run(["octave", "-q", "--eval", code], check=True)
     found = load_channels("h.mat", axes="deepmimo").channels
     np.testing.assert_allclose(found, np.moveaxis(PATHS, -1, 0))
+
+
+def test_the_recipe_for_sionna_keeps_the_phase_between_sites(here):
+    """With one path a link, normalised delays would leave every link without its phase."""
+    gains, cycles = gaussian(0, 3, 1, 2, 4, 1, 1), gaussian(1, 3, 1, 2, 1, 1, 1).real
+
+    def cfr(frequencies, normalize=False, normalize_delays=True, out_type="drjit"):
+        return gains * np.exp(-2j * np.pi * cycles * (not normalize_delays))
+
+    exec(recipe("Sionna RT"), {"np": np, "paths": SimpleNamespace(cfr=cfr), "frequencies": [0]})
+    expected = (gains * np.exp(-2j * np.pi * cycles)).reshape(3, 8)
+    np.testing.assert_allclose(load_channels("h.npy", axes="sionna").channels, expected)
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+@pytest.mark.parametrize("stations", [1, 2])
+def test_the_recipe_for_quadriga_joins_each_users_base_stations(here, stations):
+    """The objects are users by base stations by carrier frequencies."""
+    links = gaussian(0, 1, 4, 5, 3, stations, 2)
+    scipy.io.savemat("made.mat", {"links": links})
+    code = f"""load made.mat; bandwidth = 1e6; carriers = 5;
+        for k = 1:3, for b = 1:{stations}, for f = 1:2
+            c(k, b, f).fr = @(varargin) links(:, :, :, k, b, f);
+        end, end, end
+        {recipe("QuaDRiGa, an object for each link")}"""
+    subprocess.run(["octave", "-q", "--eval", code], check=True)
+    expected = links[0, ..., 0].transpose(1, 2, 3, 0).reshape(5, 3, 4 * stations)
+    np.testing.assert_allclose(load_channels("h.mat", axes="quadriga").channels, expected)

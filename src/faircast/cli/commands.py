@@ -39,7 +39,7 @@ def _command(names: list[str]) -> Callable[..., None]:
     texts = {key: text for name in names for key, text in texts_of(name).items()}
     groups = {"files": options.Files, "example": options.Example, "source": options.SourceOptions}
     groups |= {
-        "groups": options.GroupsOptions,
+        "groups": options.GroupingOptions,
         "network": options.NetworkOptions,
         "search": options.SearchOptions,
     }
@@ -85,7 +85,7 @@ class _WithHeadings(TyperCommand):
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[Any]] = {"Arguments": [], _COMMON: []}
-        sections |= {heading: [] for heading in options.HEADINGS}
+        sections |= {str(heading): [] for heading in options.HEADINGS}
         ranks = {name: at for at, name in enumerate(_FIRST)}
         for each in sorted(self.get_params(ctx), key=lambda p: ranks.get(str(p.name), len(ranks))):
             heading = getattr(each, "rich_help_panel", None) or options.OutputOptions.heading

@@ -16,7 +16,7 @@ from faircast.cli.report import (
     show_weakest,
 )
 from faircast.cli.scene import Scene
-from faircast.cli.terminal import say, show_table
+from faircast.cli.terminal import named, say, show_table
 from faircast.model.arrays import least_by_group
 from faircast.model.errors import counted, listing
 from faircast.model.solution import Admission, Schedule, sending_groups
@@ -36,13 +36,12 @@ def show_schedule(scene: Scene, plan: Schedule) -> None:
         say(f"  These are the {MOST_GROUPS} longest of {len(slots)} slots.")
     say()
     columns = {
-        "Users": np.bincount(labels.searchsorted(plan.groups)).tolist(),
         "Sends for": [f"{100 * share:.4g}%" for share in plan.shares @ sending],
         **rate_columns(scene, plan.rates, "#.4g"),
     }
     if weighted := bool((plan.demands != 1).any()):
         columns["Demand"] = [f"{demand:g}" for demand in plan.demands]
-    show_weakest(labels, columns, plan.rates / plan.demands)
+    show_weakest(plan, columns, plan.rates / plan.demands)
     say(f"Worst rate:  {rate_text(scene, plan.min_rate)}")
     if weighted:
         say(f"Objective:   {plan.objective:#.4g}, the smallest rate / demand")
@@ -62,17 +61,15 @@ def show_admission(scene: Scene, admission: Admission) -> None:
     sizes, counts = np.bincount(positions), np.bincount(positions[admitted], minlength=len(labels))
     worst = least_by_group(admission.sinr[admitted], positions[admitted], len(labels))
     columns = {
-        "Users": sizes.tolist(),
         "Admitted": counts.tolist(),
         "Their worst SINR (dB)": [f"{to_db(each):.3f}" if each < np.inf else "-" for each in worst],
         **power_column(scene, admission),
     }
-    show_weakest(labels, columns, counts / sizes)
+    show_weakest(admission, columns, counts / sizes)
     served = f"{admitted.sum()} of {counted(len(admitted), 'user')}"
     say(f"Admitted:    {served}, with a power of {admission.power:.4g}{unit}")
     if refused := scene.given.data.users[~admitted].tolist():
-        noun = "user" if len(refused) == 1 else "users"
-        say(f"Not served:  {noun} {listing(refused, 20)}")
+        say(f"Not served:  {named('user', refused)}")
     show_ending(scene, admission)
 
 

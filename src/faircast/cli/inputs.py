@@ -2,25 +2,20 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from faircast.cli import options
-from faircast.io.channels import (
-    ChannelData,
-    Grouping,
-    Selection,
-    name_of,
-    not_channels,
-    one_item,
-    read_channels,
-    read_labels,
-    without_users,
-)
-from faircast.io.meaning.companions import open_companions
+from faircast.cli.surfaces import absent_direct_paths
+from faircast.cli.terminal import named
+from faircast.io.channels import ChannelData, one_item, opened, select_channels, without_users
+from faircast.io.meaning.companions import Companions
+from faircast.io.meaning.contents import Contents, Selection, name_of, read_labels
+from faircast.io.meaning.groups import Grouping
+from faircast.io.meaning.values import not_channels
 from faircast.model.arrays import AnyArray, BoolArray
 from faircast.model.declarations import adds_paths
 from faircast.model.errors import InputError, counted, listing
@@ -36,7 +31,15 @@ class Origin(NamedTuple):
     path: list[str]
     selection: Selection
     grouping: Grouping | str | None
-    item: tuple[int, ...]
+    surface: list[str]  # the variables of the incident and the reflected paths, or none
+    item: tuple[int, ...] = ()
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[tuple[Contents, Selection, Grouping | None]]:
+        with opened(self.path, self.selection, self.grouping) as (contents, grouping):
+            if self.surface and not contents.chosen:
+                contents.chosen = absent_direct_paths(contents, self.selection, self.surface)
+            yield contents, self.selection, grouping
 
 
 class Input(NamedTuple):
@@ -61,7 +64,7 @@ def whole_numbers(text: str, flag: str, least: int = 1) -> tuple[int, ...]:
     return tuple(whole_number(int(each), flag, least) for each in text.split(","))
 
 
-def read_grouping(given: options.GroupsOptions) -> Grouping | str | None:
+def read_grouping(given: options.GroupingOptions) -> Grouping | str | None:
     count, sizes, labels = given.groups, given.group_sizes, given.group_labels
     if sum(each is not None for each in (count, sizes, labels)) > 1:
         raise InputError("give only one of --groups, --group-sizes and --group-labels.")
@@ -94,11 +97,12 @@ def read_input(
     given: Mapping[str, Any],
 ) -> Input:
     """If the `given` texts add paths, these are only the direct ones, which may be zero."""
-    hops = given.get("incident"), given.get("reflected")
-    surface = hops if all(hops) else None
-    selection = Selection(conjugate=source.conjugate, surface=surface, **asdict(source.reading))
+    selection = Selection(conjugate=source.conjugate, **asdict(source.reading))
+    surface = [given["incident"], given.get("reflected", "")] if adds_paths(given) else []
+    read = Origin(files, selection, grouping, surface)
     file, item, drop = name_of(files), source.item, source.drop_unusable
-    data, doubts = read_channels(files, selection, grouping)
+    with read.open() as reading:
+        data, doubts = select_channels(*reading)
     if data.groups is None:
         users, antennas = data.rows.shape[-2:]
         message = (
@@ -107,16 +111,16 @@ def read_input(
         )
         raise InputError(" ".join([message, *doubts]))
     origin, assigned = f"from {data.variable} in {file}", data.groups
-    index: tuple[int, ...] = ()
     if item is not None:
         index, leading = whole_numbers(item, "--item", 0), data.rows.shape[:-2]
         if len(index) != len(leading) or any(i >= n for i, n in zip(index, leading, strict=True)):
             raise InputError(f"{file}: --item {item} is not within its batch axes, {leading}.")
         data, origin = one_item(data, index), f"{origin}, item {item}"
+        read = read._replace(item=index)
     notes = [note for note in data.notes if note not in doubts]
-    read, heard = Origin(files, selection, grouping, index), data
-    if adds_paths(given):
-        heard = _with_surface(data, read, given)
+    heard = data
+    if surface:
+        heard = _with_surface(data, read)
     elif data.rows is data.channels and (suspicion := not_channels(data.rows)):
         doubts = [*doubts, suspicion]
     unusable, description = find_unusable(heard)
@@ -141,14 +145,13 @@ def read_input(
 
 
 @np.errstate(all="ignore")  # NaN and infinity mark their users as unusable
-def _with_surface(data: ChannelData, origin: Origin, given: Mapping[str, Any]) -> ChannelData:
+def _with_surface(data: ChannelData, origin: Origin) -> ChannelData:
     """With one more entry in each user's row, which is zero if no path through it reaches them."""
     through = np.ones(data.rows.shape[:-1])
-    with (
-        contextlib.suppress(InputError, KeyError, ValueError),  # the scene names such faults
-        open_companions(origin.path, origin.selection, origin.grouping) as file,
-    ):
-        hops = file.incident(given["incident"]), file.reflected(given["reflected"])
+    # Faults in these variables are reported later, with their flags.
+    with contextlib.suppress(InputError, ValueError), origin.open() as reading:
+        file = Companions(*reading)
+        hops = file.incident(origin.surface[0]), file.reflected(origin.surface[1])
         incident, reflected = (hop[origin.item] if hop.ndim > 4 else hop for hop in hops)
         lit = np.swapaxes(incident.any(axis=-1), -3, -1)  # (..., 1, subcarriers, elements)
         gains = np.abs(reflected.take(data.users, -4)) * lit[..., None, :]
@@ -175,8 +178,7 @@ def describe_blocked(data: ChannelData, blocked: BoolArray) -> str:
     parts = []
     for index in items[:_MOST_ITEMS]:
         users = data.users[blocked[tuple(index)]].tolist()
-        noun = "user" if len(users) == 1 else "users"
-        parts.append(f"{noun} {listing(users, 6)} in item {','.join(map(str, index))}")
+        parts.append(f"{named('user', users, 6)} in item {','.join(map(str, index))}")
     if len(items) > _MOST_ITEMS:
         parts.append(f"and others in {counted(len(items) - _MOST_ITEMS, 'more item')}")
     return "; ".join(parts)

@@ -100,7 +100,7 @@ class SourceOptions(OptionGroup):
 
 
 @dataclass(frozen=True)
-class GroupsOptions(OptionGroup):
+class GroupingOptions(OptionGroup):
     """Which group each user is in."""
 
     heading = SourceOptions.heading
@@ -190,9 +190,4 @@ class OutputOptions(OptionGroup):
     as_json: Annotated[bool, switch("--json", "Print JSON instead of the report.")] = False
 
 
-HEADINGS = (
-    SourceOptions.heading,
-    NetworkOptions.heading,
-    SearchOptions.heading,
-    OutputOptions.heading,
-)
+HEADINGS = [each.heading for each in (SourceOptions, NetworkOptions, SearchOptions, OutputOptions)]

@@ -6,8 +6,7 @@ import numpy as np
 
 from faircast.cli.report import power_column, rate_columns, rate_text, show_ending, show_weakest
 from faircast.cli.scene import Scene
-from faircast.cli.terminal import say
-from faircast.model.errors import listing
+from faircast.cli.terminal import named, say
 from faircast.model.solution import RateSolution, Status
 
 _UTILITIES = {
@@ -31,15 +30,12 @@ def show_rates(scene: Scene, found: RateSolution) -> None:
 
 def _show_answer(scene: Scene, found: Any) -> None:
     labels, rates = found.group_labels, found.rates
-    columns: dict[str, list[Any]] = {
-        "Users": np.bincount(labels.searchsorted(found.groups)).tolist(),
-        **rate_columns(scene, rates),
-    }
+    columns = rate_columns(scene, rates)
     if found.common_rates is not None:
         columns["Common part (bit/s/Hz)"] = [f"{part:.3f}" for part in found.common_rates]
     if weighted := bool((found.weights != 1).any()):
         columns["Weight"] = [f"{weight:g}" for weight in found.weights]
-    show_weakest(labels, columns | power_column(scene, found), rates)
+    show_weakest(found, columns | power_column(scene, found), rates)
     power = f"{found.power:.4g}{scene.unit}"
     say(f"Sum rate:    {rate_text(scene, rates.sum())}, with a power of {power}")
     say(f"Worst rate:  {rate_text(scene, rates.min())}")
@@ -50,5 +46,4 @@ def _show_answer(scene: Scene, found: Any) -> None:
         carried = rate_text(scene, found.common_rates.sum())
         say(f"Common:      {carried}, with {100 * share:.3g}% of the power")
     if silent := labels[rates == 0].tolist():
-        noun = "group" if len(silent) == 1 else "groups"
-        say(f"Silent:      {noun} {listing(silent, 20)}; --min-rates gives every group some rate")
+        say(f"Silent:      {named('group', silent)}; --min-rates gives every group some rate")

@@ -47,12 +47,10 @@ def readings_of(contents: Contents, variable: Variable, selection: Selection) ->
         return [Reading(selection._replace(covariances=True), "Its matrices are Hermitian.")]
     if selection.covariances:
         return [Reading(selection)]
-    if sample.size and selection.pairs is None and (fault := not_channels(sample.corner())):
-        raise Unsettled(fault)
-    if selection.pairs is None and (fault := half_doubt(contents, variable)):
-        raise Unsettled(fault)
-    if sample.size and selection.pairs is None and (fault := index_doubt(sample)):
-        raise Unsettled(fault)
+    if selection.pairs is None and sample.size:
+        fault = not_channels(sample.corner()) or half_doubt(contents, variable)
+        if fault := fault or index_doubt(sample):
+            raise Unsettled(fault)
     if selection.axes is None and may_be_experiments(variable):
         raise Unsettled(
             f"If its cells are separate experiments, choose one with "

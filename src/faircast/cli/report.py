@@ -14,11 +14,7 @@ from faircast.model.arrays import AnyArray, FloatArray, least_by_group, row_powe
 from faircast.model.batches import Batch, item_figures
 from faircast.model.declarations import MODELS, POWERS
 from faircast.model.errors import counted
-from faircast.model.solution import (
-    PowerSolution,
-    Solution,
-    Status,
-)
+from faircast.model.solution import PowerSolution, Solution, Status
 from faircast.model.units import from_db, to_db
 
 MOST_GROUPS = 40
@@ -195,19 +191,19 @@ def show_groups(scene: Scene, result: Any) -> None:
     positions = result.group_labels.searchsorted(result.groups)
     worst = least_by_group(result.sinr, positions, len(result.group_labels))
     columns = {
-        "Users": np.bincount(positions).tolist(),
         "Worst SINR (dB)": [f"{to_db(each):.3f}" for each in worst],
         **rate_columns(scene, np.log2(1 + worst)),
         **power_column(scene, result),
     }
-    show_weakest(result.group_labels, columns, worst)
+    show_weakest(result, columns, worst)
 
 
-def show_weakest(labels: AnyArray, columns: dict[str, list[Any]], merits: FloatArray) -> None:
+def show_weakest(result: Any, columns: dict[str, list[Any]], merits: FloatArray) -> None:
     """A table with a row for each group, or for those of least merit if there are many."""
+    labels, sizes = np.unique(result.groups, return_counts=True)
     shown = np.sort(merits.argsort()[:MOST_GROUPS])
-    rows = [[labels[g], *(column[g] for column in columns.values())] for g in shown]
-    show_table(["Group", *columns], rows)
+    rows = [[labels[g], sizes[g], *(column[g] for column in columns.values())] for g in shown]
+    show_table(["Group", "Users", *columns], rows)
     if len(labels) > MOST_GROUPS:
         say(f"  These are the {MOST_GROUPS} weakest of {len(labels)} groups.")
     say()

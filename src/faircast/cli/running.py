@@ -16,7 +16,7 @@ from faircast.cli.hints import mention_second_beam, mention_turns
 from faircast.cli.outputs import Outputs
 from faircast.cli.scene import Scene, check_network
 from faircast.cli.terminal import NO_ANSWER, warn
-from faircast.io.channels import paths_of
+from faircast.io.meaning.contents import paths_of
 from faircast.io.progress import activity_bar, progress_bar
 from faircast.io.results import load_solution
 from faircast.model.batches import Batch
@@ -32,7 +32,7 @@ def run_command(
     files: list[str] | None,
     example: bool,
     source: options.SourceOptions,
-    groups: options.GroupsOptions,
+    groups: options.GroupingOptions,
     network: options.NetworkOptions,
     search: options.SearchOptions,
     output: options.OutputOptions,
@@ -93,7 +93,7 @@ def _chosen_job(
         if proof.certify is False:
             raise InputError("give only one of --tight and --no-certify.")
         unfit += [] if JOBS[job].certifies else ["--tight"]
-    chooser = option(next(iter(JOBS[job].texts)))
+    chooser = option(next(iter(JOBS[job].texts), job))
     if unfit:
         raise InputError(f"{chooser} runs a search of its own. Leave out {listing(unfit)}.")
     if proof is not None and proof.certify and not JOBS[job].certifies:

@@ -11,7 +11,7 @@ from faircast.api import texts
 from faircast.api.description import Description
 from faircast.api.jobs import texts_of
 from faircast.cli import inputs, options
-from faircast.io.meaning.companions import Companions, open_companions
+from faircast.io.meaning.companions import Companions
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.axes import Axes
 from faircast.model.callers import addressing, option
@@ -128,13 +128,12 @@ class _File(Source):
 
     @functools.cached_property
     def _file(self) -> Companions:
-        if (origin := self._origin) is None:
+        if self._origin is None:
             raise InputError("this refers to a channel file, and --example has none.")
-        reading = open_companions(origin.path, origin.selection, origin.grouping)
-        return self._stack.enter_context(reading)
+        return Companions(*self._stack.enter_context(self._origin.open()))
 
-    def _of_item(self, array: AnyArray) -> AnyArray:
-        return array[self._origin.item] if self._origin and array.ndim > 2 else array
+    def _of_item(self, array: AnyArray, axes: int = 2) -> AnyArray:
+        return array[self._origin.item] if self._origin and array.ndim > axes else array
 
     def sites(self, key: str) -> IntArray:
         antennas, network = self.channels.shape[-1], self._network
@@ -186,16 +185,12 @@ class _File(Source):
 
     def _hop(self, name: str, to_users: bool) -> ComplexArray:
         """To or from a surface, with the axes that the channels have beside users and antennas."""
-        hop = self._file.reflected(name) if to_users else self._file.incident(name)
-        hop = hop[self._origin.item] if self._origin and hop.ndim > 4 else hop
         channels = self._data.channels
         if to_users:
-            hop = hop.take(self._data.users, -4)
+            hop = self._of_item(self._file.reflected(name), 4).take(self._data.users, -4)
             return hop if isinstance(channels, Channels) else hop[..., 0, 0, :]
-        hop, is_band = (
-            hop[..., 0, :],
-            isinstance(channels, Channels) and channels.array.shape[-3] > 1,
-        )
+        hop = self._of_item(self._file.incident(name), 4)[..., 0, :]
+        is_band = isinstance(channels, Channels) and channels.array.shape[-3] > 1
         return hop.swapaxes(-3, -2) if is_band else hop[..., 0, :]
 
     def _each_user(self, name: str, by_antenna: bool) -> FloatArray:

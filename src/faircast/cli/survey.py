@@ -53,12 +53,8 @@ def show_survey(files: list[str], selection: Selection) -> None:
     for finding in findings:
         if finding.reason is not None:
             say()
-            say(
-                clipped(
-                    f"No command is suggested for {finding.variable}: {_lower(finding.reason)}",
-                    1200,
-                )
-            )
+            text = f"No command is suggested for {finding.variable}: {_lower(finding.reason)}"
+            say(clipped(text, 1200))
         for data, reading in finding.read:
             say()
             _show_reading(files, data, reading.selection, reading.remark)

@@ -13,7 +13,7 @@ import typer
 
 from faircast.io.escaping import printable
 from faircast.model.callers import COMMAND, addressing
-from faircast.model.errors import InputError
+from faircast.model.errors import InputError, listing
 
 UNHEARD, BAD_INPUT, NO_ANSWER, INTERRUPTED = 1, 2, 3, 130
 
@@ -84,6 +84,11 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[object]], left: in
         pads = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
         cells = [c + pads[at] if at < left else pads[at] + c for at, c in enumerate(line)]
         print("  " + "   ".join(cells).rstrip())
+
+
+def named(noun: str, items: Sequence[object], most: int = 20) -> str:
+    """`user 3`, or `users 3 and 4`."""
+    return f"{noun}{'s' * (len(items) > 1)} {listing(items, most)}"
 
 
 def duration(seconds: float) -> str:

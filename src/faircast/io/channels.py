@@ -17,20 +17,16 @@ from faircast.io.meaning.contents import (
     Selection,
     name_of,
     open_contents,
-    paths_of,
     read_labels,
 )
 from faircast.io.meaning.groups import Grouping, case_doubts, labels_of
-from faircast.io.meaning.surfaces import NO_DIRECT_PATHS, absent_direct_paths
-from faircast.io.meaning.values import not_channels
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
 from faircast.model.axes import mapped
 from faircast.model.callers import option
 from faircast.model.errors import InputError
 from faircast.model.validation import whole_number
 
-__all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "not_channels", "read_channels"]
-__all__ += ["name_of", "one_item", "paths_of", "read_labels", "select_channels", "without_users"]
+__all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "read_channels"]
 
 _SIGNAL_MODELS = {
     False: "a user whose channel in the file is h receives h^T w (not conjugated)",
@@ -151,7 +147,6 @@ def opened(
             except InputError as error:
                 raise InputError(f"there is no file {name!r} of labels, and: {error}") from None
             grouping = Grouping(labels=labels_of(labels))
-        contents.chosen = contents.chosen or absent_direct_paths(contents, selection)
         yield contents, grouping
 
 
@@ -177,8 +172,6 @@ def select_channels(
         grouping = Grouping(labels=np.repeat(labels_from, layout.length("users")))
     runs = fitting_users(layout, selection, grouping)
     channels: Any = layout.read(runs)
-    if variable.name == NO_DIRECT_PATHS:  # also where zeros were read as decibels
-        channels[...] = 0
     if selection.conjugate:
         np.conjugate(channels, out=channels)
     if layout.inner:

@@ -75,9 +75,8 @@ def natural_order(names: Sequence[str]) -> list[int]:
     are moved only if they are sorted as text.
     """
     places, keys = list(range(len(names))), list(map(numbers_in, names))
-    if len({NUMBER.sub("0", name) for name in names}) > 1 or any(
-        map(_ADDRESS_OR_DATE.search, names)
-    ):
+    forms = {NUMBER.sub("0", name) for name in names}
+    if len(forms) > 1 or any(map(_ADDRESS_OR_DATE.search, names)):
         return places
     varying = sum(len(set(numbers)) > 1 for numbers in zip(*keys, strict=False))
     return sorted(places, key=keys.__getitem__) if varying == 1 or is_sorted(names) else places

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pkgutil
 import re
 import traceback
 import zipfile
@@ -64,46 +65,38 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 def list_file(file: Path, stack: contextlib.ExitStack) -> Listing:
     """The file's variables, which can be read until `stack` closes."""
-    with file.open("rb") as stream:
-        head = stream.read(4104)
-    if not head.startswith((b"\x93NUMPY", b"PK\x03\x04")) and _is_hdf5(file):
-        from faircast.io.formats.hdf5 import read_hdf5
+    if (reader := _reader(file)) is None:
+        return _read_text(file)
+    listed: Listing = pkgutil.resolve_name(f"{__name__}.{reader}")(file, stack)
+    return listed
 
-        return read_hdf5(file, stack, head.startswith(b"MATLAB 7.3"))
+
+def _reader(file: Path) -> str | None:
+    """The reader of its format, which is imported only when it is needed. None for text."""
+    with file.open("rb") as stream:
+        head, suffix = stream.read(4104), file.suffix.lower()
+    if not head.startswith((b"\x93NUMPY", b"PK\x03\x04")) and _is_hdf5(file):
+        return "hdf5:read_hdf5"
     for pattern, what in _REFUSED.items():
         if re.match(pattern, head):
             raise InputError(f"this file is {what}.")
-    if head.startswith(b"PK\x03\x04") and _is_workbook(file):
-        from faircast.io.formats.workbook import read_workbook
-
-        return read_workbook(file)
-    if head.startswith((b"\x93NUMPY", b"PK\x03\x04", b"PK\x05\x06")):
-        from faircast.io.formats.numpy_files import read_npy, read_npz
-
-        return read_npy(file) if head[0] == 0x93 else read_npz(file, stack)
+    if head.startswith(b"\x93NUMPY"):
+        return "numpy_files:read_npy"
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return "workbook:read_workbook" if _is_workbook(file) else "numpy_files:read_npz"
     if head.startswith((b"CDF\x01", b"CDF\x02")):
-        from faircast.io.formats.netcdf import read_netcdf
-
-        return read_netcdf(file, stack)
+        return "netcdf:read_netcdf"
     if re.search(rb"^# name: \S+\r?\n# type: ", head, re.MULTILINE):
-        from faircast.io.formats.octave import read_octave
-
-        return read_octave(file)
-    suffix = file.suffix.lower()
+        return "octave:read_octave"
     if head[124:128] in (b"\0\1IM", b"\1\0MI") or (suffix == ".mat" and b"\0" in head[:4]):
-        from faircast.io.formats.matlab import read_matlab
-
-        return read_matlab(file)
+        return "matlab:read_matlab"
     if _is_json(head, suffix):
-        from faircast.io.formats.json_files import read_json
-
-        return read_json(file)
-    ascii_mat = suffix == ".mat" and re.match(rb"\s*[-+.\d]", head)  # save -ascii drops imaginaries
-    if ascii_mat:
+        return "json_files:read_json"
+    if suffix == ".mat" and re.match(rb"\s*[-+.\d]", head):
         raise InputError("save -ascii wrote this, which drops imaginary parts. Use save -v7.")
     if suffix in _BINARY_SUFFIXES:
         raise ValueError(f"it does not begin as a {suffix} file does")
-    return _read_text(file)
+    return None
 
 
 def _read_text(file: Path) -> Listing:

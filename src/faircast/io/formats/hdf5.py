@@ -31,7 +31,9 @@ _DECODED = {f"a MATLAB {each}" for each in ("string", "categorical", "table", "t
 _MOST_REPEATS = 20_000  # entries listed again through links, which can multiply without end
 
 
-def read_hdf5(path: Path, stack: contextlib.ExitStack, matlab: bool) -> Listing:
+def read_hdf5(path: Path, stack: contextlib.ExitStack) -> Listing:
+    with path.open("rb") as stream:
+        matlab = stream.read(10) == b"MATLAB 7.3"
     links = LinkedFiles(path, stack)
     marks = set(links.root.attrs)
     for key in links.root:

@@ -12,7 +12,7 @@ import numpy as np
 
 from faircast.io.formats.hdf5_links import LinkedFiles
 from faircast.io.formats.packing import unpacked
-from faircast.io.formats.variables import Variable, Window, kind_of, text_array
+from faircast.io.formats.variables import Variable, Window, as_text, kind_of, text_array
 from faircast.io.names import CHANNEL_NAME
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
@@ -30,8 +30,7 @@ def dataset_variable(name: str, node: Any, links: LinkedFiles, turned: bool = Fa
     def fetch(window: Window) -> AnyArray:
         values = read_dataset(name, node, links, window[::-1] if turned else window)
         if is_text:
-            texts = [each.decode("utf-8", "backslashreplace") for each in values.flat]
-            return text_array(texts).reshape(values.shape)
+            return text_array(list(map(as_text, values.flat))).reshape(values.shape)
         return values.T if turned else _unpacked(values, node)
 
     return Variable(
@@ -107,11 +106,9 @@ def _missing_filter(node: Any) -> str | None:
 
 
 def _unit(node: Any) -> str:
-    try:
-        unit = node.attrs.get("units", "")
-    except (OSError, TypeError):  # an attribute of a type that h5py lacks
-        return ""
-    return unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+    with contextlib.suppress(OSError, TypeError):  # an attribute of a type that h5py lacks
+        return as_text(node.attrs.get("units", ""))
+    return ""
 
 
 def _dimensions(node: Any) -> tuple[str, ...]:

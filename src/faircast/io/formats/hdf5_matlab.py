@@ -14,6 +14,7 @@ from faircast.io.formats.variables import (
     TIMES,
     Variable,
     Window,
+    as_text,
     kind_of,
     sparse_variable,
     text_array,
@@ -23,8 +24,7 @@ from faircast.model.arrays import AnyArray
 
 def matlab_variable(name: str, node: Any, links: LinkedFiles) -> Variable | None:
     """None for an array of numbers, a struct or a cell array."""
-    declared = node.attrs.get("MATLAB_class", b"")
-    declared = declared.decode() if isinstance(declared, bytes) else declared
+    declared = as_text(node.attrs.get("MATLAB_class", ""))
     if "MATLAB_sparse" in node.attrs:
         shape = (int(node.attrs["MATLAB_sparse"]), len(links.child(node, "jc")) - 1)
         return _sparse(name, shape, declared == "logical", node, links, ("data", "ir", "jc"))

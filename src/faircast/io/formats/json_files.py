@@ -4,7 +4,7 @@ import collections
 import json
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 from faircast.io.formats.text.decoding import read_decoded
 from faircast.io.formats.text.numbers import cell_text, parse_number
 from faircast.io.formats.text.table import ABSENT
-from faircast.io.formats.variables import PART_NAMES, Listing, Variable, cell_variables, text_array
+from faircast.io.formats.variables import Listing, Variable, are_parts, cell_variables, text_array
 from faircast.io.names import is_label_name, is_sorted, numbers_in
 from faircast.model.arrays import AnyArray
 from faircast.model.conversion import as_array
@@ -27,7 +27,7 @@ _NOT_BLANK = re.compile(r"\S")
 _USER_KEY = re.compile(r"(?:user|ue)[ _-]?\d{1,9}", re.IGNORECASE)
 
 
-def read_json(path: Path) -> Listing:
+def read_json(path: Path, _stack: object) -> Listing:
     try:
         value = _decode(read_decoded(path)[0])
     except json.JSONDecodeError as error:
@@ -192,7 +192,7 @@ def _frame(value: Any) -> list[list[str]] | None:
         names, rows = value["columns"], value["data"]
     elif isinstance(value, dict) and {"schema", "data"} == set(value):
         return _frame(value["data"])
-    elif (names := _usual_keys(value)) and not _are_parts(names):
+    elif (names := _usual_keys(value)) and not are_parts(names):
         rows = [[each.get(key, ABSENT) for key in names] for each in value]
         single = [key for key in names if not _nests(_entry(value[0].get(key)))]
         numbered = len(set(map(_stem, single))) < len(single)
@@ -209,7 +209,7 @@ def _frame(value: Any) -> list[list[str]] | None:
         return None
     if not isinstance(rows, list) or len(_flattened([names, *rows])[0]) != 2:
         return None
-    parted = any(_are_parts(cell) for row in rows for cell in row if isinstance(cell, dict))
+    parted = any(are_parts(cell) for row in rows for cell in row if isinstance(cell, dict))
     if any(map(_nests, names)) or (parted and "columns" in value):
         return None
     return [[cell_text(_entry(cell)) for cell in row] for row in (names, *rows)]
@@ -233,7 +233,7 @@ def _table(name: str, grid: list[list[str]], value: Any) -> Variable:
     doubts = []
     if not (is_sorted(keys) or is_sorted(list(map(numbers_in, keys)))):
         doubts.append("Its rows were put in the order of the numbers in their keys.")
-    if not by_columns and not re.search(r"\d", "".join(grid[0])) and not _are_parts(grid[0]):
+    if not by_columns and not re.search(r"\d", "".join(grid[0])) and not are_parts(grid[0]):
         doubts.append(
             f"Its numbered objects were read as users, and {listing(grid[0], 3)} as columns. If "
             "it is the other way round, save it from pandas with reset_index().to_json()."
@@ -277,7 +277,7 @@ def _has_named_rows(value: Any) -> bool:
     """Whether it is no more than objects of single values, each with the same keys."""
     if not isinstance(value, dict) or not _are_records(inner := list(value.values())):
         return False
-    if any(map(_USER_KEY.fullmatch, value)) or len(inner[0]) < 2 or _are_parts(inner[0]):
+    if any(map(_USER_KEY.fullmatch, value)) or len(inner[0]) < 2 or are_parts(inner[0]):
         return False
     return not any(_nests(cell) for each in inner for cell in each.values())
 
@@ -285,7 +285,3 @@ def _has_named_rows(value: Any) -> bool:
 def _are_records(values: list[Any]) -> bool:
     alike = (isinstance(each, dict) and each and each.keys() == values[0].keys() for each in values)
     return bool(values) and all(alike)
-
-
-def _are_parts(record: Iterable[str]) -> bool:
-    return any({key.lower() for key in record} == set(names) for names in PART_NAMES)

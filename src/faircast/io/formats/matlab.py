@@ -24,8 +24,13 @@ from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
 
+_UNLOADED = (
+    "it is damaged, or holds a sparse logical matrix that Octave wrote. Save it with -hdf5, or "
+    "save the channels as a variable of their own."
+)
 
-def read_matlab(path: Path) -> Listing:
+
+def read_matlab(path: Path, _stack: object) -> Listing:
     with path.open("rb") as stream, warnings.catch_warnings():
         header = stream.read(128)
         has_objects = header[126:] in (b"IM", b"MI") and header[116:124].strip(b"\0 ")
@@ -39,13 +44,15 @@ def read_matlab(path: Path) -> Listing:
             declared = []
         aside = {name: _set_aside(path, name, shape, kind) for name, shape, kind in declared}
         wanted = [name for name, variable in aside.items() if variable is None]
-        try:
-            loaded = _load(stream, wanted if any(aside.values()) else None)
-        except ValueError as error:
-            if not _is_octaves_sparse_logical(error) or not wanted:
-                raise
-            loaded, broken = _load_each(stream, wanted)
-            aside |= broken
+        loaded = _load(stream, wanted if any(aside.values()) else None)
+        if loaded is None:
+            if not wanted:
+                raise InputError(_UNLOADED)
+            singly = {name: _load(stream, [name]) for name in wanted}
+            loaded = {name: found[name] for name, found in singly.items() if found}
+            aside |= {
+                n: Variable.blocked(n, _UNLOADED, rival=True) for n in wanted if not singly[n]
+            }
     return Listing("MATLAB .mat", _listed(loaded, aside), from_matlab=True)
 
 
@@ -72,32 +79,15 @@ def _listed(loaded: dict[str, Any], aside: dict[str, Variable | None]) -> list[V
     return [variable for each in inner for variable in each] + list(filter(None, aside.values()))
 
 
-def _load(stream: IO[bytes], names: list[str] | None) -> dict[str, Any]:
+def _load(stream: IO[bytes], names: list[str] | None) -> dict[str, Any] | None:
+    """None where SciPy finds too few entries, as when Octave marks a sparse matrix as full."""
     stream.seek(0)
-    return scipy.io.loadmat(stream, variable_names=names)
-
-
-def _is_octaves_sparse_logical(error: ValueError) -> bool:
-    """Octave marks one as a full matrix, so SciPy finds too few entries."""
-    return "cannot reshape" in str(error)
-
-
-def _load_each(stream: IO[bytes], names: list[str]) -> tuple[dict[str, Any], dict[str, Variable]]:
-    """The variables that SciPy can load, and those that it cannot."""
-    loaded: dict[str, Any] = {}
-    broken = {}
-    for name in names:
-        try:
-            loaded |= _load(stream, [name])
-        except ValueError as error:
-            if not _is_octaves_sparse_logical(error):
-                raise
-            fault = (
-                "it is damaged, or holds a sparse logical matrix that Octave wrote. Save it with "
-                "-hdf5, or save the channels as a variable of their own."
-            )
-            broken[name] = Variable.blocked(name, fault, rival=True)
-    return loaded, broken
+    try:
+        return scipy.io.loadmat(stream, variable_names=names)
+    except ValueError as error:
+        if "cannot reshape" not in str(error):
+            raise
+    return None
 
 
 def _set_aside(path: Path, name: str, shape: tuple[int, ...], kind: str) -> Variable | None:
@@ -105,7 +95,9 @@ def _set_aside(path: Path, name: str, shape: tuple[int, ...], kind: str) -> Vari
 
     def booleans(window: Window) -> AnyArray:
         with path.open("rb") as stream:
-            (variable,) = _walk(name, _load(stream, [name])[name])
+            if (loaded := _load(stream, [name])) is None:
+                raise InputError(f"{name} cannot be read: {_UNLOADED}")
+        (variable,) = _walk(name, loaded[name])
         return variable.read(window).astype(bool)  # SciPy makes them uint8
 
     if kind == "logical":  # SciPy lists a sparse one as it does a full one

@@ -1,4 +1,4 @@
-"""NetCDF 3 and 4. The netCDF4 library applies the conventions for packed and missing values."""
+"""NetCDF 3 and 4, through the netCDF4 library."""
 
 import contextlib
 import mmap
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from faircast.io.formats.packing import has_inexact_marks, unpacked
+from faircast.io.formats.packing import unpacked
 from faircast.io.formats.variables import Listing, Variable, Window, kind_of, text_array
 from faircast.io.names import role_of
 from faircast.kernels.forking import fork_safe_lock
@@ -60,15 +60,13 @@ def _variable(name: str, source: Any) -> Variable:
         return Variable(name, source.shape, "lists of different lengths")
 
     def fetch(window: Window) -> AnyArray:
-        attributes = {key: source.getncattr(key) for key in source.ncattrs()}
-        if source.dtype.kind in "iuf" and has_inexact_marks(attributes, source.dtype):
-            source.set_auto_maskandscale(False)
-            fills = [] if (fill := source.get_fill_value()) is None else [fill]
-            return unpacked(np.asarray(source[window or ...]), attributes, fills)
-        values = source[window or ...]
-        if values.dtype.kind in "iuf" and np.ma.is_masked(values):
-            return values.astype(np.float64).filled(np.nan)
-        return np.ma.getdata(values)
+        source.set_auto_maskandscale(False)  # which would ignore a mark of another precision
+        if (values := np.asarray(source[window or ...])).dtype.kind not in "iuf":
+            return values
+        fill = source.get_fill_value()
+        if fill is None and values.itemsize > 1:  # every value of a byte can be data
+            fill = netCDF4.default_fillvals[values.dtype.str[1:]]
+        return unpacked(values, {key: source.getncattr(key) for key in source.ncattrs()}, [fill])
 
     kind, unit = kind_of(source.dtype), str(getattr(source, "units", ""))
     return Variable(name, source.shape, kind, fetch, dimensions=source.dimensions, unit=unit)
@@ -85,11 +83,9 @@ def _text(name: str, source: Any) -> Variable:
         if source.dtype is str:
             texts = list(np.asarray(values, object).flat)
         else:
-            characters = (
-                np.ma.filled(values, b"\0") if spelt else np.ma.filled(values, b"\0")[..., None]
-            )
+            characters = np.ma.filled(values, b"\0")
             encoding = getattr(source, "_Encoding", "utf-8")
-            rows = characters.reshape(-1, characters.shape[-1])
+            rows = characters.reshape(-1, source.shape[-1] if spelt else 1)
             texts = [row.tobytes().decode(encoding, "backslashreplace") for row in rows]
         kept = [len(range(length)[part]) for length, part in zip(shape, window, strict=True)]
         return text_array([text.rstrip(" \0") for text in texts]).reshape(kept)

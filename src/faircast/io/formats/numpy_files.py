@@ -4,8 +4,9 @@ import contextlib
 import functools
 import math
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any, Literal
+from typing import IO
 
 import numpy as np
 
@@ -15,32 +16,30 @@ from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
 
 
-def _header(name: str, stream: IO[bytes], size: int) -> tuple[Variable, Any, Literal["C", "F"]]:
-    """The variable, not yet readable, with its dtype and order. `size` is in bytes."""
+def _variable(
+    name: str, stream: IO[bytes], size: int, fetch: Callable[[Window], AnyArray]
+) -> Variable:
+    """From the header at which `stream` stands. `size` is in bytes."""
     formats = np.lib.format
     first = formats.read_magic(stream) == (1, 0)
     read = formats.read_array_header_1_0 if first else formats.read_array_header_2_0
-    shape, fortran, dtype = read(stream)
-    needed, held = math.prod(shape) * dtype.itemsize, size - stream.tell()
-    if needed > held and not dtype.hasobject:
+    shape, _, dtype = read(stream)
+    if dtype.hasobject:
+        return Variable(name, shape, kind_of(np.dtype(object)))
+    if (needed := math.prod(shape) * dtype.itemsize) > (held := size - stream.tell()):
         raise InputError(
             f"the file is cut short: its header declares {name} {shape}, {needed:,} bytes, and "
             f"only {held:,} follow. Save or copy it again."
         )
-    kind = kind_of(np.dtype(object) if dtype.hasobject else dtype)
-    return Variable(name, shape, kind), dtype, "F" if fortran else "C"
+    return Variable(name, shape, kind_of(dtype), fetch)
 
 
-def read_npy(path: Path) -> Listing:
-    with path.open("rb") as stream:
-        found, dtype, order = _header("array", stream, path.stat().st_size)
-        offset = stream.tell()
-
+def read_npy(path: Path, _stack: object) -> Listing:
     def fetch(window: Window) -> AnyArray:
-        return np.array(np.memmap(path, dtype, "r", offset, found.shape, order)[window])
+        return np.array(np.load(path, mmap_mode="r")[window])
 
-    readable = None if dtype.hasobject else fetch
-    return Listing("NumPy .npy", [Variable(found.name, found.shape, found.kind, readable)])
+    with path.open("rb") as stream:
+        return Listing("NumPy .npy", [_variable("array", stream, path.stat().st_size, fetch)])
 
 
 def read_npz(path: Path, stack: contextlib.ExitStack) -> Listing:
@@ -61,7 +60,6 @@ def read_npz(path: Path, stack: contextlib.ExitStack) -> Listing:
     variables = []
     for member in members:
         with archive.open(member) as stream:
-            found, dtype, _ = _header(member.filename[:-4], stream, member.file_size)
-        readable = None if dtype.hasobject else functools.partial(fetch, member)
-        variables.append(Variable(found.name, found.shape, found.kind, readable))
+            read = functools.partial(fetch, member)
+            variables.append(_variable(member.filename[:-4], stream, member.file_size, read))
     return Listing("NumPy .npz", variables)

@@ -39,7 +39,7 @@ class _Entry(NamedTuple):
     shape: tuple[int, ...]
 
 
-def read_octave(path: Path) -> Listing:
+def read_octave(path: Path, _stack: object) -> Listing:
     require_memory(40 * path.stat().st_size, "reading this text", "Save it with save -v7.")
     text = path.read_bytes().replace(b"\r\n", b"\n")
     if not text.endswith(b"\n"):

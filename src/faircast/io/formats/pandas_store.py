@@ -7,7 +7,7 @@ from typing import Any
 
 from faircast.io.formats.hdf5_datasets import read_dataset
 from faircast.io.formats.hdf5_links import LinkedFiles
-from faircast.io.formats.variables import Variable, text_array
+from faircast.io.formats.variables import Variable, as_text, text_array
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
@@ -19,7 +19,7 @@ _PUNCTUATION = re.compile("MARK|MEMOIZE|FRAME|APPENDS?|TUPLE|BUILD|STOP")
 
 def frame_variables(name: str, group: Any, links: LinkedFiles) -> list[Variable]:
     """The frame as a table, and beside it each column that is pickled."""
-    if _text(group.attrs["pandas_type"]) != "frame":
+    if as_text(group.attrs["pandas_type"]) != "frame":
         fault = f"it is a pandas store in the format 'table', which pickles its names. {_REMEDY}"
         return [Variable.blocked(name, fault, rival=True)]
 
@@ -34,9 +34,9 @@ def frame_variables(name: str, group: Any, links: LinkedFiles) -> list[Variable]
         multi = range(int(group.attrs.get(f"{key}_nlevels", 0)))
         found = []
         for level, codes in [(f"{key}_level{n}", f"{key}_label{n}") for n in multi] or [(key, "")]:
-            title = _text(links.child(group, level).attrs.get("name", ""))
+            title = as_text(links.child(group, level).attrs.get("name", ""))
             entries = read(level)[read(codes) if codes else ...]
-            found.append(("" if title == "N." else title, list(map(_text, entries))))  # None
+            found.append(("" if title == "N." else title, list(map(as_text, entries))))  # None
         return found
 
     def names(key: str) -> list[str]:
@@ -63,7 +63,3 @@ def _listed_names(pickle: bytes) -> AnyArray:
     if not all(_LITERALS.fullmatch(code) or _PUNCTUATION.fullmatch(code) for code, _ in steps):
         raise InputError(f"pandas stored its index as a pickle, which is never loaded. {_REMEDY}")
     return text_array([str(value) for code, value in reversed(steps) if _LITERALS.fullmatch(code)])
-
-
-def _text(value: Any) -> str:
-    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -113,10 +113,7 @@ class Variable:
         window = window or (slice(None),) * len(self.shape)
         size = math.prod(len(range(n)[part]) for n, part in zip(self.shape, window, strict=True))
         require_memory(48 * size, f"reading {self}", fewer_users())
-        values = np.asarray(self.fetch(window))
-        if fields := complex_fields(values.dtype):
-            return join_parts(values[fields[0]], values[fields[1]])
-        return values
+        return _as_complex(np.asarray(self.fetch(window)))
 
     def corner(self) -> AnyArray:
         """The first entries of each axis, an even number of them where it is cut."""
@@ -172,9 +169,7 @@ def sparse_variable(
         import scipy.sparse
 
         values, *places = entries()
-        if fields := complex_fields(values.dtype):
-            values = join_parts(values[fields[0]], values[fields[1]])
-        matrix = scipy.sparse.csc_array((values, *places), shape)
+        matrix = scipy.sparse.csc_array((_as_complex(values), *places), shape)
         matrix.check_format()  # SciPy's own indexing trusts the indices
         return matrix[window].toarray()
 
@@ -186,17 +181,22 @@ def fewer_users() -> str:
     return f"Select fewer users with {option('users', ...)}."
 
 
-def complex_fields(dtype: np.dtype) -> tuple[str, str] | None:
-    """The real and the imaginary field of a record that stands for a complex number."""
-    names = {name.lower(): name for name in dtype.names or ()}
+def _as_complex(values: AnyArray) -> AnyArray:
+    """Records of a real and an imaginary field as complex numbers. Other values stay."""
+    names = {name.lower(): name for name in values.dtype.names or ()}
     for real, imaginary in PART_NAMES:
         if set(names) == {real, imaginary}:
-            return names[real], names[imaginary]
-    return None
+            return join_parts(values[names[real]], values[names[imaginary]])
+    return values
+
+
+def are_parts(names: Iterable[str]) -> bool:
+    """Whether these fields or keys are a complex number's."""
+    return {name.lower() for name in names} in map(set, PART_NAMES)
 
 
 def kind_of(dtype: np.dtype) -> str:
-    if dtype.kind == "c" or complex_fields(dtype):
+    if dtype.kind == "c" or are_parts(dtype.names or ()):
         return "complex"
     if dtype.kind in "iuf":
         return "real"
@@ -225,3 +225,8 @@ def spelt_alike(values: AnyArray) -> AnyArray:
         return values
     names, positions = label_indices(values, "labels", "row")
     return names[positions]
+
+
+def as_text(value: object) -> str:
+    """A stored string or attribute."""
+    return value.decode("utf-8", "backslashreplace") if isinstance(value, bytes) else str(value)

@@ -16,7 +16,7 @@ from faircast.io.formats.workbook_merges import unmerge
 from faircast.io.formats.workbook_scan import SheetScan, scan_workbook
 
 
-def read_workbook(path: Path) -> Listing:
+def read_workbook(path: Path, _stack: object) -> Listing:
     with zipfile.ZipFile(path) as archive:
         scans = scan_workbook(archive, path.stat().st_size)
     variables = []

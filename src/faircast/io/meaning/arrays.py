@@ -8,7 +8,7 @@ import collections
 import re
 
 from faircast.io.formats.text.lists import is_list
-from faircast.io.formats.variables import FUNCTION, TIMES, UNREADABLE_MATRIX, Variable
+from faircast.io.formats.variables import FUNCTION, TIMES, UNREADABLE_MATRIX, Variable, as_text
 from faircast.io.meaning.pairs import named_pairing
 from faircast.io.names import CHANNEL_NAME, is_label_name
 from faircast.model.callers import option
@@ -48,7 +48,7 @@ def _claim(unread: Variable, named: bool) -> int:
     if unread.kind == "text":  # which can spell numbers
         plainly = bool(CHANNEL_NAME.fullmatch(unread.leaf))
         first = unread.read((slice(1),) * len(unread.shape)).flat[0] if unread.fetch else ""
-        listed = is_list(first.decode("latin-1") if isinstance(first, bytes) else first)
+        listed = is_list(as_text(first))
         return 3 if unread.long_axes + plainly + listed > 1 else int(plainly or listed)
     if has_channel_name(unread) and (unread.obstacle or not named):
         return 4

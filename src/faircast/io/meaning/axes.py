@@ -31,15 +31,11 @@ def choose_layout(
     contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
 ) -> tuple[ArrayLayout, Grouping | None]:
     """The layout, and the grouping: the given one, or else the file's."""
+    gathered = selection.axes and "{:}" in variable.name and not variable.cells  # as DeepMIMO's are
     if preset_of(selection.axes) == "deepmimo":
         variable = stack_struct_array(variable)
-    elif selection.axes and "{:}" in variable.name and not variable.cells:  # as DeepMIMO's are
-        each = not {"users", *PRESETS} & set(role_words(selection.axes))
-        variable = (
-            matching([v for v in contents.hidden if "{:}" not in v.name], variable.name)
-            if each
-            else variable
-        )
+    elif gathered and not {"users", *PRESETS} & set(role_words(selection.axes or "")):
+        variable = matching([v for v in contents.hidden if "{:}" not in v.name], variable.name)
     own = None
     if variable.cells:
         layout, own = _joined_cells(contents, variable, selection, grouping)
@@ -295,15 +291,6 @@ def _misfit(layout: ArrayLayout, selection: Selection, grouping: Grouping | None
     return None
 
 
-def _further_doubts(cells: tuple[Variable, ...], known: list[str]) -> list[str]:
-    """What reading these tables left open, each with the first piece that gave cause."""
-    places: dict[str, str] = {}
-    for cell in cells:
-        for doubt in cell.table.doubts if cell.table else ():
-            places.setdefault(doubt, cell.name)
-    return [f"In {name}: {doubt}" for doubt, name in places.items() if doubt not in known]
-
-
 def _joined_cells(
     contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
 ) -> tuple[ArrayLayout, Grouping | None]:
@@ -339,7 +326,11 @@ def _joined_cells(
             fault = f"{first.variable} and {other.variable} do not have the same {what}."
             raise InputError(fault if variable.pieces else f"{fault} {_one_cell(variable)}")
     remark_on(contents, first, selection)
-    contents.doubts += _further_doubts(variable.cells, contents.doubts)
+    known_doubts = set(contents.doubts)
+    for cell in variable.cells:  # each doubt about a table is named with the first that has it
+        further = [d for d in cell.table.doubts if d not in known_doubts] if cell.table else []
+        contents.doubts += [f"In {cell.name}: {doubt}" for doubt in further]
+        known_doubts.update(further)
     joined = np.concatenate(blocks, axis)
     joined = joined.reshape(*joined.shape[:-1], first.length("sites"), -1)
     roles = [*["batch"] * axis, "users", *first.inner, "sites", "antennas"]

@@ -1,15 +1,13 @@
 """Arrays that go with a file's channels, and whose axes follow theirs."""
 
-import contextlib
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from faircast.io.channels import opened
 from faircast.io.formats.variables import Variable
 from faircast.io.meaning.axes import choose_layout
-from faircast.io.meaning.contents import Contents, Files, Selection
+from faircast.io.meaning.contents import Contents, Selection
 from faircast.io.meaning.groups import Grouping
 from faircast.io.meaning.pairs import apply_to_complex, pairing_of
 from faircast.io.meaning.reading import ArrayLayout
@@ -20,16 +18,9 @@ from faircast.model.errors import InputError, listing
 _Axes = list[tuple[str, int | None]]  # roles and lengths; None is any length
 
 
-@contextlib.contextmanager
-def open_companions(
-    path: Files, selection: Selection, grouping: Grouping | str | None
-) -> Iterator["Companions"]:
-    """The arguments are those with which the channels were read."""
-    with opened(path, selection, grouping) as (contents, known):
-        yield Companions(contents, selection, known)
-
-
 class Companions:
+    """The arguments are those with which the channels were read."""
+
     def __init__(self, contents: Contents, selection: Selection, grouping: Grouping | None) -> None:
         self._contents, self._selection = contents, selection
         self._channels = contents.channels(selection.variable)
@@ -62,7 +53,8 @@ class Companions:
             f"{self.users} values, one for each user" + " or each user and antenna" * by_antenna
         )
         layout = self._fit(variable, axes, absent, wanted)
-        values = self._read(layout, [range(self.users)]).real
+        _require_one_row(layout)
+        values = layout.read([range(self.users)]).real
         copies = self._layout.antennas // values.shape[-1]
         return values if values.shape[-1] == 1 else np.repeat(values, copies, axis=-1)
 
@@ -173,20 +165,21 @@ class Companions:
         pick = self._selection.receive_antenna if layout.length("receive") > 1 else None
         return layout._replace(receive_antenna=pick)
 
-    def _read(self, layout: ArrayLayout, runs: list[range], rows: bool = False) -> ComplexArray:
-        if layout.inner and rows and not layout.covariances:  # each is a receiver of its own
-            values = layout.read(runs)
-            return values.reshape(*values.shape[: -len(layout.inner) - 2], -1, values.shape[-1])
-        if layout.inner:
-            raise InputError(
-                f"{layout.variable} has {listing([*layout.inner])} for each user or receiver, "
-                "where only the channels can. Give one value, or one row, for each."
-            )
-        return layout.read(runs)
-
     def _as_channels(self, layout: ArrayLayout, runs: list[range]) -> ComplexArray:
-        rows = self._read(layout, runs, rows=True)
+        """Each antenna of a receiver, on each subcarrier, becomes a row of its own."""
+        if layout.covariances:
+            _require_one_row(layout)
+        rows = layout.read(runs)
+        rows = rows.reshape(*rows.shape[: -len(layout.inner) - 2], -1, rows.shape[-1])
         return rows.conj() if self._selection.conjugate else rows
+
+
+def _require_one_row(layout: ArrayLayout) -> None:
+    if layout.inner:
+        raise InputError(
+            f"{layout.variable} has {listing([*layout.inner])} for each user or receiver, "
+            "where only the channels can. Give one value, or one row, for each."
+        )
 
 
 def _any_users(axes: _Axes) -> _Axes:

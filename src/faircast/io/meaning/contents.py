@@ -42,7 +42,6 @@ class Selection(NamedTuple):
     header: bool | None = None
     wideband: bool = False
     covariances: bool = False
-    surface: tuple[str, str] | None = None  # a command's names of the incident and reflected paths
 
 
 @dataclass

@@ -47,11 +47,8 @@ def labels_beside(variables: list[Variable], channels: Variable | None) -> Varia
     """The `groups` variable: the one beside the channels, if there are several."""
     found = [v for v in variables if is_labels(v) and (v.long_axes <= 1 or v.cells)]
     if channels is not None:
-        own = [
-            v
-            for v in found
-            if v.owner and v.owner in (channels.name, channels.owner, *channels.parts)
-        ]
+        tables = {channels.name, channels.owner, *channels.parts} - {""}
+        own = [each for each in found if each.owner in tables]
         found = own[:1] or [v for v in found if not v.owner]
         found = [v for v in found if v.folder == channels.folder] or found
     if len(found := distinct(found)) > 1:

@@ -33,9 +33,9 @@ def matching(variables: list[Variable], pattern: str) -> Variable:
     holder = re.compile(start + _expression(re.sub(r"[./][^*:]*$", "", pattern)) + r"(?![^./])")
     having = {m[0] for each in found if (m := holder.match(each.name))}
     series = {NUMBER.sub("", each) for each in having}
-    for each in variables:
-        if (m := holder.match(each.name)) and m[0] not in having and NUMBER.sub("", m[0]) in series:
-            raise InputError(f"{m[0]} has nothing that {pattern!r} matches, unlike the others.")
+    for name in (m[0] for each in variables if (m := holder.match(each.name))):
+        if name not in having and NUMBER.sub("", name) in series:
+            raise InputError(f"{name} has nothing that {pattern!r} matches, unlike the others.")
     return join_pieces(pattern, found)
 
 

@@ -108,15 +108,10 @@ def named_roles(variable: Variable, piece: bool = False) -> Roles | None:
         lettered = [axis for axis in roles if re.fullmatch(letters, variable.dimensions[axis])]
         if len(lettered) == 1 and role not in roles.values():
             roles[lettered[0]] = role
-    complete = {"users", "antennas"} <= set(map(role_of, variable.dimensions)) and all(
-        roles.values()
-    )
-    one_user = piece and "users" not in roles.values() and None not in roles.values()
-    if (
-        len(roles) < 3
-        and not {"parts", "paths"} & set(roles.values())
-        and not (one_user or complete)
-    ):
+    given = set(roles.values())
+    complete = {"users", "antennas"} <= set(map(role_of, variable.dimensions)) and None not in given
+    one_user = piece and not given & {"users", None}
+    if len(roles) < 3 and not (given & {"parts", "paths"} or one_user or complete):
         for known, other in (("users", "antennas"), ("antennas", "users")):
             if list(roles.values()).count(known) == 1:
                 roles = {axis: known if role == known else other for axis, role in roles.items()}
@@ -128,10 +123,8 @@ def named_roles(variable: Variable, piece: bool = False) -> Roles | None:
         return None
     if len(roles) > 2 and not {"antennas", "antennas" if piece else "users"} <= set(found):
         return None
-    if "parts" in found and not any(
-        role == "parts" and variable.shape[axis] == 2 and variable.kind == "real"
-        for axis, role in roles.items()
-    ):
+    parts = [variable.shape[axis] for axis, role in roles.items() if role == "parts"]
+    if parts and (parts, variable.kind) != ([2], "real"):
         return None
     return tuple(roles.get(axis) or "batch" for axis in range(len(variable.shape)))
 

@@ -43,16 +43,14 @@ def remark_on(contents: Contents, layout: ArrayLayout, selection: Selection) -> 
 
 def batch_subcarriers(layout: ArrayLayout, selection: Selection) -> int:
     """The length of a frequency axis that a preset or a name made a batch."""
+    if selection.wideband:
+        return 1
     preset, count = preset_of(selection.axes), len(layout.roles)
     roles = named_roles(layout.variable) if selection.axes is None else None
     if preset:
         own = preset_roles(preset, count - (layout.roles[0] == "sites"))
         roles = own and ("sites", *own)[-count:]
-    return (
-        length_of(roles, layout.variable.shape, "subcarriers")
-        if roles and not selection.wideband
-        else 1
-    )
+    return length_of(roles, layout.variable.shape, "subcarriers") if roles else 1
 
 
 def _remark_on_pairs(contents: Contents, layout: ArrayLayout, selection: Selection) -> None:
@@ -82,12 +80,11 @@ def half_doubt(contents: Contents, variable: Variable) -> str:
 def _doubts_about_names(layout: ArrayLayout) -> list[str]:
     """A matrix needs users and antennas, though one of its axes may be called otherwise."""
     axes = zip(layout.variable.dimensions, layout.roles, layout.variable.shape, strict=False)
+    matrix = [(name, role) for name, role, n in axes if n > 1 and role in ("users", "antennas")]
     return [
         f"Its axis {name} was read as the {role}. If it is not, pass {option('axes', ...)}."
-        for name, role, length in axes
-        if length > 1
-        and role in ("users", "antennas")
-        and role_of(name) in ("batch", "subcarriers")
+        for name, role in matrix
+        if role_of(name) in ("batch", "subcarriers")
     ]
 
 

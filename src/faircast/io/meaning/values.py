@@ -12,13 +12,11 @@ from faircast.model.callers import option
 
 _FEWEST = 6  # values, below which a pattern of signs is chance
 _TURN = 2 * math.pi + 1e-3  # with room for rounding
-_MOST_ENTRIES = 2**16  # that are looked at
 
 
 def not_channels(values: AnyArray) -> str | None:
     """A warning for decibels or covariances. `values` can have its axes in any order."""
-    if values.size > _MOST_ENTRIES:
-        values = _sample(values)
+    values = Variable.of("the channels", values).corner()
     if has_hermitian_matrices(values):
         return (
             "Its matrices are Hermitian, as covariances are. If each is a user's, pass "
@@ -94,12 +92,6 @@ def index_doubt(variable: Variable) -> str:
         "Some of its columns hold only whole numbers, unlike the rest. If they are indices or "
         "labels, save the table with its columns' names: user, antenna and group."
     )
-
-
-def _sample(values: AnyArray) -> AnyArray:
-    """The first entries of each axis. Axes that are equally long stay so."""
-    kept = max(3, int(_MOST_ENTRIES ** (1 / sum(length > 1 for length in values.shape))))
-    return values[(slice(kept),) * values.ndim]
 
 
 def has_hermitian_matrices(values: AnyArray) -> bool:

@@ -17,6 +17,7 @@ _SEPARATORS = "\t;|, "
 # Complex, decimal, negative or any other numbers. The first form that a table has is its channels'.
 _FORMS = [re.compile(each) for each in (r"(?i)[\d.] ?\*? ?[ij]", r"(?i)\.|\d[,e]", "-", ".")]
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|//)\s*")  # but not #N/A or #DIV/0!
+_SETTING = re.compile("[=:]")  # a remark such as `K=6, N=4` is no header
 _MARKED_LABEL = re.compile(r"\s*[#%]\w")
 _BRACKETED_PAIR = re.compile(rf"\( *([+-]?{UNSIGNED}) *, *\+?(-?{UNSIGNED}) *\)", re.IGNORECASE)
 _SPACED_SIGN = re.compile(r"(?<=[\w.]) *([+−-]) +(?=[\w.])")
@@ -90,7 +91,7 @@ def _separator(lines: list[str]) -> str:
         return any(form.search(number) for each in used for number in _numbers_in(line, each))
 
     above = itertools.takewhile(lambda line: not has_values(line), filled[:_SAMPLE])
-    headers = [line for line in above if not re.search("[=:]", line)]  # and not such as K=6
+    headers = [line for line in above if not _SETTING.search(line)]
 
     def support(separator: str) -> tuple[bool, int, int]:
         last, found = _cells(sample[-1], separator), numbers[separator]
@@ -111,10 +112,6 @@ def _numbers_in(line: str, separator: str) -> list[str]:
         return []
     listed = [item for cell in filter(is_list, cells) for item in re.split(r"[\s,;|]+", cell)]
     return [cell for cell in cells if parse_number(cell) is not None] + listed
-
-
-def _has_phrases(names: list[str]) -> bool:
-    return any(re.search(r"(?i)[a-z] +[a-z]", name) for name in names)
 
 
 def count_numbers(cells: list[str]) -> int:
@@ -240,11 +237,16 @@ def _arrange(rows: list[Row], comments: list[Row], header: bool | None, spaced: 
     if 2 * sum(row.span >= longest > width for row in numeric) > len(numeric):
         width = longest  # most rows end in blank cells
 
-    names, first, notes = _find_header(rows, width, header, spaced)
+    names, first, titles = _find_header(rows, width, header, spaced)
+    notes = [f"Line {line} was taken for a title." for line in sorted(set(titles))]
+    if names is None and header is not False and (header or _is_numbering(rows, first)):
+        notes.append(f"Line {rows[first].line} was taken for the header.")
+        names, first = rows[first].cells, first + 1
     if names is None and header is not False:  # NumPy writes a header as a comment
         above = [cells for line, cells, _ in comments if line < rows[first].line]
-        if above and len(above[-1]) == width > 1 and _could_name(above[-1]):
-            names = above[-1] if not spaced or _are_column_names(above[-1]) else None
+        if above and len(last := above[-1]) == width > 1 and not _numbers(last):
+            remark = _SETTING.search("".join(last)) or (spaced and not _are_column_names(last))
+            names = None if remark else last
     rows = [row for row in rows[first:] if row.cells != names]  # joined files repeat the header
     if not rows:
         raise InputError("there are no rows of numbers under its header.")
@@ -254,8 +256,8 @@ def _arrange(rows: list[Row], comments: list[Row], header: bool | None, spaced: 
         width = max(width, len(names))
     names = names and names + [""] * (width - len(names))
     # A row may stop short of a last column of remarks, but not of one of numbers.
-    last = [width] if names is None else range(width, 0, -1)
-    needed = next((n for n in last if any(_numbers(row.cells[n - 1 : n]) for row in rows)), 0)
+    ends = [width] if names is None else range(width, 0, -1)
+    needed = next((n for n in ends if any(_numbers(row.cells[n - 1 : n]) for row in rows)), 0)
     for row in rows:
         if len(row.cells) > width or row.span < needed:
             found = counted(max(len(row.cells), min(row.span, width)), "column")
@@ -265,11 +267,6 @@ def _arrange(rows: list[Row], comments: list[Row], header: bool | None, spaced: 
             )
         row.cells.extend([""] * (width - len(row.cells)))
     return Table(names, rows, notes)
-
-
-def _could_name(cells: list[str]) -> bool:
-    """Not a remark such as `K=6, N=4`."""
-    return not _numbers(cells) and not any(re.search("[=:]", cell) for cell in cells)
 
 
 def _are_row_names(cells: list[str]) -> bool:
@@ -284,8 +281,8 @@ def _are_column_names(words: list[str]) -> bool:
 
 def _find_header(
     rows: list[Row], width: int, header: bool | None, spaced: bool
-) -> tuple[list[str] | None, int, list[str]]:
-    """The header, the first row of data, and notes. A damaged row must not pass for a title."""
+) -> tuple[list[str] | None, int, list[int]]:
+    """The header, the first row of data, and title lines. A damaged row is no title."""
     names, first = None, 0
     titles: list[int] = []
     for first, row in enumerate(rows):
@@ -293,9 +290,9 @@ def _find_header(
         if len(row.cells) >= width - 1 and (merged := two_levels(row.cells, below)):
             titles += [rows[first - 1].line] if names else []
             indexed = with_index_names(merged, rows[first + 2].cells)
-            return indexed or merged, first + 2 + bool(indexed), _title_notes(titles)
+            return indexed or merged, first + 2 + bool(indexed), titles
         if names and (indexed := with_index_names(names, row.cells)):
-            return indexed, first + 1, _title_notes(titles)
+            return indexed, first + 1, titles
         numbers = _numbers(row.cells)
         indented = len(row.cells) == width < 2 * row.filled and all(row.cells[-row.filled :])
         wide = indented or (row.filled >= width - 1 and (row.filled > 1 or width == 1))
@@ -317,24 +314,17 @@ def _find_header(
             names = row.cells
         else:
             titles.append(row.line)
-    sentence = names and (spaced or (_has_phrases(names) and rows[first].span != len(names)))
+    phrases = any(re.search(r"(?i)[a-z] +[a-z]", name) for name in names or ())
+    sentence = names and (spaced or (phrases and rows[first].span != len(names)))
     if names and sentence and len(names) > width and not _are_column_names(names):
         names, titles = None, [*titles, rows[first - 1].line]
-    notes = _title_notes(titles)
-    if names is None and header is not False and (header or _is_numbering(rows, first)):
-        notes.append(f"Line {rows[first].line} was taken for the header.")
-        return rows[first].cells, first + 1, notes
-    return names, first, notes
+    return names, first, titles
 
 
 def _alike(rows: list[Row]) -> bool:
     """Whether two rows have their numbers in the same columns."""
     kinds = [[parse_number(cell) is None for cell in row.cells] for row in rows]
     return len(kinds) == 2 and kinds[0] == kinds[1]
-
-
-def _title_notes(lines: list[int]) -> list[str]:
-    return [f"Line {line} was taken for a title." for line in sorted(set(lines))]
 
 
 def _is_numbering(rows: list[Row], first: int) -> bool:
@@ -346,11 +336,10 @@ def _is_numbering(rows: list[Row], first: int) -> bool:
         return False
     words = {at: cell for at, cell in enumerate(cells) if parse_number(cell) is None}
     known = [at for at, word in words.items() if is_user_column(word) or is_group_column(word)]
-    if any(below[0].cells[at : at + 1] != [words[at]] for at in known):
-        return True
-    if start == 0 and len(cells) > 3 and words and all(map(str.isidentifier, words.values())):
-        return True
-    if start == 0 and len(cells) == len(below[0].cells) - 1:  # the index has no name
+    named = any(below[0].cells[at : at + 1] != [words[at]] for at in known)
+    further = len(cells) > 3 and words and all(map(str.isidentifier, words.values()))
+    indexed = len(cells) == len(below[0].cells) - 1  # by a column that has no name
+    if named or (start == 0 and (further or indexed)):
         return True
     if any(is_whole(c) for row in below for at, c in enumerate(row.cells) if at not in words):
         return False

@@ -9,20 +9,22 @@ from faircast.io.formats.variables import Variable
 from faircast.io.meaning.arrays import candidates, is_labels
 from faircast.io.meaning.axes import possible_layouts
 from faircast.io.meaning.contents import Contents, Selection
+from faircast.io.meaning.pairs import pairing_of
 from faircast.model.callers import option
 from faircast.model.errors import InputError
 
-NO_DIRECT_PATHS = "a surface without direct paths"
 
-
-def absent_direct_paths(contents: Contents, selection: Selection) -> Variable | None:
+def absent_direct_paths(
+    contents: Contents, selection: Selection, names: list[str]
+) -> Variable | None:
     """Zeros with the axes of the reflected paths, if nothing else could be the direct ones.
 
-    The variable `none` asks for them whatever else the file holds.
+    `names` are the incident and the reflected paths. `--variable none` asks for the zeros whatever
+    else the file holds.
     """
-    if selection.surface is None or selection.variable not in (None, "none"):
+    if selection.variable not in (None, "none"):
         return None
-    incident, reflected = hops = [contents.find(name) for name in selection.surface]
+    incident, reflected = hops = [contents.find(name) for name in names]
     found = candidates(contents.variables)
     if selection.variable is None and not set(found) & set(hops):
         return None
@@ -34,8 +36,13 @@ def absent_direct_paths(contents: Contents, selection: Selection) -> Variable | 
             f"{others[0]} could be the direct paths. Pass {option('variable', others[0].name)}, or "
             f"{option('variable', 'none')} if there are none."
         )
+    pairing = pairing_of(selection.pairs)
+    if pairing and pairing.first == "db":
+        raise InputError("without direct paths, save a surface's paths in linear units, not in dB.")
     zeros = np.broadcast_to(np.zeros((), complex if reflected.kind == "complex" else float), shape)
-    return replace(reflected, name=NO_DIRECT_PATHS, shape=shape, fetch=zeros.__getitem__, cells=())
+    return replace(
+        reflected, name="a surface without direct paths", shape=shape, fetch=zeros.__getitem__
+    )
 
 
 def _direct_shape(
