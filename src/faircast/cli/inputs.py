@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from faircast.cli import options
+from faircast.cli.companions import Companions
 from faircast.cli.surfaces import absent_direct_paths
 from faircast.cli.terminal import named
 from faircast.io.channels import ChannelData, one_item, opened, select_channels, without_users
-from faircast.io.meaning.companions import Companions
 from faircast.io.meaning.contents import Contents, Selection, name_of, read_labels
 from faircast.io.meaning.groups import Grouping
 from faircast.io.meaning.values import not_channels

@@ -11,7 +11,7 @@ from faircast.api import texts
 from faircast.api.description import Description
 from faircast.api.jobs import texts_of
 from faircast.cli import inputs, options
-from faircast.io.meaning.companions import Companions
+from faircast.cli.companions import Companions
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.axes import Axes
 from faircast.model.callers import addressing, option

@@ -1,4 +1,4 @@
-"""Arrays that go with a file's channels, and whose axes follow theirs."""
+"""Variables that a command's flags name in its channel file, with axes like the channels'."""
 
 import itertools
 from collections.abc import Callable
