@@ -16,6 +16,12 @@ def switch(flags: str, help: str) -> Any:
     return typer.Option(flags, help=help, show_default=False)
 
 
+def _if_typed(context: typer.Context, flag: typer.CallbackParam, value: bool) -> bool | None:
+    """None for a switch that was left at its default."""
+    source = context.get_parameter_source(str(flag.name))
+    return None if source is None or source.name == "DEFAULT" else value
+
+
 Files = Annotated[
     list[str] | None,
     typer.Argument(
@@ -27,7 +33,7 @@ Workers = Annotated[int | None, text("N", "How many to run at once. Default: one
 
 
 @dataclass(frozen=True)
-class Reading(OptionGroup):
+class ReadingOptions(OptionGroup):
     """Which array of a file holds the channels, and how. The names are `load_channels`' own."""
 
     variable: Annotated[
@@ -71,12 +77,12 @@ class Reading(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Source(OptionGroup):
+class SourceOptions(OptionGroup):
     """From a file to the channels that are solved."""
 
     heading = "Reading FILE"
 
-    reading: Reading = field(default_factory=Reading)
+    reading: ReadingOptions = field(default_factory=ReadingOptions)
     conjugate: Annotated[
         bool | None,
         switch(
@@ -94,10 +100,10 @@ class Source(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Groups(OptionGroup):
+class GroupingOptions(OptionGroup):
     """Which group each user is in."""
 
-    heading = Source.heading
+    heading = SourceOptions.heading
 
     groups: Annotated[int | None, text("N", "That many equal groups of consecutive users.")] = None
     group_sizes: Annotated[
@@ -112,7 +118,7 @@ class Groups(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Network(OptionGroup):
+class NetworkOptions(OptionGroup):
     """The sites and receivers that the models' flags refer to."""
 
     heading = "Limits and models"
@@ -134,7 +140,7 @@ class Network(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Search(OptionGroup):
+class SearchOptions(OptionGroup):
     """How hard to search. The names are the solvers' own."""
 
     heading = "Search"
@@ -148,13 +154,16 @@ class Search(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Proof(OptionGroup):
+class ProofOptions(OptionGroup):
     """Which bound to compute."""
 
-    heading = Search.heading
+    heading = SearchOptions.heading
 
     certify: Annotated[
-        bool, typer.Option(help="Prove a bound: the relaxation's value, or close to it.")
+        bool | None,
+        typer.Option(
+            help="Prove a bound: the relaxation's value, or close to it.", callback=_if_typed
+        ),
     ] = True
     tight: Annotated[
         bool, switch("--tight", "Take the bound to 0.001 dB of the relaxation. It is slower.")
@@ -162,7 +171,7 @@ class Proof(OptionGroup):
 
 
 @dataclass(frozen=True)
-class Output(OptionGroup):
+class OutputOptions(OptionGroup):
     """Where the result goes."""
 
     heading = "Output"
@@ -181,4 +190,4 @@ class Output(OptionGroup):
     as_json: Annotated[bool, switch("--json", "Print JSON instead of the report.")] = False
 
 
-HEADINGS = (Source.heading, Network.heading, Search.heading, Output.heading)
+HEADINGS = [each.heading for each in (SourceOptions, NetworkOptions, SearchOptions, OutputOptions)]

@@ -16,7 +16,7 @@ from faircast.cli.hints import mention_second_beam, mention_turns
 from faircast.cli.outputs import Outputs
 from faircast.cli.scene import Scene, check_network
 from faircast.cli.terminal import NO_ANSWER, warn
-from faircast.io.channels import paths_of
+from faircast.io.meaning.contents import paths_of
 from faircast.io.progress import activity_bar, progress_bar
 from faircast.io.results import load_solution
 from faircast.model.batches import Batch
@@ -31,15 +31,15 @@ def run_command(
     names: list[str],
     files: list[str] | None,
     example: bool,
-    source: options.Source,
-    groups: options.Groups,
-    network: options.Network,
-    search: options.Search,
-    output: options.Output,
-    proof: options.Proof | None = None,
+    source: options.SourceOptions,
+    groups: options.GroupingOptions,
+    network: options.NetworkOptions,
+    search: options.SearchOptions,
+    output: options.OutputOptions,
+    proof: options.ProofOptions | None = None,
     **typed: Any,
 ) -> None:
-    if example and (files or replace(source, drop_unusable=False) != options.Source()):
+    if example and (files or replace(source, drop_unusable=False) != options.SourceOptions()):
         raise InputError("--example draws its own channels. Leave out FILE and its options.")
     if not example and not files:
         raise InputError("give a FILE of channels, or try --example.")
@@ -57,7 +57,7 @@ def run_command(
         read = inputs.example_input(grouping, search.seed)
     asked = {key: value for key, value in asdict(search).items() if key in job_options(job)}
     if proof is not None and JOBS[job].certifies:
-        asked["certify"] = "tight" if proof.tight else proof.certify
+        asked["certify"] = "tight" if proof.tight else proof.certify is not False
     scene = Scene(job, read, given, network, outputs.bandwidth)
     outputs.check_input(read)
     if "start" in given:
@@ -83,19 +83,21 @@ def run_command(
 
 
 def _chosen_job(
-    names: list[str], typed: dict[str, Any], proof: options.Proof | None
+    names: list[str], typed: dict[str, Any], proof: options.ProofOptions | None
 ) -> tuple[str, dict[str, Any]]:
     """Which of a command's jobs is asked for, and the texts that were given."""
     given = {key: v for name in names for key, v in texts.stated(typed, texts_of(name)).items()}
     job = next((name for name in names[1:] if next(iter(JOBS[name].texts)) in given), names[0])
     unfit = [option(key) for key in given if key not in texts_of(job)]
     if proof is not None and proof.tight:
-        if not proof.certify:
+        if proof.certify is False:
             raise InputError("give only one of --tight and --no-certify.")
         unfit += [] if JOBS[job].certifies else ["--tight"]
+    chooser = option(next(iter(JOBS[job].texts), job))
     if unfit:
-        chooser = option(next(iter(JOBS[job].texts)))
         raise InputError(f"{chooser} runs a search of its own. Leave out {listing(unfit)}.")
+    if proof is not None and proof.certify and not JOBS[job].certifies:
+        warn(f"--certify has no effect: {chooser} runs a search of its own, which proves no bound.")
     return job, given
 
 

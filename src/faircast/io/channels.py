@@ -17,19 +17,16 @@ from faircast.io.meaning.contents import (
     Selection,
     name_of,
     open_contents,
-    paths_of,
     read_labels,
 )
 from faircast.io.meaning.groups import Grouping, case_doubts, labels_of
-from faircast.io.meaning.values import not_channels
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, IntArray
 from faircast.model.axes import mapped
 from faircast.model.callers import option
 from faircast.model.errors import InputError
 from faircast.model.validation import whole_number
 
-__all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "not_channels", "read_channels"]
-__all__ += ["name_of", "one_item", "paths_of", "read_labels", "select_channels", "without_users"]
+__all__ = ["ChannelData", "Grouping", "Selection", "load_channels", "read_channels"]
 
 _SIGNAL_MODELS = {
     False: "a user whose channel in the file is h receives h^T w (not conjugated)",

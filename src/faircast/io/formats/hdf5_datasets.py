@@ -10,9 +10,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from faircast.io.formats.hdf5_links import Links
+from faircast.io.formats.hdf5_links import LinkedFiles
 from faircast.io.formats.packing import unpacked
-from faircast.io.formats.variables import Variable, Window, kind_of, text_array
+from faircast.io.formats.variables import Variable, Window, as_text, kind_of, text_array
 from faircast.io.names import CHANNEL_NAME
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
@@ -23,15 +23,14 @@ _FILTERS = {4: "SZIP", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitsh
 _FILTERS |= {32013: "ZFP", 32015: "Zstandard", 32026: "Blosc2"}
 
 
-def dataset_variable(name: str, node: Any, links: Links, turned: bool = False) -> Variable:
+def dataset_variable(name: str, node: Any, links: LinkedFiles, turned: bool = False) -> Variable:
     """`turned` is for MATLAB and Octave, which store their axes in reverse."""
     is_text = h5py.check_string_dtype(node.dtype) is not None
 
     def fetch(window: Window) -> AnyArray:
         values = read_dataset(name, node, links, window[::-1] if turned else window)
         if is_text:
-            texts = [each.decode("utf-8", "backslashreplace") for each in values.flat]
-            return text_array(texts).reshape(values.shape)
+            return text_array(list(map(as_text, values.flat))).reshape(values.shape)
         return values.T if turned else _unpacked(values, node)
 
     return Variable(
@@ -70,7 +69,7 @@ def _attribute(node: Any, key: str, window: Window) -> AnyArray:
     return np.asarray(node.attrs[key])[window]
 
 
-def read_dataset(name: str, node: Any, links: Links, window: Window = ()) -> AnyArray:
+def read_dataset(name: str, node: Any, links: LinkedFiles, window: Window = ()) -> AnyArray:
     try:
         links.require_sources(node)
     except InputError as error:
@@ -107,11 +106,9 @@ def _missing_filter(node: Any) -> str | None:
 
 
 def _unit(node: Any) -> str:
-    try:
-        unit = node.attrs.get("units", "")
-    except (OSError, TypeError):  # an attribute of a type that h5py lacks
-        return ""
-    return unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+    with contextlib.suppress(OSError, TypeError):  # an attribute of a type that h5py lacks
+        return as_text(node.attrs.get("units", ""))
+    return ""
 
 
 def _dimensions(node: Any) -> tuple[str, ...]:

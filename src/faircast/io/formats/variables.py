@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from faircast.model.callers import option
 from faircast.model.conversion import as_array
 from faircast.model.errors import InputError, listing
 from faircast.model.memory import require_memory
+from faircast.model.validation import label_indices
 
 Window = tuple[slice, ...]
 PART_NAMES = [("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")]
@@ -63,11 +64,13 @@ class Variable:
         return cls(name, (), UNREADABLE_MATRIX if rival else "unreadable", obstacle=obstacle)
 
     @classmethod
-    def of_grid(cls, name: str, grid: list[list[str]], records: bool = False) -> "Variable":
+    def of_grid(
+        cls, name: str, grid: list[list[str]], records: bool = False, doubts: Sequence[str] = ()
+    ) -> "Variable":
         """A table whose cells are apart. With `records`, its first row is known to be the names."""
 
         def tabulate(header: bool | None) -> Table:
-            return grid_table(grid, header, records)
+            return grid_table(grid, header, records)._replace(doubts=(*doubts,))
 
         numeric = itertools.islice((row for row in grid if count_numbers(row) > 1), 2)
         kind = UNREADABLE_MATRIX if len(list(numeric)) > 1 else "text"  # should it be no table
@@ -110,10 +113,7 @@ class Variable:
         window = window or (slice(None),) * len(self.shape)
         size = math.prod(len(range(n)[part]) for n, part in zip(self.shape, window, strict=True))
         require_memory(48 * size, f"reading {self}", fewer_users())
-        values = np.asarray(self.fetch(window))
-        if fields := complex_fields(values.dtype):
-            return join_parts(values[fields[0]], values[fields[1]])
-        return values
+        return _as_complex(np.asarray(self.fetch(window)))
 
     def corner(self) -> AnyArray:
         """The first entries of each axis, an even number of them where it is cut."""
@@ -169,9 +169,7 @@ def sparse_variable(
         import scipy.sparse
 
         values, *places = entries()
-        if fields := complex_fields(values.dtype):
-            values = join_parts(values[fields[0]], values[fields[1]])
-        matrix = scipy.sparse.csc_array((values, *places), shape)
+        matrix = scipy.sparse.csc_array((_as_complex(values), *places), shape)
         matrix.check_format()  # SciPy's own indexing trusts the indices
         return matrix[window].toarray()
 
@@ -183,17 +181,22 @@ def fewer_users() -> str:
     return f"Select fewer users with {option('users', ...)}."
 
 
-def complex_fields(dtype: np.dtype) -> tuple[str, str] | None:
-    """The real and the imaginary field of a record that stands for a complex number."""
-    names = {name.lower(): name for name in dtype.names or ()}
+def _as_complex(values: AnyArray) -> AnyArray:
+    """Records of a real and an imaginary field as complex numbers. Other values stay."""
+    names = {name.lower(): name for name in values.dtype.names or ()}
     for real, imaginary in PART_NAMES:
         if set(names) == {real, imaginary}:
-            return names[real], names[imaginary]
-    return None
+            return join_parts(values[names[real]], values[names[imaginary]])
+    return values
+
+
+def are_parts(names: Iterable[str]) -> bool:
+    """Whether these fields or keys are a complex number's."""
+    return {name.lower() for name in names} in map(set, PART_NAMES)
 
 
 def kind_of(dtype: np.dtype) -> str:
-    if dtype.kind == "c" or complex_fields(dtype):
+    if dtype.kind == "c" or are_parts(dtype.names or ()):
         return "complex"
     if dtype.kind in "iuf":
         return "real"
@@ -214,3 +217,16 @@ def text_array(texts: Sequence[str]) -> AnyArray:
     if longest * len(texts) > _MOST_PADDING + 100 * sum(map(len, texts)):
         raise InputError(f"one of {len(texts):,} labels is {longest:,} characters long.")
     return np.array(texts, str)
+
+
+def spelt_alike(values: AnyArray) -> AnyArray:
+    """A vector in which text that comes in several Unicode forms has only one."""
+    if values.dtype.kind not in "SU":
+        return values
+    names, positions = label_indices(values, "labels", "row")
+    return names[positions]
+
+
+def as_text(value: object) -> str:
+    """A stored string or attribute."""
+    return value.decode("utf-8", "backslashreplace") if isinstance(value, bytes) else str(value)

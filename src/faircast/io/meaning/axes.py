@@ -11,11 +11,11 @@ from faircast.io.meaning.deepmimo import stack_struct_array
 from faircast.io.meaning.groups import Grouping, labels_of
 from faircast.io.meaning.pairs import apply_to_complex, pairing_for, pairing_of
 from faircast.io.meaning.pieces import matching
-from faircast.io.meaning.reading import Layout
+from faircast.io.meaning.reading import ArrayLayout, has_unknown_names, named_roles
 from faircast.io.meaning.remarks import remark_on
 from faircast.io.meaning.simulators import preset_reading
 from faircast.io.meaning.users import select_users
-from faircast.io.names import has_unknown_names, named_roles, role_of
+from faircast.io.names import role_of
 from faircast.model.callers import option
 from faircast.model.errors import InputError, counted, listing
 from faircast.model.roles import PRESETS, Roles, narrowband, preset_of, role_words, roles_of
@@ -29,17 +29,13 @@ class EitherWay(InputError):
 
 def choose_layout(
     contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
-) -> tuple[Layout, Grouping | None]:
+) -> tuple[ArrayLayout, Grouping | None]:
     """The layout, and the grouping: the given one, or else the file's."""
+    gathered = selection.axes and "{:}" in variable.name and not variable.cells  # as DeepMIMO's are
     if preset_of(selection.axes) == "deepmimo":
         variable = stack_struct_array(variable)
-    elif selection.axes and "{:}" in variable.name and not variable.cells:  # as DeepMIMO's are
-        each = not {"users", *PRESETS} & set(role_words(selection.axes))
-        variable = (
-            matching([v for v in contents.hidden if "{:}" not in v.name], variable.name)
-            if each
-            else variable
-        )
+    elif gathered and not {"users", *PRESETS} & set(role_words(selection.axes or "")):
+        variable = matching([v for v in contents.hidden if "{:}" not in v.name], variable.name)
     own = None
     if variable.cells:
         layout, own = _joined_cells(contents, variable, selection, grouping)
@@ -50,18 +46,17 @@ def choose_layout(
     layout = layouts[0] if len(layouts) == 1 else _orient(contents, layouts, selection, grouping)
     if not variable.cells:
         remark_on(contents, layout, selection)
-    elif may_be_experiments(variable) and not selection.covariances:
-        first = option("variable", variable.cells[0].name)
-        (contents.notes if grouping is None else contents.doubts).append(
-            f"The users of all {len(variable.cells)} cells were joined. If the cells are "
-            f"separate experiments, choose one with {first}."
+    elif _holds_matrices(variable) and not selection.covariances:
+        doubted = grouping is not None and may_be_experiments(variable)
+        (contents.doubts if doubted else contents.notes).append(
+            f"The users of all {len(variable.cells)} cells were joined. {_one_cell(variable)}"
         )
     return layout, grouping or own
 
 
 def possible_layouts(
     contents: Contents, variable: Variable, selection: Selection, piece: bool = False
-) -> list[Layout]:
+) -> list[ArrayLayout]:
     """One, if the options or the file's names settle it; or else a matrix either way round.
 
     A `piece` is one user, unless it has an axis of users.
@@ -89,13 +84,13 @@ def possible_layouts(
             raise InputError(f"the role parts is for real numbers, and {variable} is complex.")
         pairing = pairing_for(variable, pairing)
     settings = (bool(preset), pairing, selection.receive_antenna, selection.covariances)
-    layouts = [Layout(variable, roles, *settings) for roles in orders]
+    layouts = [ArrayLayout(variable, roles, *settings) for roles in orders]
     if selection.covariances:
         _require_covariances(layouts[0])
     return layouts
 
 
-def _require_covariances(layout: Layout) -> None:
+def _require_covariances(layout: ArrayLayout) -> None:
     axes = zip(layout.roles, layout.variable.shape, strict=True)
     *sides, last = [length for role, length in axes if role == "antennas"] or [0]
     sides.append(last // (1 + layout.paired_antennas))
@@ -131,7 +126,7 @@ def _unnamed_orders(
         f"{option('axes', ','.join(each.roles))} for {counted(each.users, 'user')} on "
         f"{each.antennas} antennas"
         for each in (
-            Layout(long_only(variable), roles, covariances=selection.covariances)
+            ArrayLayout(long_only(variable), roles, covariances=selection.covariances)
             for roles in ways or plausible_roles(variable, piece)
         )
     ]
@@ -187,10 +182,18 @@ def plausible_roles(variable: Variable, piece: bool = False) -> list[Roles]:
     return [tuple(r or ("parts" if at == parts else "batch") for at, r in enumerate(said))]
 
 
+def _holds_matrices(variable: Variable) -> bool:
+    return len(variable.cells) > 1 and not variable.pieces and variable.long_axes > 2
+
+
 def may_be_experiments(variable: Variable) -> bool:
-    """Whether cells that are read as groups could each be a whole problem."""
-    alike = len({cell.shape for cell in variable.cells}) == 1 < len(variable.cells)
-    return alike and not variable.pieces and variable.cells[0].long_axes > 1
+    """Whether cells that would be read as groups all have one shape, as repeated draws have."""
+    return _holds_matrices(variable) and len({cell.shape for cell in variable.cells}) == 1
+
+
+def _one_cell(variable: Variable) -> str:
+    first = option("variable", variable.cells[0].name)
+    return f"If the cells are separate experiments or array sizes, choose one with {first}."
 
 
 def _quiet_labels(contents: Contents, variable: Variable) -> Variable | None:
@@ -199,7 +202,7 @@ def _quiet_labels(contents: Contents, variable: Variable) -> Variable | None:
     return None
 
 
-def _along_labels(contents: Contents, layouts: list[Layout]) -> list[Layout]:
+def _along_labels(contents: Contents, layouts: list[ArrayLayout]) -> list[ArrayLayout]:
     """Whatever a dimension is called, it counts the users if the groups lie along it."""
     variable = layouts[0].variable
     if len(layouts) == 1 or not any(variable.dimensions):
@@ -210,14 +213,18 @@ def _along_labels(contents: Contents, layouts: list[Layout]) -> list[Layout]:
     return fitting if len(fitting) == 1 else layouts
 
 
-def fitting_users(layout: Layout, selection: Selection, grouping: Grouping | None) -> list[range]:
+def fitting_users(
+    layout: ArrayLayout, selection: Selection, grouping: Grouping | None
+) -> list[range]:
     runs = select_users(selection.users, layout.users)
     if grouping is not None:
         grouping.check(sum(map(len, runs)), layout.users)
     return runs
 
 
-def _own_grouping(contents: Contents, variable: Variable, layouts: list[Layout]) -> Grouping | None:
+def _own_grouping(
+    contents: Contents, variable: Variable, layouts: list[ArrayLayout]
+) -> Grouping | None:
     """The file's labels. If they cannot serve, that is a doubt: the channels are still good."""
     try:
         if (found := contents.labels(variable)) is None:
@@ -236,8 +243,8 @@ def _own_grouping(contents: Contents, variable: Variable, layouts: list[Layout])
 
 
 def _orient(
-    contents: Contents, layouts: list[Layout], selection: Selection, grouping: Grouping | None
-) -> Layout:
+    contents: Contents, layouts: list[ArrayLayout], selection: Selection, grouping: Grouping | None
+) -> ArrayLayout:
     """Users are in rows, unless the groups fit only a matrix's columns."""
     rows, columns = layouts
     variable = rows.variable
@@ -276,7 +283,7 @@ def _orient(
     return rows
 
 
-def _misfit(layout: Layout, selection: Selection, grouping: Grouping | None) -> str | None:
+def _misfit(layout: ArrayLayout, selection: Selection, grouping: Grouping | None) -> str | None:
     try:
         fitting_users(layout, selection, grouping)
     except InputError as error:
@@ -284,23 +291,14 @@ def _misfit(layout: Layout, selection: Selection, grouping: Grouping | None) -> 
     return None
 
 
-def _further_doubts(cells: tuple[Variable, ...], known: list[str]) -> list[str]:
-    """What reading these tables left open, each with the first piece that gave cause."""
-    places: dict[str, str] = {}
-    for cell in cells:
-        for doubt in cell.table.doubts if cell.table else ():
-            places.setdefault(doubt, cell.name)
-    return [f"In {name}: {doubt}" for doubt, name in places.items() if doubt not in known]
-
-
 def _joined_cells(
     contents: Contents, variable: Variable, selection: Selection, grouping: Grouping | None
-) -> tuple[Layout, Grouping | None]:
+) -> tuple[ArrayLayout, Grouping | None]:
     """Pieces, or a cell array with one matrix a group, as one array. They share their antennas."""
     if empty := [cell.name for cell in variable.cells if not cell.size]:
         raise InputError(f"{listing(empty)} is empty, and every group needs a user.")
     piece, pairing = variable.pieces or selection.covariances, pairing_of(selection.pairs)
-    known: dict[object, list[Layout]] = {}  # thousands of pieces are of a few kinds
+    known: dict[object, list[ArrayLayout]] = {}  # thousands of pieces are of a few kinds
     each = []
     for cell in variable.cells:
         if (kind := (cell.shape, cell.kind, cell.dimensions)) not in known:
@@ -316,9 +314,7 @@ def _joined_cells(
     if len(options) > 1:
         raise EitherWay(
             f"the users could be the rows or the columns in {variable}. Pass "
-            f"{option('axes', _BY_ROWS)} or {option('axes', _BY_COLUMNS)}. If the cells are not "
-            "groups but separate experiments, choose one with "
-            f"{option('variable', variable.cells[0].name)}."
+            f"{option('axes', _BY_ROWS)} or {option('axes', _BY_COLUMNS)}. {_one_cell(variable)}"
         )
     cells = options[0] if options else [layouts[0] for layouts in each]
     first, blocks = cells[0], [cell.read([range(cell.users)]) for cell in cells]
@@ -327,15 +323,22 @@ def _joined_cells(
         alike = other.inner == first.inner and other.antennas == first.antennas
         if not alike or block.shape[: -2 - len(other.inner)] != blocks[0].shape[:axis]:
             what = "number of antennas" if other.antennas != first.antennas else "further axes"
-            raise InputError(f"{first.variable} and {other.variable} do not have the same {what}.")
+            fault = f"{first.variable} and {other.variable} do not have the same {what}."
+            raise InputError(fault if variable.pieces else f"{fault} {_one_cell(variable)}")
     remark_on(contents, first, selection)
-    contents.doubts += _further_doubts(variable.cells, contents.doubts)
+    known_doubts = set(contents.doubts)
+    for cell in variable.cells:  # each doubt about a table is named with the first that has it
+        further = [d for d in cell.table.doubts if d not in known_doubts] if cell.table else []
+        contents.doubts += [f"In {cell.name}: {doubt}" for doubt in further]
+        known_doubts.update(further)
     joined = np.concatenate(blocks, axis)
     joined = joined.reshape(*joined.shape[:-1], first.length("sites"), -1)
     roles = [*["batch"] * axis, "users", *first.inner, "sites", "antennas"]
     if first.antennas_first:  # keeps the question of conjugation open
         joined, roles = np.moveaxis(joined, axis, -1), [*roles[:axis], *roles[axis + 1 :], "users"]
-    layout = Layout(Variable.of(variable.name, joined), (*roles,), covariances=first.covariances)
+    layout = ArrayLayout(
+        Variable.of(variable.name, joined), (*roles,), covariances=first.covariances
+    )
     labels_of_cells = np.repeat(np.arange(len(cells)) + 1, [cell.users for cell in cells])
     own_groups = not variable.pieces and (not piece or first.users > 1)
     return layout, Grouping(labels=labels_of_cells) if own_groups else None
