@@ -1,0 +1,74 @@
+"""Folders that a release wrote. They are never regenerated."""
+
+import json
+import shutil
+import sys
+import tomllib
+
+import pandas
+import pytest
+from helpers import ROOT
+
+from faircast import InputError, load_study, run_study
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*(other package versions|no place|earlier)")
+
+
+@pytest.fixture
+def sample(tmp_path, monkeypatch):
+    """Makes a copy of a sample the current folder, and gives its spec."""
+
+    def enter(name):
+        monkeypatch.chdir(shutil.copytree(ROOT / "tests/stored" / name, tmp_path / "study"))
+        with open("spec.toml", "rb") as file:
+            return tomllib.load(file)
+
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield enter
+    sys.modules.pop("stored_code", None)
+
+
+def resume(spec, **options):
+    """Checks that the folder ends with the numbers of a new run."""
+    after = run_study(spec, ".", workers=1, figures=False, **options)
+    fresh = run_study(spec, workers=1, trials=options.get("trials"))
+    pandas.testing.assert_frame_equal(after.drop(columns="seconds"), fresh.drop(columns="seconds"))
+    return after
+
+
+def stored_times():
+    with open("set-aside.json") as file:
+        blocks = json.load(file)["blocks"]
+    aside = {float(row[2]) for block in blocks for row in block["rows"].values()}
+    return aside | set(load_study(".")["seconds"])
+
+
+def edit(old, new):
+    with open("stored_code.py", "r+") as file:
+        text = file.read()
+        file.seek(0)
+        file.write(text.replace(old, new))
+
+
+@pytest.mark.parametrize("name", ["own-study", "units-study"])
+def test_a_folder_of_format_3_opens_and_resumes(sample, name):
+    spec, before = sample(f"format-3/{name}"), load_study(".")
+    after = resume(spec, trials=3)
+    kept = after[after["trial"] < 2].reset_index(drop=True)
+    pandas.testing.assert_frame_equal(kept[before.columns], before, check_exact=True)
+    assert len(after) == 1.5 * len(before)
+
+
+def test_the_latest_rows_that_were_set_aside_come_back(sample):
+    spec, times = sample("format-3/own-study"), stored_times()
+    resume(spec)
+    spec["methods"].append("stored_code:spare")
+    spec["system"]["power"] = ["10 dB", "20 dB"]
+    assert set(resume(spec)["seconds"]) < times == stored_times()
+
+
+def test_an_edit_of_the_stored_function_is_refused(sample):
+    spec = sample("format-3/own-study")
+    edit("scale * beams", "scale / beams")
+    with pytest.raises(InputError, match=r"code of 'stored_code:matched.* changed"):
+        resume(spec)
