@@ -36,7 +36,7 @@ def study(
     """Run, resume or grow a Monte-Carlo study."""
     with guarded("The results so far are stored. Run the same command to resume."):
         from faircast.model.validation import whole_number
-        from faircast.study.entrants import BOUND
+        from faircast.study.methods import BOUND
         from faircast.study.runner import complete
         from faircast.study.spec import read_study
 

@@ -17,7 +17,7 @@ MOST_PANELS = 9
 _UNITS = {"db": "dB", "dbm": "dBm", "dbw": "dBW", "deg": "degrees", "m": "m", "percent": "%"}
 
 
-class Quantity(NamedTuple):
+class Plotted(NamedTuple):
     column: str
     words: str  # with its unit
     stem: str  # of files' names
@@ -27,7 +27,7 @@ Panels = Sequence[tuple[Mapping[str, Any], pandas.DataFrame]]  # each one's sett
 
 
 def save_sweep(
-    folder: Path, name: str, keys: list[str], summary: pandas.DataFrame, shown: Quantity
+    folder: Path, name: str, keys: list[str], summary: pandas.DataFrame, shown: Plotted
 ) -> list[Path]:
     """Means against `keys[0]`, with a panel for each combination of the other keys."""
     grouped = summary.groupby(keys[1:], sort=False) if keys[1:] else [((), summary)]
@@ -44,7 +44,7 @@ def save_sweep(
     return saved
 
 
-def save_distributions(path: Path, trials: Panels, shown: Quantity) -> list[Path]:
+def save_distributions(path: Path, trials: Panels, shown: Plotted) -> list[Path]:
     """At each point, the distribution over the draws."""
 
     def draw(ax: Axes, of_point: pandas.DataFrame) -> list[Line2D]:
@@ -63,7 +63,7 @@ def save_distributions(path: Path, trials: Panels, shown: Quantity) -> list[Path
     )
 
 
-def save_trade_offs(path: Path, summaries: Panels, shown: Quantity) -> list[Path]:
+def save_trade_offs(path: Path, summaries: Panels, shown: Plotted) -> list[Path]:
     """At each point, every method's quality against its time. The bound is a level."""
 
     def draw(ax: Axes, of_point: pandas.DataFrame) -> list[Line2D]:

@@ -162,13 +162,13 @@ class _Dispatcher:
 
     def _record(self, task: Task, grades: list[list[Grade]]) -> None:
         self._store.append(task, grades)
-        self._advance(len(task.trials) * len(task.entrants))
+        self._advance(len(task.trials) * len(task.methods))
 
     def _isolate(self, task: Task) -> None:
         """Run a task alone. While workers die of it, halve it, until the cause can be recorded."""
         if self._collect(task, self._workers.submit(task)):
             return
-        name = "entrants" if len(task.entrants) > 1 else "trials"
+        name = "methods" if len(task.methods) > 1 else "trials"
         items = getattr(task, name)
         if len(items) == 1:
             self._record(task, [[_DIED]])

@@ -31,10 +31,10 @@ from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
 from faircast.study import system
 from faircast.study.digests import code_digest, data_digest, digested, own_writes
-from faircast.study.entrants import BOUND, BOUNDED, Entrant, read_entrants
+from faircast.study.methods import BOUND, BOUNDED, StudyMethod, read_methods
 from faircast.study.own_code import import_function
 from faircast.study.settings import as_json, is_simple, shown, shown_apart
-from faircast.study.system import RECEIVERS, Point
+from faircast.study.system import RECEIVERS, SweepPoint
 
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
 _TOP = (*_DEFAULTS, "focus", "job", "decision")  # the last two are synonyms
@@ -54,8 +54,8 @@ class Study:
     trials: int
     seed: int
     average: str  # "dB" or "linear"
-    entrants: list[Entrant]
-    points: list[Point]
+    methods: list[StudyMethod]
+    points: list[SweepPoint]
     sweeps: list[Sweep]
     spec: dict[str, Any]  # as given, with its defaults
     folders: list[Path]  # where the user's modules are
@@ -93,11 +93,11 @@ class Study:
         """All that decides a trial's numbers, in the form that JSON gives back."""
         parts = {"seed": self.seed, "channel": self.spec["channel"], "sources": self.sources}
         parts["system"] = [point.cells for point in self.points]
-        parts["methods"] = [entrant.table for entrant in self.entrants]
-        parts["functions' code"] = [entrant.source for entrant in self.entrants]
-        parts["functions' data"] = [entrant.data for entrant in self.entrants]
-        parts["functions' digested"] = [entrant.digested for entrant in self.entrants]
-        parts["functions have data"] = [entrant.has_data for entrant in self.entrants]
+        parts["methods"] = [method.table for method in self.methods]
+        parts["functions' code"] = [method.source for method in self.methods]
+        parts["functions' data"] = [method.data for method in self.methods]
+        parts["functions' digested"] = [method.digested for method in self.methods]
+        parts["functions have data"] = [method.has_data for method in self.methods]
         parts["channels' digested"] = self.digested
         if self.decision is not None:
             parts["decision"] = self.decision
@@ -137,25 +137,25 @@ def _build(given: Mapping[str, Any], folder: Path, trials: int | None) -> Study:
     spec["average"] = given.get("average", average)
     seed, folders = whole_number(spec["seed"], "seed", 0), [folder, Path.cwd()]
 
-    entrants = _entrants(spec["methods"], spec["bound"], folders)
-    spec["methods"] = [entrant.table for entrant in entrants if entrant.method is not None]
-    grid = _Grid(spec["channel"], folders, seed, job)
+    methods = _methods(spec["methods"], spec["bound"], folders)
+    spec["methods"] = [method.table for method in methods if method.solver is not None]
+    grid = _PointCollector(spec["channel"], folders, seed, job)
     spec["channel"]["model"] = _named(spec["channel"]["model"])
     with own_writes(own := [*grid.own.values(), *grid.objects]):
         sweeps = [grid.add(table) for table in tables]
         for point in grid.kinds.values():
-            for entrant in entrants:
-                _prepare(entrant, point, seed)
-    own += [entrant.method for entrant in entrants if callable(entrant.method)]
+            for method in methods:
+                _prepare(method, point, seed)
+    own += [method.solver for method in methods if callable(method.solver)]
     for doubt in grid.doubts[:1]:
         warnings.warn(doubt, stacklevel=4)
     points, focus = grid.points, _focus(spec.get("focus", []), grid.points, job)
     sources, keys = map(list, zip(*(grid.digests[id(p.model)] for p in points), strict=True))
     head = spec["trials"], seed, average
-    return Study(*head, entrants, points, sweeps, spec, folders, job, focus, sources, keys, own)
+    return Study(*head, methods, points, sweeps, spec, folders, job, focus, sources, keys, own)
 
 
-def _focus(given: Any, points: list[Point], job: str) -> list[int]:
+def _focus(given: Any, points: list[SweepPoint], job: str) -> list[int]:
     """The points that have all the settings of any of these tables."""
     chosen: list[int] = []
     for table in given if isinstance(given, list) else [given]:
@@ -222,20 +222,20 @@ def _average(given: Mapping[str, Any], job: str) -> str:
     return average
 
 
-def _prepare(entrant: Entrant, point: Point, seed: int) -> None:
+def _prepare(method: StudyMethod, point: SweepPoint, seed: int) -> None:
     """Refuse what the method cannot do. Compile too, so that workers find the code ready."""
-    Watch(entrant.time_limit)
-    entrant.check(job := point.job)
-    draw, blind = point.draw(seed, [0])[0], {"error": None} if entrant.ignore_error else {}
+    Watch(method.time_limit)
+    method.check(job := point.job)
+    draw, blind = point.draw(seed, [0])[0], {"error": None} if method.ignore_error else {}
     if job not in BOUNDED:
-        if not callable(entrant.method):
-            rehearse(point.describe(draw, **entrant.options(job, seed)))
+        if not callable(method.solver):
+            rehearse(point.describe(draw, **method.options(job, seed)))
         return
     shape, least_power = checked(job, point.describe(draw, **blind).call()[0]), job != "solve"
-    if entrant.method is None:
+    if method.solver is None:
         bounds.prepare(shape, bounds.Way.SEARCH if least_power else bounds.Way.BEST)
     else:
-        Solver(shape, entrant.method, entrant.effort, False, seed, least_power).prepare(shape)
+        Solver(shape, method.solver, method.effort, False, seed, least_power).prepare(shape)
 
 
 def _check_keys(table: Any, valid: tuple[str, ...] | None, where: str) -> None:
@@ -250,22 +250,22 @@ def _check_keys(table: Any, valid: tuple[str, ...] | None, where: str) -> None:
             raise unknown(f"key in {where}", key, valid)
 
 
-def _entrants(methods: Any, bound: bool, folders: list[Path]) -> list[Entrant]:
+def _methods(methods: Any, bound: bool, folders: list[Path]) -> list[StudyMethod]:
     entries = methods if isinstance(methods, list | tuple) else [methods]
-    entrants = [one for each in entries if each != BOUND for one in read_entrants(each, folders)]
-    if any(entrant.label == BOUND for entrant in entrants):
+    methods = [one for each in entries if each != BOUND for one in read_methods(each, folders)]
+    if any(method.label == BOUND for method in methods):
         raise InputError(f"the label {BOUND!r} is kept for the bound. Choose another.")
     if bound or BOUND in entries:
-        entrants.append(Entrant(BOUND, None, {"method": BOUND}))
-    if not entrants:
+        methods.append(StudyMethod(BOUND, None, {"method": BOUND}))
+    if not methods:
         raise InputError("methods is empty, and bound is false: there is nothing to run.")
-    label, count = collections.Counter(entrant.label for entrant in entrants).most_common(1)[0]
+    label, count = collections.Counter(method.label for method in methods).most_common(1)[0]
     if count > 1:
         raise InputError(f"{count} methods are called {label!r}. Give each a label of its own.")
-    return entrants
+    return methods
 
 
-class _Grid:
+class _PointCollector:
     """Collects the distinct points of several sweeps, and tries each on one draw."""
 
     def __init__(
@@ -298,8 +298,10 @@ class _Grid:
         # By each model's id: the digest of its file or function, and the settings in that.
         self.digests: dict[int, tuple[Any, Any]] = {}
         self._positions: dict[str, int] = {}
-        self.points: list[Point] = []
-        self.kinds: dict[tuple[object, ...], Point] = {}  # one for each set of models and of code
+        self.points: list[SweepPoint] = []
+        self.kinds: dict[
+            tuple[object, ...], SweepPoint
+        ] = {}  # one for each kernel to compile
         self.doubts: list[str] = []
 
     def add(self, table: Mapping[str, Any]) -> Sweep:
@@ -347,7 +349,7 @@ class _Grid:
             self.digests[id(model)] = source, digested(name, options) if callable(name) else []
         return self._models[place]
 
-    def _try(self, point: Point) -> None:
+    def _try(self, point: SweepPoint) -> None:
         asked = point.describe(point.draw(self._seed, [0])[0])
         shape = checked(point.job, asked.call()[0])
         if point.job not in BOUNDED:

@@ -93,7 +93,7 @@ class Store:
     """An open study folder. `done` is (points, trials, methods)."""
 
     def __init__(self, folder: Path, study: Study, rerun_changed: bool) -> None:
-        shape = (len(study.points), study.trials, len(study.entrants))
+        shape = (len(study.points), study.trials, len(study.methods))
         require_memory(900 * np.prod(shape, dtype=float), "this study's table", "Lower trials.")
         self._path, self.done = folder / TRIALS, np.zeros(shape, bool)
         identity, versions = study.identity(), [_versions()]
@@ -130,11 +130,11 @@ class Store:
 
     def append(self, task: Task, grades: list[list[Grade]]) -> None:
         rows = []
-        for entrant, column in zip(task.entrants, grades, strict=True):
+        for method, column in zip(task.methods, grades, strict=True):
             for trial, grade in zip(task.trials, column, strict=True):
                 rate = rate_at(grade.min_sinr_db) if math.isnan(grade.min_rate) else grade.min_rate
                 grade = grade._replace(reason=printable(grade.reason[:500]), min_rate=rate)
-                rows.append(((task.point, trial, entrant), _cells(grade)))
+                rows.append(((task.point, trial, method), _cells(grade)))
         try:
             with self._path.open("ab") as stream:
                 stream.write(self._table.text(rows))
@@ -146,7 +146,7 @@ class Store:
             raise InputError(
                 f"cannot write {self._path}: {error.strerror}. Mend that, and run again to resume."
             ) from None
-        self.done[task.point][np.ix_(task.trials, task.entrants)] = True
+        self.done[task.point][np.ix_(task.trials, task.methods)] = True
 
 
 def rate_at(sinr_db: float) -> float:

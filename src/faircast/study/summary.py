@@ -18,7 +18,7 @@ from faircast.io.escaping import to_cell
 from faircast.model.arrays import FloatArray
 from faircast.model.units import to_db
 from faircast.study import latex
-from faircast.study.entrants import BOUND
+from faircast.study.methods import BOUND
 from faircast.study.spec import Study, Sweep
 from faircast.study.store import SUMMARY
 from faircast.study.trials import CAVEATS, SCALED_DOWN
@@ -191,7 +191,7 @@ def _write_figures(
 ) -> Iterator[Path]:
     from faircast.plots import study as plots
 
-    shown = [plots.Quantity(*each) for each in quantities(study)]
+    shown = [plots.Plotted(*each) for each in quantities(study)]
     points = view.rows["point"].unique()
     spread = points[
         np.unique(np.linspace(0, len(points) - 1, plots.MOST_PANELS).round()).astype(int)
@@ -227,17 +227,15 @@ def _against_settings(
 ) -> Iterator[tuple[str, pandas.DataFrame]]:
     """For each swept setting of a method, rows with it as a column. The other methods are level."""
     for key in dict.fromkeys(
-        key for each in study.entrants for key in each.swept if key not in rows
+        key for each in study.methods for key in each.swept if key not in rows
     ):
-        values = list(
-            dict.fromkeys(each.swept[key] for each in study.entrants if key in each.swept)
-        )
+        values = list(dict.fromkeys(each.swept[key] for each in study.methods if key in each.swept))
         is_text = any(isinstance(value, str) for value in values)
         parts = [
             rows[rows["method"] == each.label].assign(
                 **{key: str(value) if is_text else value, "method": each.label_without(key)}
             )
-            for each in study.entrants
+            for each in study.methods
             for value in ([each.swept[key]] if key in each.swept else values)
         ]
         yield key, pandas.concat(parts, ignore_index=True)

@@ -45,7 +45,7 @@ def system_texts(job: str) -> dict[str, str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class SweepPoint:
     cells: dict[str, Any]  # its columns in the results
     model: Model
     antennas: int
@@ -69,7 +69,7 @@ class Point:
 
 
 class _Draw(Source):
-    def __init__(self, point: Point, draw: AnyArray) -> None:
+    def __init__(self, point: SweepPoint, draw: AnyArray) -> None:
         self._point, self._draw, self._users = point, draw, len(point.groups)
         self.solved = channels_in(draw, slice(self._users))
         self.protected = point.cells.get(RECEIVERS)
@@ -125,7 +125,7 @@ def combinations(values: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 
 def build_point(
     job: str, system: Mapping[str, Any], model: Model, channel: Mapping[str, Any]
-) -> Point:
+) -> SweepPoint:
     """`channel` holds the model's swept settings."""
     cells, flags, declared = _all_cells(job, system), system_texts(job), texts_of(job)
     if "antennas" not in cells:
@@ -146,7 +146,7 @@ def build_point(
         texts.check_texts(job, given)
     if not cells.get(RECEIVERS):
         given.pop(CAP, None)
-    return Point(cells | dict(channel), model, cells["antennas"], _groups(cells), job, given)
+    return SweepPoint(cells | dict(channel), model, cells["antennas"], _groups(cells), job, given)
 
 
 def plain_cells(job: str, settings: Mapping[str, Any]) -> dict[str, Any]:

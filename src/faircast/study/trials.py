@@ -21,9 +21,9 @@ from faircast.model.problem import Problem, QosProblem
 from faircast.model.solution import PowerSolution, Solution, Status, has_answer
 from faircast.model.units import to_db
 from faircast.model.watch import Watch
-from faircast.study.entrants import Entrant
+from faircast.study.methods import StudyMethod
 from faircast.study.spec import Study
-from faircast.study.system import Point
+from faircast.study.system import SweepPoint
 
 FAILED, SCALED_DOWN, SCALED_UP, UNCHECKED = "failed", "scaled_down", "scaled_up", "unchecked"
 _PER_DRAW = {"serving"}  # settings that are read against one draw at a time
@@ -34,7 +34,7 @@ CAVEATS = {_LOOSE: "may be loose", NO_ANALOG: "not held to the hardware"}  # by 
 class Task(NamedTuple):
     point: int
     trials: list[int]
-    entrants: list[int]
+    methods: list[int]
 
 
 class Grade(NamedTuple):
@@ -50,7 +50,7 @@ class Grade(NamedTuple):
 
 
 class Report(NamedTuple):
-    grades: list[list[Grade]]  # for each of the task's entrants, for each of its trials
+    grades: list[list[Grade]]  # for each of the task's methods, for each of its trials
     seconds: float
 
 
@@ -67,53 +67,52 @@ class Grader:
         with one_blas_thread():  # the same bits and the same times on any number of workers
             draws = point.draw(study.seed, task.trials)
             grades = [
-                self._grade_all(study.entrants[at], point, draws, task.trials)
-                for at in task.entrants
+                self._grade_all(study.methods[at], point, draws, task.trials) for at in task.methods
             ]
         return Report(grades, time.perf_counter() - began)
 
     def _grade_all(
-        self, entrant: Entrant, point: Point, draws: AnyArray, trials: list[int]
+        self, method: StudyMethod, point: SweepPoint, draws: AnyArray, trials: list[int]
     ) -> list[Grade]:
         # A first call may compile, and a user's function may do so again for each shape.
-        key = entrant.label, callable(entrant.method) and (draws.shape[1:], draws.dtype)
+        key = method.label, callable(method.solver) and (draws.shape[1:], draws.dtype)
         if key not in self._warm:
-            self._grade(entrant, point, draws[0], trials[0])
+            self._grade(method, point, draws[0], trials[0])
             self._warm.add(key)
         plain = (
             point.job == "solve" and not point.given.keys() & _PER_DRAW and not draws.dtype.names
         )
-        if plain and entrant.is_plain_fast:
+        if plain and method.is_plain_fast:
             with contextlib.suppress(Exception), addressing(SPEC):  # or one by one, for the fault
                 return self._grade_batch(point, draws)
-        return [self._grade(entrant, point, *pair) for pair in zip(draws, trials, strict=True)]
+        return [self._grade(method, point, *pair) for pair in zip(draws, trials, strict=True)]
 
-    def _grade_batch(self, point: Point, draws: AnyArray) -> list[Grade]:
+    def _grade_batch(self, point: SweepPoint, draws: AnyArray) -> list[Grade]:
         batch = run_items(point.describe(draws, seed=self._study.seed), workers=1)
         columns = [getattr(batch, name).tolist() for name in Grade._fields[:-2]]
         reasons = [batch.errors.get((at,), "") for at in range(len(draws))]
         return list(map(Grade, *columns, reasons))
 
-    def _grade(self, entrant: Entrant, point: Point, draw: AnyArray, trial: int) -> Grade:
+    def _grade(self, method: StudyMethod, point: SweepPoint, draw: AnyArray, trial: int) -> Grade:
         try:
             with addressing(SPEC):
                 problem, options = point.describe(draw).call()
         except InputError as error:
             return Grade(status=Status.INVALID_INPUT.value, reason=str(error))
-        seed = (self._study.seed + (0 if entrant.method in ("fast", None) else trial)) % 2**63
-        options |= entrant.options(point.job, seed)
+        seed = (self._study.seed + (0 if method.solver in ("fast", None) else trial)) % 2**63
+        options |= method.options(point.job, seed)
         own = None
-        if callable(entrant.method):
-            options["method"] = own = Noted(entrant.method, entrant.table["method"])
+        if callable(method.solver):
+            options["method"] = own = Noted(method.solver, method.table["method"])
         try:
             if point.job != "solve":
                 found = resolve(JOBS[point.job].function)(problem, **options)
-                floor = entrant.method is None and has_answer(found)
+                floor = method.solver is None and has_answer(found)
                 grade = _floor(problem, found) if floor else _graded(point.job, found)
-            elif entrant.method is None:
+            elif method.solver is None:
                 grade = _bound(problem)
             else:
-                blind = entrant.ignore_error
+                blind = method.ignore_error
                 known = point.describe(draw, error=None).call()[0] if blind else problem
                 grade = _max_min(solve(known, **options), known, problem)
         except (Exception, SystemExit) as error:

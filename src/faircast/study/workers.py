@@ -44,10 +44,10 @@ class Workers(Protocol):
 
 def start_workers(study: Study, count: int, scheduler: Any) -> Workers:
     if scheduler is not None:
-        return _Cluster(study, scheduler)
+        return _DaskWorkers(study, scheduler)
     if count == 1:
         return _Inline(study)
-    if all(entrant.is_plain_fast for entrant in study.entrants):
+    if all(method.is_plain_fast for method in study.methods):
         return _Threads(study, count)  # its work is compiled, and releases the GIL
     return _Processes(study, count)
 
@@ -118,7 +118,7 @@ class _Processes:
         self._pool.shutdown(kill_workers=True)
 
 
-class _Cluster:
+class _DaskWorkers:
     """`scheduler` is an address, or the caller's own client or cluster, which is left open."""
 
     def __init__(self, study: Study, scheduler: Any) -> None:

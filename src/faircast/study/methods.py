@@ -25,9 +25,9 @@ _OWN_KEYS = ("method", "label", "effort", "time_limit", "ignore_error")
 _LISTS, _NOT_SWEPT = (list, tuple, range, np.ndarray), ("method", "label", "variances")
 
 
-class Entrant(NamedTuple):
+class StudyMethod(NamedTuple):
     label: str
-    method: Any  # what `solve` takes; None for the bound
+    solver: Any  # what `solve` takes; None for the bound
     table: dict[str, Any]  # as a spec would have it
     effort: str = "normal"
     time_limit: float | None = None
@@ -45,16 +45,16 @@ class Entrant(NamedTuple):
 
     @property
     def is_plain_fast(self) -> bool:
-        asked = self.method, self.effort, self.time_limit, self.ignore_error
+        asked = self.solver, self.effort, self.time_limit, self.ignore_error
         return asked == ("fast", "normal", None, False)
 
     def check(self, job: str) -> None:
         """Refuse what only a study of `solve` or of least power can have."""
-        if self.method is None and job not in BOUNDED:
+        if self.solver is None and job not in BOUNDED:
             raise InputError(f"{job} has no bound. Leave it out.")
-        if self.method not in (None, "fast") and "method" not in job_options(job):
+        if self.solver not in (None, "fast") and "method" not in job_options(job):
             raise InputError(f"{job} searches with the method fast, so {self.label} cannot run.")
-        if self.method in registry.FOR_RATES and job != "maximize_rate":
+        if self.solver in registry.FOR_RATES and job != "maximize_rate":
             raise InputError(f"{self.label} maximises a sum of rates. Set job = 'maximize_rate'.")
         if self.ignore_error and job != "solve":
             raise InputError(
@@ -64,14 +64,14 @@ class Entrant(NamedTuple):
 
     def options(self, job: str, seed: int) -> dict[str, Any]:
         """Those that the job's function takes. It has one thread, as the workers have the cores."""
-        given = {"method": self.method or "fast", "effort": self.effort, "seed": seed, "workers": 1}
+        given = {"method": self.solver or "fast", "effort": self.effort, "seed": seed, "workers": 1}
         given |= {"time_limit": self.time_limit} | (
-            {"certify": True} if self.method is None else {}
+            {"certify": True} if self.solver is None else {}
         )
         return {key: value for key, value in given.items() if key in job_options(job)}
 
 
-def read_entrants(entry: Any, folders: Sequence[Path]) -> Iterator[Entrant]:
+def read_methods(entry: Any, folders: Sequence[Path]) -> Iterator[StudyMethod]:
     """One for each combination of the settings that are swept.
 
     `entry` is a name, `module:function`, settings, a function, or a table around one.
@@ -80,12 +80,12 @@ def read_entrants(entry: Any, folders: Sequence[Path]) -> Iterator[Entrant]:
     sweep = _take_sweep(table)
     names = {key: shown_apart(values) for key, values in sweep.items()}
     for chosen, swept in zip(combinations(sweep), combinations(names), strict=True):
-        entrant = _read_entrant(table | chosen, folders)
+        method = _read_method(table | chosen, folders)
         if chosen:
-            entrant = entrant._replace(family=entrant.label, swept=swept)
-            label = entrant.label_without(None)
-            entrant = entrant._replace(label=label, table=entrant.table | {"label": label})
-        yield entrant
+            method = method._replace(family=method.label, swept=swept)
+            label = method.label_without(None)
+            method = method._replace(label=label, table=method.table | {"label": label})
+        yield method
 
 
 def _take_sweep(table: dict[str, Any]) -> dict[str, list[Any]]:
@@ -108,7 +108,7 @@ def _take_sweep(table: dict[str, Any]) -> dict[str, list[Any]]:
     return {k: v.tolist() if isinstance(v, np.ndarray) else list(v) for k, v in sweep.items()}
 
 
-def _read_entrant(table: dict[str, Any], folders: Sequence[Path]) -> Entrant:
+def _read_method(table: dict[str, Any], folders: Sequence[Path]) -> StudyMethod:
     if "method" not in table:
         raise InputError(
             f"a table in methods needs the key method, as in {{ method = 'psa', step = 0.02 }}, "
@@ -143,7 +143,7 @@ def _read_entrant(table: dict[str, Any], folders: Sequence[Path]) -> Entrant:
     if not isinstance(label, str) or not label.strip() or printable(label) != label:
         raise InputError(f"a method's label must be one line of text, but is {label!r}.")
     options = table.get("effort", "normal"), table.get("time_limit")
-    return Entrant(label, method, table | {"method": name}, *options, source, blind, *reach)
+    return StudyMethod(label, method, table | {"method": name}, *options, source, blind, *reach)
 
 
 def _with_settings(function: Callable[..., Any], settings: dict[str, Any], name: str) -> Any:
