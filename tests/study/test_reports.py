@@ -1,5 +1,8 @@
 """What a paper takes from a study, and the user's own parts in one."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pandas
 import pytest
@@ -7,6 +10,7 @@ from helpers import labels, run
 
 import faircast
 from faircast import InputError, run_study
+from faircast.study import latex
 
 SYSTEM = {"antennas": 4, "groups": 2, "users_per_group": 2, "power": ["0 dB", "10 dB"]}
 SPEC = {"trials": 4, "methods": ["fast", "mrt"], "system": SYSTEM}
@@ -52,6 +56,30 @@ def test_the_latex_table_has_the_means_and_keeps_labels_as_text(tmp_path):
     assert r"power\_db & {[}5\%{]} a\_b \& \textbackslash{}input\{x\} \$ $\mu$ \\" in text
     half = row["min_rate_ci95_high"] - row["mean_min_rate"]
     assert rf"$10$ & ${row['mean_min_rate']:.2f} \pm {half:.2f}$ \\" in text
+
+
+LABELS = ["ℓ₁", "√P", "x² ≤ ½", "Erdős é ç ą", "µ 5°", "中文 ✓", "𝐖ᴴ", "e\u0301 [a]*"]
+
+
+def test_latex_numbers_are_mathematics():
+    assert latex.as_mean(3e-5, 2e-5, 4e-5, "#.3g") == (
+        r"$3.00 \times 10^{-5} \pm 1.00 \times 10^{-5}$"
+    )
+    assert latex.as_mean(120.0, np.nan, np.nan, "#.3g") == "$120$"
+    assert latex.as_mean(-np.inf, np.nan, np.nan, ".2f") == r"$-\infty$"
+    assert latex.as_text(2.5e7) == r"$2.5 \times 10^{7}$"
+    assert latex.as_text("ℓ₁ √P") == r"$\ell$\textsubscript{1} $\surd$P"
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_the_latex_tables_compile_with_any_label(tmp_path):
+    quietly(SPEC | {"methods": [{"method": "mrt", "label": each} for each in LABELS]}, tmp_path)
+    every = "\n\n".join(latex.as_text(chr(code)) for code in range(0x20, 0x2300))
+    body = r"\documentclass{article}\begin{document}\input{summary}" + every + r"\end{document}"
+    (tmp_path / "paper.tex").write_text(body, "utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout[-1000:]
 
 
 def flat(rng, users, antennas, gain=1.0):
