@@ -1,6 +1,8 @@
 import functools
 import json
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas
@@ -54,6 +56,20 @@ def test_every_method_sees_the_documented_draw():
 def test_the_numbers_do_not_depend_on_the_workers(changes):
     one, three = (numbers(quietly(SPEC | changes, workers=count)) for count in (1, 3))
     pandas.testing.assert_frame_equal(one, three, check_exact=True)
+
+
+def test_a_worker_ends_with_its_parent_even_if_getppid_never_changes():
+    """So it is on Windows. Here the process that is watched is not the worker's parent at all."""
+    watch = "import sys; from faircast.study.workers import _exit_after\n"
+    watch += "print(flush=True); _exit_after(int(sys.argv[1]))"
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as parent:
+        command = [sys.executable, "-c", watch, str(parent.pid)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as worker:
+            worker.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                worker.wait(1)
+            parent.kill()
+            assert worker.wait(30) == 1
 
 
 def test_a_torn_store_resumes_and_extends_to_the_same_numbers(tmp_path):
