@@ -194,6 +194,33 @@ def test_a_default_that_is_written_out_is_the_same_point(solved, spec, key, valu
     assert solved(script(values)) == 2
 
 
+@pytest.mark.parametrize(
+    ("key", "old", "new"),
+    [
+        ("error_variance", "1%", "-20 dB"),
+        ("error_variance", "-10 dB", [["10%"] * 4]),
+        ("error_radius", "10%", "-20 dB"),
+        ("noise", "7 mW", 0.007000000000000001),
+        ("noise", "9 mW", 0.009),
+        ("noise", 2, [[2, 2, 2, 2]]),
+        ("power", "100 mW", "20 dBm"),
+    ],
+)
+def test_an_equal_value_that_is_written_another_way_runs_nothing(here, key, old, new):
+    first, second = ({"trials": 2, "system": SYSTEM | {key: each}} for each in (old, new))
+    before, after = (run_study(s, "out", workers=1, figures=False) for s in (first, second))
+    assert before["seconds"].tolist() == after["seconds"].tolist()
+    assert run_study(second, workers=1)["objective"].tolist() == pytest.approx(after["objective"])
+
+
+def test_equal_groups_are_the_same_point_but_a_share_is_not_a_bare_variance(solved):
+    sizes = {"antennas": 4, "group_sizes": [2, 2], "power": 10}
+    script = "spec = dict(system=dict({}, error_variance={!r}))".format
+    assert (solved(script(SYSTEM, "1%")), solved(script(sizes, "1%"))) == (2, 0)
+    with pytest.raises(InputError, match="error_variance differed"):
+        solved(script(sizes, 0.01))
+
+
 def test_so_is_a_default_of_the_users_function(solved):
     script = "spec = dict(channel=dict(model=draw, {}), methods=[dict(method=beams, {})])"
     assert solved(script.format("", "")) == 2

@@ -4,6 +4,7 @@ import json
 import shutil
 import sys
 import tomllib
+import warnings
 
 import pandas
 import pytest
@@ -72,3 +73,30 @@ def test_an_edit_of_the_stored_function_is_refused(sample):
     edit("scale * beams", "scale / beams")
     with pytest.raises(InputError, match=r"code of 'stored_code:matched.* changed"):
         resume(spec)
+
+
+def test_data_that_an_earlier_format_cannot_compare_is_named_once(sample):
+    spec = sample("format-3/own-study")
+    with pytest.warns(UserWarning, match="of the channel model and 'Ours' .* not the data"):
+        resume(spec)
+    with warnings.catch_warnings(action="error"):
+        resume(spec)
+    edit('"beams": 0.5', '"beams": 0.7')
+    with pytest.raises(InputError, match="data of 'Ours' changed"):
+        resume(spec)
+
+
+def test_on_request_such_data_is_not_taken_on_trust(sample):
+    spec, times = sample("format-3/own-study"), stored_times()
+    edit('"beams": 0.5', '"beams": 0.7')
+    after = resume(spec, rerun_changed=True)
+    assert (after["seconds"].isin(times) == (after["method"] != "Ours")).all()
+    spec["system"]["power"] = ["10 dB", "20 dB"]
+    resume(spec)
+    assert times < stored_times()
+
+
+def test_stored_rows_are_found_under_other_units(sample):
+    spec, times = sample("format-3/units-study"), stored_times()
+    spec["system"] |= {"error_variance": ["-20 dB", "10%"], "power": 0.1, "noise": "10 dBm"}
+    assert set(resume(spec)["seconds"]) == times

@@ -11,7 +11,8 @@ from faircast.cli.terminal import NO_ANSWER, duration, guarded, say, show_table,
 from faircast.model.callers import SPEC, addressing
 
 if TYPE_CHECKING:
-    from faircast.study.runner import Tables
+    import pandas
+
     from faircast.study.spec import Study
 
 _MOST_ROWS = 40
@@ -43,13 +44,13 @@ def study(
         trials = None if running.trials is None else whole_number(running.trials, "trials")
         with addressing(SPEC):
             plan = read_study(spec, trials)
-        tables = complete(
+        rows, summary = complete(
             plan, running.out, running.workers, running.scheduler, True, True, running.rerun_changed
         )
-        _show_results(plan, tables)
+        _show_results(plan, rows, summary)
         say(f"Trials, summary and figures are in {running.out}.")
-        solved = tables.trials[tables.trials["method"] != BOUND]
-        if (solved if len(solved) else tables.trials)["objective"].isna().all():
+        solved = rows[rows["method"] != BOUND]
+        if (solved if len(solved) else rows)["objective"].isna().all():
             warn("every trial failed.")
             raise typer.Exit(NO_ANSWER)
 
@@ -61,11 +62,10 @@ def paper(running: Running) -> None:
     study(str(files("faircast.study") / "paper.toml"), running)
 
 
-def _show_results(plan: "Study", tables: "Tables") -> None:
+def _show_results(plan: "Study", trials: "pandas.DataFrame", summary: "pandas.DataFrame") -> None:
     from faircast.study.summary import views
     from faircast.study.trials import SCALED_DOWN, SCALED_UP, UNCHECKED
 
-    trials, summary = tables
     headline, name, _, unit = plan.headline
     quantity = name[0].upper() + name[1:] + (f" in {unit}" if unit else "")
     values = f"{plan.average} values" if unit == "dB" else "trials"

@@ -5,9 +5,10 @@ read from a study's identity, which every version of the manifest holds.
 """
 
 import collections
+import contextlib
 import inspect
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from faircast.api.jobs import JOBS, texts_of
@@ -15,19 +16,24 @@ from faircast.channels.models import MODELS
 from faircast.methods import registry
 from faircast.model.callers import option
 from faircast.model.errors import InputError, listing
-from faircast.study.settings import without_addresses
-from faircast.study.system import OF_MODELS
+from faircast.study.system import OF_MODELS, RECEIVERS, UNITS
 
 Settings = dict[str, Any]
 Rows = dict[int, list[str]]  # by trial: the cells of a `Grade`
-_UNSAID: Settings = {  # what leaving a key out of [system] means
+_DEFAULTS: Settings = {  # what leaving a key out of [system] means
     key: (text.none if text.default is None else text.default) if text.metavar else False
     for job in JOBS
     for key, text in texts_of(job).items()
 } | dict.fromkeys(("noise", "weights", "demands"), 1)
-_UNSAID |= dict.fromkeys(("protected_receivers", "error_variance", "error_radius", "min_rates"), 0)
+_DEFAULTS |= dict.fromkeys((RECEIVERS, "error_variance", "error_radius", "min_rates"), 0)
 _USUAL = {"effort": "normal", "time_limit": None, "ignore_error": False}
-_IN_DECIBELS = ("_db", "_dbm", "_dbw")
+SOURCE = "channel's file or code"
+DIGESTS = {  # the first fields of a method's `Fingerprint`, and their keys in an identity
+    "code": "functions' code",
+    "data": "functions' data",
+    "digested": "functions' digested",
+    "has data": "functions have data",
+}
 
 
 class Block(NamedTuple):
@@ -39,112 +45,99 @@ class Block(NamedTuple):
     rows: Rows
 
 
-def points_of(identity: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[Settings]:
-    """All that decides each point's problems. `wanted` tells what an early format left out."""
-    files, sources = identity["channel"].get("path", [None]), identity.get("sources")
-    if sources is None:
-        paths = (cells.get("path") for cells in wanted["system"])
-        known = {p: s for p, s in zip(paths, wanted["sources"], strict=True) if s in files}
-        sources = [
-            known.get(c["path"], c["path"]) if files[1:] else files[0] for c in identity["system"]
-        ]
-    if "functions' data" not in identity:  # then only a function's code can be compared
-        by_code = {source[:16]: source for source in wanted["sources"] if source}
-        sources = [source and by_code.get(source[:16], source) for source in sources]
-    digested = identity.get("channels' digested", [[]] * len(sources))
-    each = zip(identity["system"], sources, digested, strict=True)
-    return [_point(cells, identity["channel"], *source) for cells, *source in each]
+def channel_of(identity: Mapping[str, Any], point: int) -> Settings:
+    """The channel model's settings at one point."""
+    cells = identity["system"][point]
+    settings = {key: cells[key] for key in OF_MODELS if key in cells}
+    return settings | {k: cells.get(k, _as_cell(v)) for k, v in identity["channel"].items()}
 
 
-def _is_unsaid(key: str, cell: Any) -> bool:
-    """Whether it is the default, in any unit, given once or for each user or group."""
-    usual = _UNSAID.get(key.removesuffix("_percent"))
-    if isinstance(cell, str) and type(usual) is int:
-        return {word.removesuffix("%").removesuffix(".0") for word in cell.split()} == {str(usual)}
-    return bool(cell == usual)
-
-
-def _point(cells: Settings, channel: Settings, source: str | None, digested: list[str]) -> Settings:
-    def is_repeated(key: str) -> bool:
-        """In decibels. Beside an error's size, a unit says that it is a share, and so counts."""
-        plain = key.rpartition("_")[0]
-        return key.endswith(_IN_DECIBELS) and plain in cells and not plain.startswith("error_")
-
-    drawn = {key: cells[key] for key in OF_MODELS if key in cells}
-    drawn |= {key: cells.get(key, _only(value)) for key, value in channel.items()}
-    point = {
-        key: value
-        for key, value in cells.items()
-        if key not in drawn and not is_repeated(key) and not _is_unsaid(key, value)
-    }
-    if drawn["model"] == "file":  # a file may move, but not change
-        del drawn["path"]
-    usual = inspect.signature(MODELS[drawn["model"]]).parameters if drawn["model"] in MODELS else {}
-    for key, value in drawn.items():
-        if key not in digested and (key not in usual or value != usual[key].default):
-            point[f"channel's {key}"] = value
-    return point | ({"channel's file or code": source.split()[-1]} if source else {})
-
-
-def _only(value: Any) -> Any:
-    """As a swept setting's cell has it."""
+def _as_cell(value: Any) -> Any:
     value = value[0] if isinstance(value, list) and len(value) == 1 else value
     return value if isinstance(value, int | float) else str(value)
+
+
+def points_of(identity: Mapping[str, Any]) -> Iterator[Settings]:
+    """All that decides each point's problems."""
+    for at, (cells, source) in enumerate(zip(identity["system"], identity["sources"], strict=True)):
+        channel = channel_of(identity, at)
+        point = {key: cell for key, cell in cells.items() if key not in channel}
+        if channel["model"] == "file":  # a file may move, but not change
+            del channel["path"]
+        usual = inspect.signature(MODELS.get(channel["model"], lambda: None)).parameters
+        for key, value in channel.items():
+            is_default = key in usual and value == usual[key].default
+            if not is_default and key not in identity["channels' digested"][at]:
+                point[f"channel's {key}"] = value
+        yield _normal_form(point | ({SOURCE: source.split()[-1]} if source else {}))
+
+
+def _normal_form(point: Settings) -> Settings:
+    """The same for equal values, in any unit, given once or for each user, or left to default."""
+    normal = {}
+    for key, cell in point.items():
+        if key.startswith("channel's"):
+            normal[key] = float(cell) if type(cell) is int else cell
+        elif not any(key.removesuffix(unit) in point for unit in UNITS if key.endswith(unit)):
+            # Beside an error's size, a unit says that it is a share of the channel.
+            is_share = key.startswith("error_") and any(key + unit in point for unit in UNITS)
+            value = _rounded(f"{100 * cell}%" if is_share else cell)
+            if key == "group_sizes" and isinstance(value, float):
+                normal |= {"groups": float(len(cell.split())), "users_per_group": value}
+            elif value != _DEFAULTS.get(key):
+                normal[key] = value
+    return normal
+
+
+def _rounded(cell: Any) -> Any:
+    """Numbers to 12 digits, since 20 dBm and 100 mW may differ in the last bit."""
+    with contextlib.suppress(ValueError):
+        numbers = [float(f"{float(word.rstrip('%')):.12g}") for word in str(cell).split()]
+        numbers = numbers[:1] if len(set(numbers)) == 1 else numbers
+        unit = "%" * ("%" in str(cell) and any(numbers))
+        return " ".join(f"{n}{unit}" for n in numbers) if unit or len(numbers) != 1 else numbers[0]
+    return cell
 
 
 def methods_of(identity: Mapping[str, Any]) -> list[Settings]:
     """All that decides each method's numbers."""
     methods = []
-    keys = "functions' code", "functions' data", "functions' digested", "functions have data"
-    columns = (identity.get(key, [None] * len(identity["methods"])) for key in keys)
-    for table, code, data, digested, has_data in zip(identity["methods"], *columns, strict=True):
-        if code and not data:  # a released folder names an object with its address
-            table = json.loads(without_addresses(json.dumps(table)))
+    for at, table in enumerate(identity["methods"]):
+        method = {part: identity[key][at] for part, key in DIGESTS.items() if key in identity}
         usual = dict(_USUAL)
-        if code is None and table["method"] in registry.METHODS:
+        if method["code"] is None and table["method"] in registry.METHODS:
             usual |= getattr(registry.identify(table["method"])[1], "__dict__", {})
-        said = {
-            k: v for k, v in table.items() if k != "label" and (k not in usual or v != usual[k])
-        }
-        reach = {"data": data, "digested": digested, "has data": has_data}
-        methods.append({"settings": said, "code": code, **reach})
+        given = {k: v for k, v in table.items() if k != "label" and v != usual.get(k, ...)}
+        methods.append({"settings": given, **method})
     return methods
 
 
 def labels_of(identity: Mapping[str, Any]) -> list[str]:
-    blind = ", ignoring the error"
-    tables = identity["methods"]
+    tables, blind = identity["methods"], ", ignoring the error"
     return [t.get("label", t["method"] + blind * t.get("ignore_error", False)) for t in tables]
 
 
-def _differences(block: Block, wanted: Settings, label: str) -> list[str]:
-    """Where an early folder does not know a function's data, only the label can vouch for them."""
-    stored = block.method
-    parts = [part for part in ("settings", "code") if stored[part] != wanted[part]]
-    if stored.get("data"):  # it decides, as the code's digest also takes in what stands near
-        old, new = (
-            {k: v for k, v in each["settings"].items() if k not in (each.get("digested") or ())}
-            for each in (stored, wanted)
-        )
-        return [] if (old, stored["data"]) == (new, wanted["data"]) else parts or ["data"]
-    vouched = block.label == label and not stored.get("state")  # it was set aside as changed
-    return parts or ["data"] * bool(wanted["has data"] and not vouched)
+def _differences(stored: Settings, wanted: Settings) -> list[str]:
+    """`data` decides, since the digest of the code also changes with a comment."""
+    old, new = (
+        {k: v for k, v in each["settings"].items() if k not in (each.get("digested") or ())}
+        for each in (stored, wanted)
+    )
+    if (old, stored.get("data")) == (new, wanted["data"]):
+        return []
+    return [part for part in ("settings", "code") if stored[part] != wanted[part]] or ["data"]
 
 
 def _name(point: Settings, without: Any = ()) -> str:
-    """The same for 2 and 2.0."""
-    kept = {k: float(v) if type(v) is int else v for k, v in point.items() if k not in without}
-    return json.dumps(kept, sort_keys=True)
+    return json.dumps({k: v for k, v in point.items() if k not in without}, sort_keys=True)
 
 
 def require_same_study(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
     """A spec that shares nothing with the folder is another study, and has come here by mistake."""
     changed = [key for key in ("seed", "decision") if stored.get(key) != wanted.get(key)]
-    both = points_of(stored, wanted), points_of(wanted, wanted)
+    both = list(points_of(stored)), list(points_of(wanted))
     keys = {key for points in both for point in points for key in point}
-    swept = {
-        k for k in keys for points in both if any(p.get(k) != points[0].get(k) for p in points)
-    }
+    swept = {k for k in keys for each in both if any(p.get(k) != each[0].get(k) for p in each)}
     old, new = ({_name(point, swept) for point in points} for points in both)
     if not changed and old.isdisjoint(new):
         differing = sorted(k for k in keys - swept if both[0][0].get(k) != both[1][0].get(k))
@@ -157,20 +150,20 @@ def require_same_study(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> 
 
 
 class Growth:
-    """Deals blocks of rows to the places that a spec has for them."""
+    """Assigns stored rows to the points and methods of a spec, and sets aside the rest."""
 
     def __init__(self, wanted: Mapping[str, Any], trials: int) -> None:
+        self.wanted, self.trials = wanted, trials
         self._methods, self._labels = methods_of(wanted), labels_of(wanted)
-        self._trials, self._points = trials, collections.defaultdict[str, list[int]](list)
-        for at, point in enumerate(points_of(wanted, wanted)):
+        self._points = collections.defaultdict[str, list[int]](list)
+        for at, point in enumerate(points_of(wanted)):
             self._points[_name(point)].append(at)
         self.kept = collections.defaultdict[tuple[int, int], Rows](dict)  # by point and method
         self.aside: list[Block] = []
 
     def _owners(self, block: Block) -> list[int]:
         """The methods that would give these rows; first the one that has their label."""
-        pairs = enumerate(zip(self._methods, self._labels, strict=True))
-        same = [at for at, pair in pairs if not _differences(block, *pair)]
+        same = [at for at, each in enumerate(self._methods) if not _differences(block.method, each)]
         return sorted(same, key=lambda at: self._labels[at] != block.label)
 
     def require_unchanged(self, shown: list[Block], aside: list[Block]) -> None:
@@ -180,19 +173,19 @@ class Growth:
         for block in {block.label: block for block in shown}.values():
             at = self._labels.index(block.label) if block.label in self._labels else None
             if at is not None and at not in served and not self._owners(block):
-                parts = listing(_differences(block, self._methods[at], block.label))
+                parts = listing(_differences(block.method, self._methods[at]))
                 raise InputError(
                     f"in methods, the {parts} of {block.label!r} changed since its rows were "
                     f"stored. Give it a new label, or pass {option('rerun_changed', True)} to run "
                     "it again. The stored rows are kept either way."
                 )
 
-    def deal(self, block: Block) -> None:
+    def assign(self, block: Block) -> None:
         left = dict(block.rows)
-        points = self._points.get(_name(block.point), [])
+        points = self._points.get(_name(_normal_form(block.point)), [])
         for place in [(point, method) for method in self._owners(block) for point in points]:
             kept = self.kept[place]
-            for trial in [t for t in left if t < self._trials and t not in kept]:
+            for trial in [t for t in left if t < self.trials and t not in kept]:
                 kept[trial] = left.pop(trial)
         if left:
             self.aside.append(block._replace(rows=left))

@@ -14,7 +14,7 @@ from faircast.api.description import job_options
 from faircast.io.escaping import printable
 from faircast.methods import registry
 from faircast.model.errors import InputError, unknown
-from faircast.study.digests import code_digest, data_digest, digested, is_all_code
+from faircast.study.digests import Fingerprint, fingerprint
 from faircast.study.own_code import import_function
 from faircast.study.settings import shown_apart
 from faircast.study.system import combinations
@@ -31,11 +31,8 @@ class StudyMethod(NamedTuple):
     table: dict[str, Any]  # as a spec would have it
     effort: str = "normal"
     time_limit: float | None = None
-    source: str | None = None  # a digest of a function's code
     ignore_error: bool = False  # it designs as if the channels were exact
-    data: str | None = None  # a digest of all that a function can reach
-    digested: Sequence[str] = ()  # the settings that `data` stands for
-    has_data: bool = False  # it reaches more than `source` covers
+    fingerprint: Fingerprint = Fingerprint()
     family: str = ""  # its label without the settings that are swept
     swept: dict[str, Any] = {}  # as they are shown  # noqa: RUF012
 
@@ -49,7 +46,7 @@ class StudyMethod(NamedTuple):
         return asked == ("fast", "normal", None, False)
 
     def check(self, job: str) -> None:
-        """Refuse what only a study of `solve` or of least power can have."""
+        """Refuse a method or an option that the job does not have."""
         if self.solver is None and job not in BOUNDED:
             raise InputError(f"{job} has no bound. Leave it out.")
         if self.solver not in (None, "fast") and "method" not in job_options(job):
@@ -59,15 +56,13 @@ class StudyMethod(NamedTuple):
         if self.ignore_error and job != "solve":
             raise InputError(
                 f"ignore_error cannot go with {'targets' if job in BOUNDED else job}: beams that "
-                "are designed for other channels do not keep its promises."
+                "are designed for other channels would not meet its constraints."
             )
 
     def options(self, job: str, seed: int) -> dict[str, Any]:
         """Those that the job's function takes. It has one thread, as the workers have the cores."""
         given = {"method": self.solver or "fast", "effort": self.effort, "seed": seed, "workers": 1}
-        given |= {"time_limit": self.time_limit} | (
-            {"certify": True} if self.solver is None else {}
-        )
+        given |= {"time_limit": self.time_limit, "certify": self.solver is None}
         return {key: value for key, value in given.items() if key in job_options(job)}
 
 
@@ -89,7 +84,7 @@ def read_methods(entry: Any, folders: Sequence[Path]) -> Iterator[StudyMethod]:
 
 
 def _take_sweep(table: dict[str, Any]) -> dict[str, list[Any]]:
-    """A list is swept where it cannot be one value. A function's own lists go under `sweep`."""
+    """Take out the swept settings. A function may take a list, so its sweeps go in `sweep`."""
     method, sweep = table.get("method"), {}
     own = callable(method) or (isinstance(method, str) and ":" in method)
     lists = {key: value for key, value in table.items() if isinstance(value, _LISTS)}
@@ -110,19 +105,16 @@ def _take_sweep(table: dict[str, Any]) -> dict[str, list[Any]]:
 
 def _read_method(table: dict[str, Any], folders: Sequence[Path]) -> StudyMethod:
     if "method" not in table:
-        raise InputError(
-            f"a table in methods needs the key method, as in {{ method = 'psa', step = 0.02 }}, "
-            f"but has {list(table)}."
-        )
-    given, source, reach = table["method"], None, tuple[Any, ...]()
+        need = "a table in methods needs the key method, as in { method = 'psa', step = 0.02 }"
+        raise InputError(f"{need}, but has {list(table)}.")
+    given, digests = table["method"], Fingerprint()
     settings = {key: value for key, value in table.items() if key not in _OWN_KEYS}
     function = import_function(given, folders) if isinstance(given, str) and ":" in given else given
     if callable(function) and not isinstance(given, type):
         name = getattr(getattr(given, "func", given), "__name__", type(given).__name__)
         name = given if isinstance(given, str) else name
-        method, source = _with_settings(function, settings, name), code_digest(function)
-        data, keys = data_digest(function, folders, settings), digested(function, settings)
-        reach = data, keys, not is_all_code(function, folders, settings)
+        method = _with_settings(function, settings, name)
+        digests = fingerprint(function, settings, folders)
         if table.get("time_limit") is not None:
             warnings.warn(f"time_limit cannot stop {name}, a function of your own.", stacklevel=2)
     else:
@@ -133,17 +125,15 @@ def _read_method(table: dict[str, Any], folders: Sequence[Path]) -> StudyMethod:
                 raise unknown(f"setting of {name}", key, [*valid, *_OWN_KEYS])
         method = dataclasses.replace(defaults, **settings) if defaults else name
         if not isinstance(given, str):
-            changed = [
-                each for each in fields if repr(getattr(method, each.name)) != repr(each.default)
-            ]
-            table |= {each.name: getattr(method, each.name) for each in changed}
+            values = ((each, getattr(method, each.name)) for each in fields)
+            table |= {f.name: value for f, value in values if repr(value) != repr(f.default)}
     if not isinstance(blind := table.get("ignore_error", False), bool):
         raise InputError(f"ignore_error must be true or false, but is {blind!r}.")
     label = table.get("label", f"{name}, ignoring the error" if blind else name)
     if not isinstance(label, str) or not label.strip() or printable(label) != label:
         raise InputError(f"a method's label must be one line of text, but is {label!r}.")
     options = table.get("effort", "normal"), table.get("time_limit")
-    return StudyMethod(label, method, table | {"method": name}, *options, source, blind, *reach)
+    return StudyMethod(label, method, table | {"method": name}, *options, blind, digests)
 
 
 def _with_settings(function: Callable[..., Any], settings: dict[str, Any], name: str) -> Any:

@@ -1,12 +1,13 @@
 """`run_study`: hands out the trials that the store lacks, and stores what comes back."""
 
-import collections
 import concurrent.futures
 import contextlib
+import itertools
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from faircast.channels.models import entries
 from faircast.io.atomic import FilePath
 from faircast.io.progress import progress_bar
 from faircast.model.callers import SPEC, addressing, option
-from faircast.model.errors import InputError
+from faircast.model.errors import InputError, listing
 from faircast.study.digests import own_writes
 from faircast.study.spec import Study, read_study
 from faircast.study.store import Store, load_study, open_store
@@ -25,8 +26,9 @@ from faircast.study.workers import Workers, lost_scheduler, start_workers
 if TYPE_CHECKING:
     import pandas
 
-_TASK_SECONDS = 0.2  # long enough to hide its overhead, and little to lose
+_TASK_SECONDS = 0.2  # long enough to hide its overhead, and short enough to lose in a crash
 _TASK_ENTRIES = 2**20  # channel entries: 16 MB
+_Advance = Callable[[int], None]  # moves the progress bar
 _DIED = Grade(reason="its worker process died")
 
 
@@ -54,12 +56,7 @@ def run_study(
     """
     with addressing(SPEC):
         study = read_study(spec, trials)
-    return complete(study, out, workers, scheduler, progress, figures, rerun_changed).trials
-
-
-class Tables(NamedTuple):
-    trials: "pandas.DataFrame"
-    summary: "pandas.DataFrame | None"  # None if there is no folder to keep it in
+    return complete(study, out, workers, scheduler, progress, figures, rerun_changed)[0]
 
 
 def complete(
@@ -70,46 +67,45 @@ def complete(
     progress: bool,
     figures: bool,
     rerun_changed: bool,
-) -> Tables:
+) -> tuple["pandas.DataFrame", Any]:
+    """Run what the folder lacks. Returns the trials, and their summary if there is a folder."""
     if workers is not None and scheduler is not None:
-        raise InputError(
-            f"give {option('workers')} or {option('scheduler')}, not both: "
-            "a cluster has its own workers."
-        )
+        both = f"{option('workers')} or {option('scheduler')}"
+        raise InputError(f"give {both}, not both: a cluster has its own workers.")
     count = worker_count(workers)
+    unseen = sorted({text for each in study.fingerprints for text in each.unseen})
+    if unseen and out is not None:
+        message = f"a change in {listing(unseen, conjunction='or')} cannot be noticed."
+        warnings.warn(f"{message} If you make one, use another folder.", stacklevel=3)
     with contextlib.ExitStack() as stack:
         chosen = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         folder = Path(chosen).expanduser()
         store = stack.enter_context(open_store(folder, study, rerun_changed))
-        if not store.done.all():
-            count = min(count, int((~store.done).any(axis=-1).sum()))
+        if not (done := store.done).all():
+            count = min(count, int((~done).any(axis=-1).sum()))
             with (
-                own_writes(study.functions),
+                own_writes(study.fingerprints, study.folders),
                 contextlib.closing(start_workers(study, count, scheduler)) as pool,
-                progress_bar(
-                    "results", store.done.size, int(store.done.sum()), progress
-                ) as advance,
+                progress_bar("results", done.size, int(done.sum()), progress) as advance,
             ):
                 _Dispatcher(study, store, pool, advance).run()
             store.tidy()
         table = load_study(folder)
         if out is None:
-            return Tables(table, None)
+            return table, None
         from faircast.study.summary import write_reports
 
-        return Tables(table, write_reports(folder, study, table, figures))
+        return table, write_reports(folder, study, table, figures)
 
 
 class _Dispatcher:
-    def __init__(
-        self, study: Study, store: Store, workers: Workers, advance: Callable[[int], None]
-    ) -> None:
+    def __init__(self, study: Study, store: Store, workers: Workers, advance: _Advance) -> None:
         self._study, self._store, self._workers, self._advance = study, store, workers, advance
         self._sizes = [1] * len(study.points)  # trials in each point's next task
 
     def run(self) -> None:
         tasks = self._tasks()
-        suspects: list[Task] = []  # their worker died
+        suspects: list[Task] = []  # the tasks whose worker died
         running: dict[concurrent.futures.Future[Report], Task] = {}
         while True:
             while not suspects and len(running) < self._workers.capacity():
@@ -126,14 +122,9 @@ class _Dispatcher:
                     suspects.append(task)
 
     def _tasks(self) -> Iterator[Task]:
-        """The points take turns, so that the time left is a fair guess."""
-        queue = collections.deque(self._tasks_of(point) for point in range(len(self._sizes)))
-        while queue:
-            if (task := next(queue[0], None)) is None:
-                queue.popleft()
-            else:
-                queue.rotate(-1)
-                yield task
+        """The points take turns, so that the estimate of the remaining time is unbiased."""
+        turns = itertools.zip_longest(*map(self._tasks_of, range(len(self._sizes))))
+        return (task for turn in turns for task in turn if task is not None)
 
     def _tasks_of(self, point: int) -> Iterator[Task]:
         missing = ~self._store.done[point]
@@ -165,7 +156,7 @@ class _Dispatcher:
         self._advance(len(task.trials) * len(task.methods))
 
     def _isolate(self, task: Task) -> None:
-        """Run a task alone. While workers die of it, halve it, until the cause can be recorded."""
+        """Run a task alone. If it kills its worker, bisect it to find the trial and the method."""
         if self._collect(task, self._workers.submit(task)):
             return
         name = "methods" if len(task.methods) > 1 else "trials"

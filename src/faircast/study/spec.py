@@ -29,16 +29,17 @@ from faircast.model.texts import entries
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, program
-from faircast.study import system
-from faircast.study.digests import code_digest, data_digest, digested, own_writes
+from faircast.study import growth, system
+from faircast.study.digests import Fingerprint, digested, fingerprint, own_writes
 from faircast.study.methods import BOUND, BOUNDED, StudyMethod, read_methods
-from faircast.study.own_code import import_function
+from faircast.study.own_code import forget_edited_imports, import_function
 from faircast.study.settings import as_json, is_simple, shown, shown_apart
-from faircast.study.system import RECEIVERS, SweepPoint
+from faircast.study.system import RECEIVERS, Settings, SweepPoint
 
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
 _TOP = (*_DEFAULTS, "focus", "job", "decision")  # the last two are synonyms
 _KEYS = (*_TOP, "channel", "system")
+_SYSTEM_KEYS = (*system.SIZES, *{key: None for job in JOBS for key in system.system_texts(job)})
 _FROM_SYSTEM = ("sites", RECEIVERS, *system.OF_MODELS)  # given to the channel models that ask
 
 
@@ -61,18 +62,11 @@ class Study:
     folders: list[Path]  # where the user's modules are
     job: str
     focus: list[int]  # the points that get figures of their own
-    sources: list[str | None]  # for each point, a digest of its channels' file or function
-    digested: list[list[str]]  # for each point, the settings that its function's digest stands for
-    functions: list[Any]  # the user's own methods and channel models, with their settings
+    channels: list[Fingerprint]  # for each point, of its channels' file or function
 
     @property
-    def decision(self) -> str | None:
-        """The job, if the spec has to name it."""
-        return None if self.job in BOUNDED else self.job.split()[0]
-
-    @property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys(key for point in self.points for key in point.cells))
+    def fingerprints(self) -> list[Fingerprint]:
+        return [*self.channels, *(method.fingerprint for method in self.methods)]
 
     @property
     def least_power(self) -> bool:
@@ -91,20 +85,20 @@ class Study:
 
     def identity(self) -> dict[str, Any]:
         """All that decides a trial's numbers, in the form that JSON gives back."""
-        parts = {"seed": self.seed, "channel": self.spec["channel"], "sources": self.sources}
+        parts = {"seed": self.seed, "channel": self.spec["channel"]}
+        parts["sources"] = [f"{c.code} {c.data}" if c.code else c.data for c in self.channels]
+        parts["channels' digested"] = [each.digested for each in self.channels]
+        parts["channels have data"] = [each.has_data for each in self.channels]
         parts["system"] = [point.cells for point in self.points]
         parts["methods"] = [method.table for method in self.methods]
-        parts["functions' code"] = [method.source for method in self.methods]
-        parts["functions' data"] = [method.data for method in self.methods]
-        parts["functions' digested"] = [method.digested for method in self.methods]
-        parts["functions have data"] = [method.has_data for method in self.methods]
-        parts["channels' digested"] = self.digested
-        if self.decision is not None:
-            parts["decision"] = self.decision
+        for at, key in enumerate(growth.DIGESTS.values()):
+            parts[key] = [method.fingerprint[at] for method in self.methods]
+        if self.job not in BOUNDED:
+            parts["decision"] = self.job.split()[0]
         return json.loads(as_json(parts))
 
 
-def read_study(spec: FilePath | Mapping[str, Any], trials: int | None = None) -> Study:
+def read_study(spec: FilePath | Settings, trials: int | None = None) -> Study:
     """`trials` replaces the spec's own number."""
     if isinstance(spec, Mapping):
         return _build(spec, Path.cwd(), trials)
@@ -121,13 +115,13 @@ def read_study(spec: FilePath | Mapping[str, Any], trials: int | None = None) ->
         raise InputError(f"{spec}: {error}") from None
 
 
-def _build(given: Mapping[str, Any], folder: Path, trials: int | None) -> Study:
+def _build(given: Settings, folder: Path, trials: int | None) -> Study:
     _check_keys(given, _KEYS, "the spec")
     spec: dict[str, Any] = {**_DEFAULTS, "channel": {}, "system": {}, **given}
     spec["trials"] = whole_number(spec["trials"] if trials is None else trials, "trials")
     tables = spec["system"] if isinstance(spec["system"], list) else [spec["system"]]
     for table in tables or [None]:
-        _check_keys(table, _system_keys(), "[system]")
+        _check_keys(table, _SYSTEM_KEYS, "[system]")
     job = _job(spec, tables)
     _check_keys(spec["channel"], None, "[channel]")
     spec["channel"] = {"model": "rayleigh", **spec["channel"]}
@@ -137,22 +131,21 @@ def _build(given: Mapping[str, Any], folder: Path, trials: int | None) -> Study:
     spec["average"] = given.get("average", average)
     seed, folders = whole_number(spec["seed"], "seed", 0), [folder, Path.cwd()]
 
+    forget_edited_imports()
     methods = _methods(spec["methods"], spec["bound"], folders)
     spec["methods"] = [method.table for method in methods if method.solver is not None]
     grid = _PointCollector(spec["channel"], folders, seed, job)
     spec["channel"]["model"] = _named(spec["channel"]["model"])
-    with own_writes(own := [*grid.own.values(), *grid.objects]):
+    with own_writes([*grid.fingerprints.values(), *(m.fingerprint for m in methods)], folders):
         sweeps = [grid.add(table) for table in tables]
         for point in grid.kinds.values():
             for method in methods:
                 _prepare(method, point, seed)
-    own += [method.solver for method in methods if callable(method.solver)]
     for doubt in grid.doubts[:1]:
         warnings.warn(doubt, stacklevel=4)
     points, focus = grid.points, _focus(spec.get("focus", []), grid.points, job)
-    sources, keys = map(list, zip(*(grid.digests[id(p.model)] for p in points), strict=True))
     head = spec["trials"], seed, average
-    return Study(*head, methods, points, sweeps, spec, folders, job, focus, sources, keys, own)
+    return Study(*head, methods, points, sweeps, spec, folders, job, focus, grid.channels)
 
 
 def _focus(given: Any, points: list[SweepPoint], job: str) -> list[int]:
@@ -161,9 +154,8 @@ def _focus(given: Any, points: list[SweepPoint], job: str) -> list[int]:
     for table in given if isinstance(given, list) else [given]:
         _check_keys(table, tuple({key: None for point in points for key in point.cells}), "focus")
         wanted = system.plain_cells(job, table).items()
-        found = [
-            at for at, p in enumerate(points) if all(_is_at(p.cells.get(k), v) for k, v in wanted)
-        ]
+        cells = enumerate(point.cells for point in points)
+        found = [at for at, each in cells if all(_is_at(each.get(k), v) for k, v in wanted)]
         if not found:
             raise InputError(f"focus is {as_json(table)}, and no point has those settings.")
         chosen += found
@@ -185,11 +177,7 @@ def _named(model: Any) -> Any:
     return f"{function.__module__}:{getattr(function, '__name__', type(function).__name__)}"
 
 
-def _system_keys() -> tuple[str, ...]:
-    return (*system.SIZES, *{key: None for job in JOBS for key in system.system_texts(job)})
-
-
-def _job(spec: Mapping[str, Any], tables: list[Mapping[str, Any]]) -> str:
+def _job(spec: Settings, tables: list[Settings]) -> str:
     """The spec's job, if its `[system]` tables fit it. By default, targets ask for least power."""
     word, targets = "decision" if "decision" in spec else "job", "targets" in tables[0]
     if "job" in spec and "decision" in spec:
@@ -211,7 +199,7 @@ def _job(spec: Mapping[str, Any], tables: list[Mapping[str, Any]]) -> str:
     return job
 
 
-def _average(given: Mapping[str, Any], job: str) -> str:
+def _average(given: Settings, job: str) -> str:
     linear = JOBS[job].headline.unit != "dB"
     asked = given.get("average", "linear" if linear else "dB")
     average = {"db": "dB", "linear": "linear"}.get(str(asked).lower())
@@ -223,7 +211,7 @@ def _average(given: Mapping[str, Any], job: str) -> str:
 
 
 def _prepare(method: StudyMethod, point: SweepPoint, seed: int) -> None:
-    """Refuse what the method cannot do. Compile too, so that workers find the code ready."""
+    """Refuse what the method cannot do, and compile its kernels before the workers start."""
     Watch(method.time_limit)
     method.check(job := point.job)
     draw, blind = point.draw(seed, [0])[0], {"error": None} if method.ignore_error else {}
@@ -244,7 +232,7 @@ def _check_keys(table: Any, valid: tuple[str, ...] | None, where: str) -> None:
     for key in table:
         if key in _TOP and valid != _KEYS:
             raise InputError(f"{key} is in {where}. Move it to the top, above every [table].")
-        if valid == _KEYS and key in _system_keys():
+        if valid == _KEYS and key in _SYSTEM_KEYS:
             raise InputError(f"{key} belongs in [system].")
         if valid is not None and key not in valid:
             raise unknown(f"key in {where}", key, valid)
@@ -268,9 +256,7 @@ def _methods(methods: Any, bound: bool, folders: list[Path]) -> list[StudyMethod
 class _PointCollector:
     """Collects the distinct points of several sweeps, and tries each on one draw."""
 
-    def __init__(
-        self, channel: Mapping[str, Any], folders: list[Path], seed: int, job: str
-    ) -> None:
+    def __init__(self, channel: Settings, folders: list[Path], seed: int, job: str) -> None:
         self._channel = system.sweep_values(channel, job)
         names = [str(name) for name in _named(self._channel["model"])]
         if len(set(names)) < len(set(map(repr, self._channel["model"]))):
@@ -282,29 +268,23 @@ class _PointCollector:
                 model = import_function(model, folders, "channel model")
             if callable(model):
                 self.own[name] = model
-        self.objects = [v for each in self._channel.values() for v in each if not is_simple(v)]
-        self._cells = {
-            key: shown_apart(each) if self.own and key != "model" else list(map(_cell, each))
-            for key, each in self._channel.items()
-        }
-        self._sources: dict[object, str] = {}  # taken now, before a draw can change an object
+        self._cells = {key: list(map(_cell, each)) for key, each in self._channel.items()}
+        if self.own:
+            self._cells |= {k: shown_apart(v) for k, v in self._channel.items() if k != "model"}
+        self.fingerprints: dict[object, Fingerprint] = {}  # taken before a draw changes an object
         for each in system.combinations(self._channel) if self.own else ():
             function = self.own.get(str(_named(each["model"])))
-            if function is not None and (mark := _mark(each)) not in self._sources:
+            if function is not None and _object_ids(each) not in self.fingerprints:
                 options = {key: value for key, value in each.items() if key != "model"}
-                data = data_digest(function, folders, options)
-                self._sources[mark] = f"{code_digest(function)} {data}"
-        self._models: dict[object, Model] = {}
-        # By each model's id: the digest of its file or function, and the settings in that.
-        self.digests: dict[int, tuple[Any, Any]] = {}
+                self.fingerprints[_object_ids(each)] = fingerprint(function, options, folders)
+        self._models: dict[object, tuple[Model, Fingerprint]] = {}
         self._positions: dict[str, int] = {}
         self.points: list[SweepPoint] = []
-        self.kinds: dict[
-            tuple[object, ...], SweepPoint
-        ] = {}  # one for each kernel to compile
+        self.channels: list[Fingerprint] = []  # for each point
+        self.kinds: dict[tuple[object, ...], SweepPoint] = {}  # one for each kernel to compile
         self.doubts: list[str] = []
 
-    def add(self, table: Mapping[str, Any]) -> Sweep:
+    def add(self, table: Settings) -> Sweep:
         values = system.sweep_values(table, self._job)
         swept = [key for key, each in (values | self._channel).items() if len(each) > 1]
         positions = []
@@ -312,22 +292,21 @@ class _PointCollector:
         for channel, cells in zip(*channels, strict=True):
             varied = {key: cells[key] for key in swept if key in channel}
             for settings in system.combinations(values):
-                point = system.build_point(
-                    self._job, settings, self._model(channel, settings), varied
-                )
+                model, digests = self._model(channel, settings)
+                point = system.build_point(self._job, settings, model, varied)
                 at = self._positions.setdefault(repr(sorted(point.cells.items())), len(self.points))
                 if at == len(self.points):
                     self._try(point)
                     self.points.append(point)
+                    self.channels.append(digests)
                 positions.append(at)
         return Sweep(list(dict.fromkeys(positions)), swept)
 
-    def _model(self, channel: dict[str, Any], settings: Mapping[str, Any]) -> Model:
+    def _model(self, channel: Settings, settings: Settings) -> tuple[Model, Fingerprint]:
         options = {key: value for key, value in channel.items() if key != "model"}
         name = self.own.get(str(_named(channel["model"])), channel["model"])
-        if callable(name) and (
-            taken := options.keys() & {*_system_keys(), *system.RESULTS} - {*system.OF_MODELS}
-        ):
+        taken = options.keys() & {*_SYSTEM_KEYS, *system.RESULTS} - {*system.OF_MODELS}
+        if callable(name) and taken:
             raise InputError(f"a study has a column {taken.pop()}. Rename that setting.")
         for key in _FROM_SYSTEM:
             if key in options and (key in settings or key not in system.OF_MODELS):
@@ -335,18 +314,17 @@ class _PointCollector:
             if key in settings and key in settings_of(name):
                 options[key] = settings[key]
             elif key in settings and key in system.OF_MODELS:
-                able = [repr(each) for each in MODELS if key in settings_of(each)]
-                raise InputError(
-                    f"{key} needs the channel model {listing(able, conjunction='or')}."
-                )
+                able = listing([repr(m) for m in MODELS if key in settings_of(m)], conjunction="or")
+                raise InputError(f"{key} needs the channel model {able}.")
         if channel["model"] == "file" and isinstance(options.get("path"), str | os.PathLike):
             options["path"] = self._folders[0] / os.path.expanduser(options["path"])
-        place = _mark(channel), repr(options)
+        place = _object_ids(channel), repr(options)
         if place not in self._models:
             model: Any = build_model(name, options)
-            self._models[place] = model
-            source = model.digest() if name == "file" else self._sources.get(place[0])
-            self.digests[id(model)] = source, digested(name, options) if callable(name) else []
+            digests = Fingerprint(data=model.digest() if name == "file" else None)
+            if callable(name):
+                digests = self.fingerprints[place[0]]._replace(digested=digested(name, options))
+            self._models[place] = model, digests
         return self._models[place]
 
     def _try(self, point: SweepPoint) -> None:
@@ -362,14 +340,10 @@ class _PointCollector:
             self.doubts.append(doubt)
 
 
-def _mark(channel: Mapping[str, Any]) -> tuple[int, ...]:
+def _object_ids(channel: Settings) -> tuple[int, ...]:
     """Tells apart the models and the objects of a sweep, whose texts may be alike."""
     return tuple(id(v) if key == "model" or not is_simple(v) else 0 for key, v in channel.items())
 
 
 def _cell(value: Any) -> Any:
-    return (
-        value
-        if isinstance(value, int | float)
-        else str(_named(value) if callable(value) else value)
-    )
+    return value if isinstance(value, int | float) else str(_named(value))

@@ -20,10 +20,10 @@ import numpy as np
 from faircast.io.atomic import FilePath, replacing
 from faircast.io.escaping import from_cell, printable, to_cell
 from faircast.io.formats import reading
-from faircast.model.errors import InputError, counted
+from faircast.model.errors import InputError, counted, listing
 from faircast.model.memory import require_memory
 from faircast.model.version import __version__
-from faircast.study import growth
+from faircast.study import growth, migration
 from faircast.study.settings import as_json
 from faircast.study.spec import Study
 from faircast.study.trials import Grade, Task
@@ -31,9 +31,9 @@ from faircast.study.trials import Grade, Task
 if TYPE_CHECKING:
     import pandas
 
-FORMAT_VERSION = 3  # 2 added the decision; 3 adds min_rate, and rows that are set aside
+FORMAT_VERSION = 4  # 2 added the job; 3 min_rate and set-aside rows; 4 digests of syntax trees
 MANIFEST, TRIALS, SUMMARY, ASIDE = "study.json", "trials.csv", "summary.csv", "set-aside.json"
-_TOGETHER = (TRIALS, ASIDE, MANIFEST)  # these change as one. The last to be staged decides that.
+_TOGETHER = (TRIALS, ASIDE, MANIFEST)  # replaced together, once the last one is staged
 _PACKAGES = ("numpy", "scipy", "numba", "cvxpy", "clarabel")
 _SYNC_SECONDS = 5.0
 _Place = tuple[int, int, int]  # point, trial and method
@@ -50,7 +50,7 @@ class _Table:
         self.labels = growth.labels_of(identity)
 
     def rows(self, path: Path) -> Iterator[tuple[_Place, list[str]]]:
-        """Each whole row's place, and its grade's cells. Only the last can be torn."""
+        """Each complete row's place and results. A crash can cut short only the last row."""
         if not path.exists():
             return
         labels = {to_cell(label): at for at, label in enumerate(self.labels)}
@@ -97,27 +97,24 @@ class Store:
         require_memory(900 * np.prod(shape, dtype=float), "this study's table", "Lower trials.")
         self._path, self.done = folder / TRIALS, np.zeros(shape, bool)
         identity, versions = study.identity(), [_versions()]
-        self._table, dealt = _Table(identity), growth.Growth(identity, study.trials)
+        self._table, placed = _Table(identity), growth.Growth(identity, study.trials)
         if (folder / MANIFEST).exists():
             stored = _read_manifest(folder)
-            _take_over(folder, stored, identity, study.trials, dealt, rerun_changed)
+            _take_over(folder, stored, placed, rerun_changed)
             if versions[0] not in stored["versions"]:
-                message = (
-                    f"{folder} was begun with other package versions. {MANIFEST} lists them all."
-                )
-                warnings.warn(message, stacklevel=2)
+                message = f"{folder} was begun with other package versions."
+                warnings.warn(f"{message} {MANIFEST} lists them all.", stacklevel=2)
             versions = stored["versions"] + [v for v in versions if v not in stored["versions"]]
         elif taken := [name for name in (TRIALS, SUMMARY, ASIDE) if (folder / name).exists()]:
             raise InputError(f"{folder} has a {taken[0]} but no {MANIFEST}. Use another folder.")
-        rows = [
-            ((at, t, m), row) for (at, m), kept in dealt.kept.items() for t, row in kept.items()
-        ]
+        kept = placed.kept.items()
+        rows = [((at, t, m), row) for (at, m), block in kept for t, row in block.items()]
         for place, _ in rows:
             self.done[place] = True
         manifest = {"spec": study.spec, "versions": versions, "identity": identity}
         contents = {TRIALS: self._table.text(sorted(rows), header=True)}
-        if dealt.aside or (folder / ASIDE).exists():
-            blocks = [block._asdict() for block in dealt.aside]
+        if placed.aside or (folder / ASIDE).exists():
+            blocks = [block._asdict() for block in placed.aside]
             contents[ASIDE] = _versioned({"columns": Grade._fields, "blocks": blocks})
         _replace_together(folder, contents | {MANIFEST: _versioned(manifest, indent=2)})
         self._synced = time.monotonic()
@@ -143,9 +140,8 @@ class Store:
                     os.fsync(stream.fileno())
                     self._synced = time.monotonic()
         except OSError as error:
-            raise InputError(
-                f"cannot write {self._path}: {error.strerror}. Mend that, and run again to resume."
-            ) from None
+            fault = f"cannot write {self._path}: {error.strerror}."
+            raise InputError(f"{fault} Fix that, and run again to resume.") from None
         self.done[task.point][np.ix_(task.trials, task.methods)] = True
 
 
@@ -153,41 +149,42 @@ def rate_at(sinr_db: float) -> float:
     return math.log1p(10 ** (sinr_db / 10)) / math.log(2)
 
 
-def _take_over(
-    folder: Path,
-    stored: Mapping[str, Any],
-    identity: Mapping[str, Any],
-    trials: int,
-    dealt: growth.Growth,
-    rerun_changed: bool,
-) -> None:
-    """Deal out all that the folder holds, or refuse. Nothing is written yet."""
-    before, shown = stored["identity"], dict[tuple[int, int], growth.Block]()
-    table = _Table(before, stored["format_version"])
-    points, methods = growth.points_of(before, identity), growth.methods_of(before)
+def _take_over(folder: Path, stored: Any, placed: growth.Growth, rerun_changed: bool) -> None:
+    """Assign all the rows that the folder holds, or refuse. Nothing is written yet."""
+    before, aside = stored["identity"], _read_aside(folder)
+    trusted = migration.renew_channels(before, aside, placed.wanted)
+    table, found = _Table(before, stored["format_version"]), dict[tuple[int, int], growth.Block]()
+    points, methods = list(growth.points_of(before)), growth.methods_of(before)
     for (at, trial, method), cells in table.rows(folder / TRIALS):
-        if (at, method) not in shown:
-            shown[at, method] = growth.Block(points[at], methods[method], table.labels[method], {})
-        shown[at, method].rows[trial] = cells
-    aside = _read_aside(folder)
+        block = growth.Block(points[at], methods[method], table.labels[method], {})
+        found.setdefault((at, method), block).rows[trial] = cells
+    blocks = [*found.values(), *aside]
+    trusted += migration.renew_methods(blocks, placed.wanted, not rerun_changed)
+    shown, aside = blocks[: len(found)], blocks[len(found) :]
     try:
-        growth.require_same_study(before, identity)
+        growth.require_same_study(before, placed.wanted)
         if not rerun_changed:
-            dealt.require_unchanged(list(shown.values()), aside)
+            placed.require_unchanged(shown, aside)
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
-    if any(max(block.rows) >= trials for block in shown.values()):
+    if any(max(block.rows) >= placed.trials for block in shown):
         raise InputError(
-            f"{folder} already holds more than {trials} trials. "
+            f"{folder} already holds more than {placed.trials} trials. "
             "Raise trials again, or use another folder."
         )
-    for block in shown.values():
-        dealt.deal(block)
-    if count := sum(len(block.rows) for block in dealt.aside):
+    if trusted:
+        warnings.warn(
+            f"{folder} is from an earlier faircast, so the source of {listing(trusted)} was "
+            "compared, but not the data that it uses. If that data changed, use another folder.",
+            stacklevel=2,
+        )
+    for block in shown:
+        placed.assign(block)
+    if count := sum(len(block.rows) for block in placed.aside):
         message = f"this spec has no place for {counted(count, 'row')} of {folder / TRIALS}."
         warnings.warn(f"{message} They are kept in {ASIDE}, for a spec that has.", stacklevel=2)
     for block in aside:
-        dealt.deal(block)
+        placed.assign(block)
 
 
 def _versioned(contents: Mapping[str, Any], indent: int | None = None) -> bytes:
@@ -207,7 +204,7 @@ def _replace_together(folder: Path, contents: Mapping[str, bytes]) -> None:
 
 
 def _settle(folder: Path) -> None:
-    """Finish a change that was wholly staged, and drop any other."""
+    """Finish a replacement whose files are all staged, and drop an incomplete one."""
     is_whole = _staged(folder, MANIFEST).exists()
     for name in _TOGETHER:
         if (staged := _staged(folder, name)).exists():
@@ -227,9 +224,8 @@ def open_store(folder: Path, study: Study, rerun_changed: bool = False) -> Itera
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise InputError(
-            f"another run is using {folder}. Wait for it to end, or use another folder."
-        ) from None
+        advice = "Wait for it to end, or use another folder."
+        raise InputError(f"another run is using {folder}. {advice}") from None
     except OSError as error:
         raise InputError(f"cannot use {folder} as a folder: {error.strerror}.") from None
     try:
@@ -269,16 +265,14 @@ def load_study(folder: FilePath) -> "pandas.DataFrame":
 
     _read_manifest(Path(folder).expanduser())
     with reading(Path(folder, TRIALS)) as file:
-        text = file.read_bytes()
+        text, numbers = file.read_bytes(), (*Grade._fields[:3], "min_rate")
         table = pandas.read_csv(
             io.BytesIO(text[: text.rfind(b"\n") + 1]),
             dtype=dict.fromkeys(("method", "status", "reason", "group_sizes"), str),
             keep_default_na=False,
             na_values=[""],
             # Python's own parser gives back the very bits that were written.
-            converters=dict.fromkeys(
-                (*Grade._fields[:3], "min_rate"), lambda cell: float(cell or "nan")
-            ),
+            converters=dict.fromkeys(numbers, lambda cell: float(cell or "nan")),
         )
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = table[name].fillna("").astype(str).map(from_cell)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
+from pandas import DataFrame
 from scipy.special import stdtrit
 
 from faircast.io.atomic import replacing
@@ -21,9 +22,9 @@ from faircast.study import latex
 from faircast.study.methods import BOUND
 from faircast.study.spec import Study, Sweep
 from faircast.study.store import SUMMARY
+from faircast.study.system import UNITS
 from faircast.study.trials import CAVEATS, SCALED_DOWN
 
-_UNITS = ("_db", "_dbm", "_dbw", "_percent", "")
 _WRITTEN = ".reports.json"  # the tables and figures that are ours, each with a digest
 
 
@@ -32,9 +33,9 @@ class View(NamedTuple):
 
     name: str  # for file names
     keys: list[str]  # the swept columns; a figure's x axis is the first
-    rows: pandas.DataFrame
+    rows: DataFrame
 
-    def pivot(self, column: str, is_time: bool = False) -> pandas.DataFrame:
+    def pivot(self, column: str, is_time: bool = False) -> DataFrame:
         """A row for each point, and a column for each method."""
         settings = self.rows.drop_duplicates("point").set_index("point")[self.keys]
         values = self.rows.pivot(index="point", columns="method", values=column)
@@ -59,7 +60,7 @@ def mean_interval(values: FloatArray) -> tuple[float, float, float]:
     return mean, mean - half, mean + half
 
 
-def summarise(study: Study, trials: pandas.DataFrame) -> pandas.DataFrame:
+def summarise(study: Study, trials: DataFrame) -> DataFrame:
     """One row for each point and method. Failed trials are counted, but have no value."""
 
     def in_db(values_db: FloatArray) -> Any:
@@ -67,7 +68,7 @@ def summarise(study: Study, trials: pandas.DataFrame) -> pandas.DataFrame:
             return mean_interval(values_db)
         return to_db(np.maximum(mean_interval(10 ** (values_db / 10)), 0.0))
 
-    def figures_of(graded: pandas.DataFrame, ceilings: pandas.Series) -> dict[str, Any]:
+    def figures_of(graded: DataFrame, ceilings: pandas.Series) -> dict[str, Any]:
         if not decibels:
             return {"objective": mean_interval(graded["objective"].to_numpy())}
         objective_db = to_db(graded["objective"].to_numpy())
@@ -80,7 +81,7 @@ def summarise(study: Study, trials: pandas.DataFrame) -> pandas.DataFrame:
         }
 
     decibels = study.headline.unit == "dB"
-    rows, blank = [], dict.fromkeys(study.columns, "")
+    rows, blank = [], {key: "" for point in study.points for key in point.cells}
     for at, of_point in trials.groupby("point"):
         ceilings = of_point[of_point["method"] == BOUND].set_index("trial")["objective"]
         for label, every in of_point.groupby("method", sort=False):
@@ -94,13 +95,12 @@ def summarise(study: Study, trials: pandas.DataFrame) -> pandas.DataFrame:
             for name, figures in means.items():
                 names = (f"mean_{name}", f"{name}_ci95_low", f"{name}_ci95_high")
                 row |= dict(zip(names, figures, strict=True))
-            rows.append(
-                row | {"caveat": max(map(_caveat, set(every["reason"])), default=""), "point": at}
-            )
-    return pandas.DataFrame(rows)
+            caveat = max(map(_caveat, set(every["reason"])), default="")
+            rows.append(row | {"caveat": caveat, "point": at})
+    return DataFrame(rows)
 
 
-def views(study: Study, summary: pandas.DataFrame) -> list[View]:
+def views(study: Study, summary: DataFrame) -> list[View]:
     found: list[View] = []
     for number, sweep in enumerate(study.sweeps, 1):
         keys = _shown_columns(study, sweep)
@@ -114,13 +114,9 @@ def views(study: Study, summary: pandas.DataFrame) -> list[View]:
 def _shown_columns(study: Study, sweep: Sweep) -> list[str]:
     """In the spec's decibels or percent; first the numeric one with the most values."""
     cells = [study.points[at].cells for at in sweep.points]
-    columns = [
-        next(key + unit for unit in _UNITS if all(key + unit in c for c in cells))
-        for key in sweep.keys
-    ]
-    return sorted(
-        columns, key=lambda n: (isinstance(cells[0][n], str), -len({c[n] for c in cells}))
-    )
+    shared = set.intersection(*map(set, cells))
+    names = [next(key + u for u in (*UNITS, "") if key + u in shared) for key in sweep.keys]
+    return sorted(names, key=lambda n: (isinstance(cells[0][n], str), -len({c[n] for c in cells})))
 
 
 def quantities(study: Study) -> list[tuple[str, str, str]]:
@@ -131,9 +127,7 @@ def quantities(study: Study) -> list[tuple[str, str, str]]:
     return [headline, *rate, ("seconds", "time (s)", "seconds")]
 
 
-def write_reports(
-    folder: Path, study: Study, trials: pandas.DataFrame, figures: bool
-) -> pandas.DataFrame:
+def write_reports(folder: Path, study: Study, trials: DataFrame, figures: bool) -> DataFrame:
     """Write the summary, the tables and the figures. Returns the summary."""
     summary = summarise(study, trials)
     _write_csv(summary, folder / SUMMARY)
@@ -164,11 +158,7 @@ def _remove_stale(folder: Path, written: list[Path], figures: bool) -> None:
         if not figures and earlier.get(SUMMARY) == ours[SUMMARY]:  # its figures still hold
             ours = earlier | ours
         for path in folder.iterdir():
-            if (
-                path.name in earlier
-                and path.name not in ours
-                and digest(path) == earlier[path.name]
-            ):
+            if path.name in earlier.keys() - ours.keys() and digest(path) == earlier[path.name]:
                 path.unlink()
     with replacing(folder / _WRITTEN) as stream:
         stream.write(json.dumps(ours).encode())
@@ -186,58 +176,44 @@ def _latex(view: View, column: str, words: str) -> str:
     return latex.table(caption, list(table.columns), rows, left)
 
 
-def _write_figures(
-    folder: Path, study: Study, view: View, trials: pandas.DataFrame
-) -> Iterator[Path]:
+def _write_figures(folder: Path, study: Study, view: View, trials: DataFrame) -> Iterator[Path]:
     from faircast.plots import study as plots
 
     shown = [plots.Plotted(*each) for each in quantities(study)]
-    points = view.rows["point"].unique()
-    spread = points[
-        np.unique(np.linspace(0, len(points) - 1, plots.MOST_PANELS).round()).astype(int)
-    ]
+    points, by = view.rows["point"].unique(), view.name.replace("_vs_", "_by_", 1)
+    evenly = np.linspace(0, len(points) - 1, plots.MOST_PANELS).round()
+    spread = points[np.unique(evenly).astype(int)]
     sweeps = [(view.name, view.keys, view.rows)] * bool(view.keys)
     for key, rows in _against_settings(study, view.rows[view.rows["point"].isin(spread)]):
-        sweeps.append(
-            (f"_vs_{_for_file(key)}{view.name.replace('_vs_', '_by_', 1)}", [key, *view.keys], rows)
-        )
+        sweeps.append((f"_vs_{_for_file(key)}{by}", [key, *view.keys], rows))
     for name, keys, rows in sweeps:
         for quantity in shown:
             yield from plots.save_sweep(folder, name, keys, rows, quantity)
 
     settings = {at: {key: study.points[at].cells[key] for key in view.keys} for at in points}
-    pages = {view.name.replace("_vs_", "_by_", 1): spread}
+    pages = {by: spread}
     for at in [at for at in study.focus if at in settings and view.keys]:
         pages["_at_" + _for_file("_".join(f"{k}_{v}" for k, v in settings[at].items()))] = [at]
     trials = trials.assign(objective_db=to_db(trials["objective"].to_numpy()))
     trials["caveat"] = trials["reason"].map({each: _caveat(each) for each in set(trials["reason"])})
     for name, chosen in pages.items():
-        drawn, means = (
-            [(settings[at], t[t["point"] == at]) for at in chosen] for t in (trials, view.rows)
-        )
-        for quantity in shown[:-1]:
-            yield from plots.save_distributions(
-                folder / f"{quantity.stem}_distribution{name}", drawn, quantity
-            )
+        drawn = [(settings[at], trials[trials["point"] == at]) for at in chosen]
+        means = [(settings[at], view.rows[view.rows["point"] == at]) for at in chosen]
+        for each in shown[:-1]:
+            path = folder / f"{each.stem}_distribution{name}"
+            yield from plots.save_distributions(path, drawn, each)
         yield from plots.save_trade_offs(folder / f"{shown[0].stem}_vs_time{name}", means, shown[0])
 
 
-def _against_settings(
-    study: Study, rows: pandas.DataFrame
-) -> Iterator[tuple[str, pandas.DataFrame]]:
-    """For each swept setting of a method, rows with it as a column. The other methods are level."""
-    for key in dict.fromkeys(
-        key for each in study.methods for key in each.swept if key not in rows
-    ):
-        values = list(dict.fromkeys(each.swept[key] for each in study.methods if key in each.swept))
-        is_text = any(isinstance(value, str) for value in values)
-        parts = [
-            rows[rows["method"] == each.label].assign(
-                **{key: str(value) if is_text else value, "method": each.label_without(key)}
-            )
-            for each in study.methods
-            for value in ([each.swept[key]] if key in each.swept else values)
-        ]
+def _against_settings(study: Study, rows: DataFrame) -> Iterator[tuple[str, DataFrame]]:
+    """For each swept setting of a method, rows with it as a column. Other methods are constant."""
+    for key in dict.fromkeys(key for m in study.methods for key in m.swept if key not in rows):
+        values = list(dict.fromkeys(m.swept[key] for m in study.methods if key in m.swept))
+        is_text, parts = any(isinstance(value, str) for value in values), []
+        for method in study.methods:
+            own = rows[rows["method"] == method.label].assign(method=method.label_without(key))
+            for value in [method.swept[key]] if key in method.swept else values:
+                parts.append(own.assign(**{key: str(value) if is_text else value}))
         yield key, pandas.concat(parts, ignore_index=True)
 
 
@@ -245,7 +221,7 @@ def _for_file(text: str) -> str:
     return re.sub(r"[^\w.+-]+", "_", text, flags=re.ASCII)[:120]
 
 
-def _write_csv(table: pandas.DataFrame, path: Path) -> None:
+def _write_csv(table: DataFrame, path: Path) -> None:
     safe = table.map(lambda cell: to_cell(cell) if isinstance(cell, str) else cell)
     with replacing(path) as stream:
         safe.rename(columns=to_cell).to_csv(stream, index=False, lineterminator="\n")

@@ -28,20 +28,19 @@ from faircast.model.validation import whole_number
 RECEIVERS, CAP = "protected_receivers", "interference_limit"
 OF_MODELS = ("receive_antennas", "subcarriers", "elements")  # only some channel models take these
 COUNTS = ("antennas", "groups", "users_per_group", "sites", RECEIVERS, *OF_MODELS)
-SIZES = (*COUNTS, "group_sizes")  # the keys that describe the draws. All others are texts.
+SIZES = (*COUNTS, "group_sizes")  # these describe the draws, and all other keys the job
 RESULTS = ("trial", "method", "point", "objective", "seconds", "status", "iterations", "reason")
-_SHARES = {"VARIANCE": 1, "RADIUS": 2}  # the power of each that is a power
+UNITS = ("_db", "_dbm", "_dbw", "_percent")  # end the name of a setting's second column
+Settings = Mapping[str, Any]
+_SHARES = {"VARIANCE": 1, "RADIUS": 2}  # the exponent that makes each a ratio of powers
 _MOST_POINTS = 100_000
 
 
 def system_texts(job: str) -> dict[str, str]:
-    """The job's texts by their keys in `[system]`, where its own go by their arguments' names."""
-    keys = {
-        text.argument if key in JOBS[job].texts else key: key for key, text in texts_of(job).items()
-    }
-    return {
-        key: flag for key, flag in keys.items() if key not in ("method", "start", *Reflected.arrays)
-    }
+    """For each key that `[system]` may have, the name of the job's setting that it gives."""
+    own, excluded = JOBS[job].texts, ("method", "start", *Reflected.arrays)
+    keys = {text.argument if key in own else key: key for key, text in texts_of(job).items()}
+    return {key: flag for key, flag in keys.items() if key not in excluded}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ class SweepPoint:
     antennas: int
     groups: IntArray
     job: str
-    given: dict[str, Any]  # the job's texts
+    given: dict[str, Any]  # the job's settings, as written
 
     @property
     def rows(self) -> int:
@@ -99,7 +98,7 @@ class _Draw(Source):
         return np.asarray(stored[: point.antennas])
 
 
-def sweep_values(table: Mapping[str, Any], job: str) -> dict[str, list[Any]]:
+def sweep_values(table: Settings, job: str) -> dict[str, list[Any]]:
     """Each setting's values: several if it is swept."""
     by_group = [name for name, axes in argument_axes(job).items() if axes.names == ("groups",)]
     values = {}
@@ -123,9 +122,7 @@ def combinations(values: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
         yield dict(zip(values, chosen, strict=True))
 
 
-def build_point(
-    job: str, system: Mapping[str, Any], model: Model, channel: Mapping[str, Any]
-) -> SweepPoint:
+def build_point(job: str, system: Settings, model: Model, channel: Settings) -> SweepPoint:
     """`channel` holds the model's swept settings."""
     cells, flags, declared = _all_cells(job, system), system_texts(job), texts_of(job)
     if "antennas" not in cells:
@@ -138,7 +135,7 @@ def build_point(
         )
     given = texts.stated({flags[k]: v for k, v in system.items() if k in flags}, declared)
     given |= {name: name for name in getattr(model, "arrays", ())}
-    for name in MODELS.keys() - texts.models_given(given):  # as "all" in a sweep of the chains
+    for name in MODELS.keys() - texts.models_given(given):  # such as chains = "all" in a sweep
         if next(iter(MODELS[name].texts), None) in system:
             used = {key for other in texts.models_given(given) for key in MODELS[other].texts}
             given = {k: v for k, v in given.items() if k in used or k not in MODELS[name].texts}
@@ -149,14 +146,14 @@ def build_point(
     return SweepPoint(cells | dict(channel), model, cells["antennas"], _groups(cells), job, given)
 
 
-def plain_cells(job: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+def plain_cells(job: str, settings: Settings) -> dict[str, Any]:
     """Each setting as its column has it, whatever its unit."""
     known = {key: value for key, value in settings.items() if key in (*SIZES, *system_texts(job))}
     cells = dict(settings) | _all_cells(job, known)
     return {key: cells[key] for key in settings}
 
 
-def _all_cells(job: str, system: Mapping[str, Any]) -> dict[str, Any]:
+def _all_cells(job: str, system: Settings) -> dict[str, Any]:
     cells: dict[str, Any] = {}
     flags, declared = system_texts(job), texts_of(job)
     for key, value in system.items():
@@ -184,12 +181,11 @@ def _cells(key: str, value: Any, text: Text, is_array: bool) -> dict[str, Any]:
     if unit.startswith("dB"):
         decibels = to_db(number) * _SHARES.get(text.metavar, 1) + 30 * (unit == "dBm")
         return {key: number, f"{key}_{unit.lower()}": round(decibels, 9)}
-    return {key: number} | (
-        {f"{key}_percent": float(f"{100 * number:.12g}")} if unit == "%" else {}
-    )
+    percent = {f"{key}_percent": float(f"{100 * number:.12g}")} if unit == "%" else {}
+    return {key: number} | percent
 
 
-def _groups(cells: Mapping[str, Any]) -> IntArray:
+def _groups(cells: Settings) -> IntArray:
     given = {"groups", "users_per_group", "group_sizes"} & set(cells)
     if given not in ({"groups", "users_per_group"}, {"group_sizes"}):
         raise InputError("[system] needs either groups and users_per_group, or group_sizes.")

@@ -26,7 +26,6 @@ from faircast.study.spec import Study
 from faircast.study.system import SweepPoint
 
 FAILED, SCALED_DOWN, SCALED_UP, UNCHECKED = "failed", "scaled_down", "scaled_up", "unchecked"
-_PER_DRAW = {"serving"}  # settings that are read against one draw at a time
 _LOOSE = "a valid bound, but not proven tight"
 CAVEATS = {_LOOSE: "may be loose", NO_ANALOG: "not held to the hardware"}  # by part of a reason
 
@@ -66,9 +65,8 @@ class Grader:
         point = study.points[task.point]
         with one_blas_thread():  # the same bits and the same times on any number of workers
             draws = point.draw(study.seed, task.trials)
-            grades = [
-                self._grade_all(study.methods[at], point, draws, task.trials) for at in task.methods
-            ]
+            methods = [study.methods[at] for at in task.methods]
+            grades = [self._grade_all(method, point, draws, task.trials) for method in methods]
         return Report(grades, time.perf_counter() - began)
 
     def _grade_all(
@@ -79,11 +77,10 @@ class Grader:
         if key not in self._warm:
             self._grade(method, point, draws[0], trials[0])
             self._warm.add(key)
-        plain = (
-            point.job == "solve" and not point.given.keys() & _PER_DRAW and not draws.dtype.names
-        )
+        # A serving mask is made for one draw at a time.
+        plain = point.job == "solve" and "serving" not in point.given and not draws.dtype.names
         if plain and method.is_plain_fast:
-            with contextlib.suppress(Exception), addressing(SPEC):  # or one by one, for the fault
+            with contextlib.suppress(Exception), addressing(SPEC):  # a bad trial is found below
                 return self._grade_batch(point, draws)
         return [self._grade(method, point, *pair) for pair in zip(draws, trials, strict=True)]
 
@@ -107,10 +104,10 @@ class Grader:
         try:
             if point.job != "solve":
                 found = resolve(JOBS[point.job].function)(problem, **options)
-                floor = method.solver is None and has_answer(found)
-                grade = _floor(problem, found) if floor else _graded(point.job, found)
+                is_bound = method.solver is None and has_answer(found)
+                grade = _lower_bound(problem, found) if is_bound else _graded(point.job, found)
             elif method.solver is None:
-                grade = _bound(problem)
+                grade = _upper_bound(problem)
             else:
                 blind = method.ignore_error
                 known = point.describe(draw, error=None).call()[0] if blind else problem
@@ -150,7 +147,7 @@ def _graded(job: str, found: Any) -> Grade:
     return Grade(np.sum(getattr(found, name)).item(), worst, *ending, min_rate=rate)
 
 
-def _floor(problem: QosProblem, found: PowerSolution) -> Grade:
+def _lower_bound(problem: QosProblem, found: PowerSolution) -> Grade:
     if found.lower_bound is None:
         return _graded("minimize_power", found)
     reason = "" if found.bound_is_tight or found.status == Status.OPTIMAL else _LOOSE
@@ -158,7 +155,7 @@ def _floor(problem: QosProblem, found: PowerSolution) -> Grade:
     return Grade(*figures, Status.CONVERGED.value, 0, reason)
 
 
-def _bound(problem: Problem) -> Grade:
+def _upper_bound(problem: Problem) -> Grade:
     """Some user's SINR is at most the bound times its weight, so the largest weight is safe."""
     watch = Watch()
     bound = bounds.upper_bound(problem)
