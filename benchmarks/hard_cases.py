@@ -93,5 +93,7 @@ CASES: dict[str, Case] = {
     "sum rate, 16, 3 × 4": _rated(lambda t: rayleigh(16, 3, 4, t)),
     "sum rate, 6, 5 × 2": _rated(lambda t: rayleigh(6, 5, 2, t, 1e3)),
     "sum rate, two antennas": _rated(lambda t: _links(1, 2, 6, 4, 1, trial=t, power=1e4)),
-    "rate splitting": _rated(lambda t: rayleigh(4, 3, 3, t, 100.0), utility="min", rate_splitting=True),
+    "rate splitting": _rated(
+        lambda t: rayleigh(4, 3, 3, t, 100.0), utility="min", rate_splitting=True
+    ),
 }

@@ -8,10 +8,10 @@ import numpy as np
 
 import faircast
 from benchmarks.measuring import POWER, draw, show, timed
-from faircast.methods.fast import plans
-from faircast.methods.fast.running import Run, searched
 from faircast.methods.base import Request
+from faircast.methods.fast import plans
 from faircast.methods.fast.goal import MAX_MIN
+from faircast.methods.fast.running import Run, searched
 from faircast.methods.fast.workspace import pool
 from faircast.model.watch import Watch
 

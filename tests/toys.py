@@ -19,6 +19,10 @@ from faircast.model.solution import Beams, ForGroups, Result, Sinr
 from faircast.plots.overview import solution_panels
 
 
+class Hummed(Spread):
+    """Answers are graded as under a Gaussian error of this variance."""
+
+
 @dataclass(frozen=True, eq=False)
 class Hum(Definition):
     """Each user hears `level` times all the power that is sent, or twice that."""
@@ -32,11 +36,11 @@ class Hum(Definition):
     def fit(self, problem, normalised):
         normalised = super().fit(problem, normalised)
         level = normalised.part(Hum).level * (1 + self.doubled)
-        return normalised._replace(error=Spread(level.reshape(-1, 1)))  # and so needs no new term
+        return normalised._replace(error=Hummed(level.reshape(-1, 1)))
 
     @classmethod
     def charge(cls, problem, multipliers, prices):
-        return Charge()
+        return Charge(antennas=multipliers @ problem.error.variance)
 
 
 HUM = Model(
@@ -48,6 +52,7 @@ HUM = Model(
         "doubled": Text("doubled", "", "Twice as much hum."),
     },
     conflicts={"gaussian": "it is one", "bounded": "its worst case is unknown"},
+    term="toy_terms.hum",
     results={"heard": Axes("users")},
 )
 
@@ -105,7 +110,7 @@ MARGINS = Job(
     command="margins",
     summary="Compare each group's SINR with its need.",
     example="cell.mat --groups 3 --power 1 --needs 1,2,3",
-    supports=("hum", "gaussian"),
+    supports=("hum",),
     figures={"objective": "Least margin"},
     headline=Headline("objective", "least margin", "margin", ""),
     texts={"needs": Text("needs", "RATIOS", "Each group's need.")},

@@ -10,7 +10,7 @@ from scipy.optimize import brentq, linprog, minimize
 
 import faircast
 from faircast import InputError, Problem, maximize_rate
-from faircast.model.rates import UTILITIES, Utility
+from faircast.model.rates import UTILITIES, RateUtility
 
 GROUPS = np.array([2, 0, 1, 2, 1, 2])
 
@@ -174,7 +174,7 @@ def test_the_common_stream_is_divided_as_a_linear_program_would(seed, utility):
     own, weights, floors = np.random.default_rng(seed).integers(0, 4, (3, 4)) * [[0.7], [1], [0.3]]
     weights[0] += 1
     common = np.maximum(floors - own, 0).sum() + 0.01 + seed % 5
-    parts = Utility(utility, weights, floors).parts(own, common)
+    parts = RateUtility(utility, weights, floors).parts(own, common)
     rows = np.c_[-np.eye(4), weights] if utility == "min" else np.r_[-weights, 1][None]
     limits = own if utility == "min" else [weights @ own]
     needs = [(max(need, 0), None) for need in (*(floors - own), 0)]

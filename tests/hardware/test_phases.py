@@ -316,8 +316,8 @@ LIMITS = [3.0, PerAntenna(0.5), InterferenceLimit(gaussian(8, 2, 8), 0.3)]
 )
 def test_the_gradient_in_the_variables_matches_finite_differences(options):
     searches = []
-    run = Run(MULTISTART, Watch(), 0, observer=lambda search: searches.append(search) or Term())
-    search_once(normalised_form(posed(**options)).stacked(), run)
+    run = Run(MULTISTART, observer=lambda search: searches.append(search) or Term())
+    search_once(normalised_form(posed(**options)), run, Request(Watch()))
     [search], random = searches, np.random.default_rng(0)
     free, search.doublings = search.parametrisation, 1
     free.pulled, free.rewards[:] = bool(free.bits), 0.01

@@ -67,6 +67,8 @@ def test_the_gradient_matches_finite_differences(model, rank, serving):
     (search,) = searches
     search.rank, search.doublings, search.lifted_weight = rank, 2, 0.7
     search.budgets[:] = normalised_form(problem).limits.budgets
+    for mean in (search.point.users, search.point.limits):
+        mean.multiplier[:] = mean.share[:] = 1
     allowed = np.ones((3, 5), bool) if serving is None else serving.T
     beams = np.repeat(np.eye(3, 5), rank, axis=0) + 0.1 * gaussian(3, 3 * rank, 5)
     beams = beams[np.repeat(allowed, rank, axis=0)].view(float)

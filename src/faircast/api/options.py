@@ -73,7 +73,9 @@ def by_label(start: Any, labels: AnyArray) -> Any:
     axis = np.ndim(start.status) + layout_of(start)["beamformers"].names.index("groups")
     silent = np.zeros_like(start.beamformers.take([0], axis))
     beams = np.concatenate([start.beamformers, silent], axis).take(places, axis)
-    vars(matched := copy.copy(start)).update(beamformers=beams, multipliers=None, group_labels=labels)
+    vars(matched := copy.copy(start)).update(
+        beamformers=beams, multipliers=None, group_labels=labels
+    )
     return matched
 
 

@@ -6,7 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 from faircast.api import grading
-from faircast.api.options import Certify, by_label, check_certify, is_thorough, own_beamformers, read_start
+from faircast.api.options import (
+    Certify,
+    by_label,
+    check_certify,
+    is_thorough,
+    own_beamformers,
+    read_start,
+)
 from faircast.api.power_answers import Answer, least_power
 from faircast.methods import registry
 from faircast.methods.base import Outcome, Request, Start

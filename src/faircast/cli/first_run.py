@@ -27,5 +27,10 @@ def compile_side_by_side() -> None:
 
 if __name__ == "__main__":
     solve_items.load()
-    for _, entry in (*compiled_hooks(MaxMin), *compiled_hooks(Exact), *compiled_hooks(Dense), *compiled_hooks(Review)):
+    for _, entry in (
+        *compiled_hooks(MaxMin),
+        *compiled_hooks(Exact),
+        *compiled_hooks(Dense),
+        *compiled_hooks(Review),
+    ):
         entry.load()

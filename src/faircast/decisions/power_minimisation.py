@@ -9,9 +9,9 @@ from faircast.decisions.searcher import Searcher, Trial
 from faircast.methods.base import Start
 from faircast.methods.power_control import meet_targets
 from faircast.model.arrays import ComplexArray, total_power
+from faircast.model.least_power import UNLIMITED
 from faircast.model.normalised import Normalised
 from faircast.model.problem import QosProblem, at_its_limits, normalised_form
-from faircast.model.least_power import UNLIMITED
 
 MET = 1 + 1e-10  # times the targets, which leaves room for rounding
 

@@ -11,7 +11,6 @@ compiled once for all subclasses. A method is compiled when the first instance t
 import ctypes
 import functools
 import inspect
-import math
 import struct
 import typing
 from collections.abc import Callable

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from faircast.methods.base import Outcome, Request
+from faircast.methods.sdp.interior_point import interior_point
 from faircast.methods.structure import Structure, build_structure
 from faircast.model.arrays import ComplexArray, FloatArray
 from faircast.model.errors import MissingExtraError
@@ -14,7 +15,6 @@ from faircast.model.normalised import Normalised
 from faircast.model.solution import Status
 from faircast.model.units import from_db
 from faircast.model.watch import Watch
-from faircast.methods.sdp.interior_point import interior_point
 
 _MOST_BISECTIONS = 60
 _INSIDE = 1 - 3e-4  # of a limit, since an eigenvector is only as exact as the solver's answer

@@ -4,10 +4,10 @@ import numpy as np
 
 from faircast.methods.base import Request
 from faircast.methods.power_control import least_powers
+from faircast.methods.sdp.program import relax_min_power
 from faircast.methods.structure import Structure
 from faircast.model.arrays import ComplexArray, row_power
 from faircast.model.errors import InputError
-from faircast.methods.sdp.program import relax_min_power
 
 _ROUGH = 5e-2  # relative gap of the relaxation: randomisation loses far more
 _HALVINGS = 60

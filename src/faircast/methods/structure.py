@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from faircast.methods.sdp.certificates import inverse_root, pencil_value
 from faircast.model.arrays import ComplexArray, FloatArray, row_power, total_power
 from faircast.model.normalised import Normalised
 from faircast.model.validation import positive_each
-from faircast.methods.sdp.certificates import inverse_root, pencil_value
 
 _SEPARATED = 30.0  # about the largest condition number whose square rounding can bear
 _STEEP = 1e4

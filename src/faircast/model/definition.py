@@ -79,8 +79,11 @@ class Definition(ReadOnly):
         return False
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
-        """Its part of the certificate. One of the `parts` has no bound until it says so here."""
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
+        """Its part of the certificate, at the users' and the limits' multipliers.
+
+        One of the `parts` has no bound until it says so here.
+        """
         if problem.part(cls) is not None:
             name, remedy = phrase(name_of(cls)), option("certify", False)
             raise InputError(f"no bound is known with {name}. Pass {remedy}.")

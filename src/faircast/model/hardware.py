@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from faircast.model.problem import Downlink
 
 _FINEST = 16  # bits, beyond which free angles are merely rounded
+_MANY_CHAINS = 128
 _SLACK = 1e-5  # in given phases: single precision and six printed digits pass
 
 
@@ -48,6 +49,20 @@ def _angles(units: AnyArray, bits: int | None, name: str) -> FloatArray:
         grid = f", and a phase that is a multiple of 2π/{2**bits}" if bits and bits < 50 else ""
         raise InputError(f"{name} has the entry {units[off[0]]:.4g}. Each needs modulus 1{grid}.")
     return phases
+
+
+def _weights(analog: ComplexArray, beams: ComplexArray) -> ComplexArray:
+    """The digital weights that come nearest. With many RF chains an SVD would take too long."""
+    if analog.shape[1] <= _MANY_CHAINS:
+        return np.linalg.lstsq(analog, beams, rcond=1e-12)[0].astype(np.complex128, copy=False)
+    from scipy.linalg import blas, cho_factor, cho_solve
+
+    gram = blas.zherk(1.0, analog.T).conj()
+    gram.flat[:: len(gram) + 1] *= 1 + 1e-12
+    factor, digital = cho_factor(gram), np.zeros((len(gram), beams.shape[1]), np.complex128)
+    for _ in range(4):  # iterative refinement removes that ridge's bias
+        digital += cho_solve(factor, (((beams - analog @ digital).conj().T) @ analog).conj().T)
+    return digital
 
 
 def field_of(given: Any, name: str) -> Any:
@@ -102,7 +117,7 @@ class PhaseShifters(Definition):
         return normalised.with_part(self)
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         return Charge()  # the digital bound holds
 
     def wiring(self, antennas: int) -> BoolArray:
@@ -132,7 +147,7 @@ class PhaseShifters(Definition):
 
     def results(self, beams: ComplexArray, phases: FloatArray, rank: int) -> dict[str, AnyArray]:
         analog = self._analog(phases, len(beams))
-        digital = np.linalg.lstsq(analog, beams, rcond=1e-12)[0]
+        digital = _weights(analog, beams)
         shape = (self.chains, -1, rank)[: 2 + (rank > 1)]
         return {"analog": analog, "digital": digital.reshape(shape)}
 

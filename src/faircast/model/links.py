@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-14  # likewise: below this, an eigenvalue is the decomposition'
 class ManyRows(Definition):
     """What goes in the place of `channels`. Its first field is its array."""
 
-    def reception(self) -> Links | Paths:
+    def hearing(self) -> Links | Paths:
         """In the caller's units."""
         raise NotImplementedError
 
@@ -37,7 +37,7 @@ class ManyRows(Definition):
         return normalised.with_part(amplified(problem._reception, gains))
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         return Charge()  # the certificate takes all of a user's rows by itself
 
     def unbatched(self) -> Self:
@@ -88,7 +88,7 @@ class Channels(ManyRows):
         batch, own = self.array.shape[: -len(_AXES)], self.array.shape[-len(_AXES) :]
         return type(self)(self.array.reshape(own), _AXES) if set(batch) == {1} else self
 
-    def reception(self) -> Links:
+    def hearing(self) -> Links:
         self._refuse_batch(array := self.array, len(_AXES))
         is_flat = array.shape[1] > 1 and all((user == user[:1]).all() for user in array)
         return Links(np.ascontiguousarray(array[:, :1] if is_flat else array))
@@ -124,9 +124,9 @@ class Covariances(ManyRows):
             )
         vars(self)["matrices"] = frozen(given.astype(np.complex128, order="C"))
         if given.ndim == 3:  # in a batch, a bad item costs no other
-            self.reception()
+            self.hearing()
 
-    def reception(self) -> Paths:
+    def hearing(self) -> Paths:
         """Kept with the array that it is of, since `mapped` gives a copy other matrices."""
         matrices, paths = vars(self).get("_factored", (None, None))
         if matrices is not self.matrices:

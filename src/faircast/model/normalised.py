@@ -258,7 +258,11 @@ def span_coordinates(rows: ComplexArray) -> ComplexArray:
 
 @np.errstate(all="ignore")  # bad input shows in the strengths
 def scale_and_measure(
-    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float, out: ComplexArray
+    channels: ComplexArray,
+    noise: FloatArray | float,
+    weights: FloatArray,
+    total: float,
+    out: ComplexArray,
 ) -> tuple[ComplexArray, FloatArray]:
     """Normalised channels, and each user's strength: its SNR at full power, over its weight."""
     gains = math.sqrt(total / noise) if type(noise) is float else np.sqrt(total / noise)[:, None]

@@ -86,7 +86,7 @@ class Downlink(ReadOnly):
 
     def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike, surface: Any) -> AnyArray:
         if many := isinstance(channels, ManyRows):
-            reception = (channels := channels.unbatched()).reception()
+            reception = (channels := channels.unbatched()).hearing()
             vars(self)["_reception"] = reception if by_user(reception).shape[1] > 1 else None
         matrix = summary_rows(reception) if many else validation.channel_matrix(channels)
         users, antennas = matrix.shape
@@ -119,7 +119,9 @@ class Downlink(ReadOnly):
         return indices
 
     def _normalise(self, groups: AnyArray, weights: FloatArray, limits: Limits) -> FloatArray:
-        scaled, strengths = scale_and_measure(self._rows, self._noise, weights, limits.total, self._spare)
+        scaled, strengths = scale_and_measure(
+            self._rows, self._noise, weights, limits.total, self._spare
+        )
         if not in_range(strengths):
             raise validation.channel_error(self._rows, strengths)
         fitted = Normalised(scaled, groups, len(self.group_labels), weights, limits)

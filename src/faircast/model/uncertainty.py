@@ -55,14 +55,14 @@ class GaussianError(Definition):
 
     @classmethod
     def is_in(cls, problem: "Normalised") -> bool:
-        return isinstance(problem.error, Spread)
+        return type(problem.error) is Spread
 
     @classmethod
     def is_rotation_invariant(cls, problem: "Normalised") -> bool:
         return isinstance(problem.error, Spread) and problem.error.variance.shape[1] == 1
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         assert isinstance(problem.error, Spread)
         return Charge(antennas=multipliers @ problem.error.variance)
 

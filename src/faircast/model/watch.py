@@ -21,6 +21,7 @@ from faircast.model.validation import positive_number
 _Result = TypeVar("_Result")
 _NAP = 0.1  # seconds; on Windows an endless wait cannot be interrupted
 _FOREVER = 1e9  # seconds; a later deadline would overflow
+_GRACE = 0.1  # of a limit
 _NEVER = np.zeros(2, np.int64)
 
 
@@ -57,7 +58,7 @@ class Watch:
 
     def __init__(self, time_limit: float | None = None, parent: "Watch | None" = None) -> None:
         self._parent = parent or _enclosing.get()
-        self._stop = _NEVER
+        self._stop, self._reserved = _NEVER, 0.0
         unlimited = time_limit is None or time_limit == math.inf
         self._limit = math.inf if unlimited else positive_number(time_limit, "time_limit")
         self._began = clock.now()
@@ -84,7 +85,19 @@ class Watch:
 
     @property
     def remaining(self) -> float:
-        return self._limit - self.seconds
+        return self._limit - self._reserved - self.seconds
+
+    @property
+    def is_limited(self) -> bool:
+        return self._limit < math.inf
+
+    def reserve(self, seconds: float) -> None:
+        """End the work this much sooner, for what cannot be interrupted or must come after it."""
+        self._reserved = max(self._reserved, seconds - _GRACE * self._limit)
+
+    def allows(self, seconds: float) -> bool:
+        """Whether a last step of this length would end about at the limit."""
+        return self.seconds + seconds < (1 + _GRACE) * self._limit
 
     @property
     def expired(self) -> bool:

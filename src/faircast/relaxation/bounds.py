@@ -8,6 +8,9 @@ import numpy as np
 
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast.running import compile_for
+from faircast.methods.sdp import program
+from faircast.methods.sdp.certificates import objective_ceiling
+from faircast.methods.sdp.interior_point import interior_point
 from faircast.methods.strategy import method as fast
 from faircast.model.arrays import ComplexArray
 from faircast.model.definition import provided
@@ -15,9 +18,6 @@ from faircast.model.normalised import Normalised
 from faircast.model.solution import OPTIMAL_GAP_DB, Bound
 from faircast.model.units import from_db
 from faircast.model.watch import Watch
-from faircast.methods.sdp import program
-from faircast.methods.sdp.certificates import objective_ceiling
-from faircast.methods.sdp.interior_point import interior_point
 from faircast.relaxation.lifting import blended, relax_by_search
 from faircast.relaxation.review import new_proof, review_into
 

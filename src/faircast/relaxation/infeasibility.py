@@ -3,6 +3,8 @@
 import numpy as np
 
 from faircast.methods.base import Outcome, Request
+from faircast.methods.sdp.certificates import excess, pencil_value
+from faircast.methods.sdp.program import is_affordable, relax_max_min
 from faircast.methods.strategy import method as fast
 from faircast.model.arrays import (
     SAME_SPAN,
@@ -18,8 +20,6 @@ from faircast.model.normalised import Normalised, span_coordinates
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
-from faircast.methods.sdp.certificates import excess, pencil_value
-from faircast.methods.sdp.program import is_affordable, relax_max_min
 
 _LOUD = 1e8  # the SNR that stands in for unlimited power
 _NEGLIGIBLE = 1e-5  # of the largest multiplier

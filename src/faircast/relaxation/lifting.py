@@ -12,10 +12,10 @@ from faircast.methods.base import Request, Start
 from faircast.methods.fast.inverses import is_exact
 from faircast.methods.fast.plans import RoundSchedule, rounds
 from faircast.methods.fast.running import Run, search_once
+from faircast.methods.sdp.certificates import objective_ceiling
 from faircast.model.arrays import FloatArray, row_power
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
-from faircast.methods.sdp.certificates import objective_ceiling
 from faircast.relaxation.review import Proof, new_proof, review_into
 
 _rounds = functools.partial(rounds, least_gain=0)

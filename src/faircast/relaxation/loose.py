@@ -3,13 +3,13 @@
 import dataclasses
 
 from faircast.methods.base import Outcome, Request
+from faircast.methods.sdp.certificates import Floor
 from faircast.methods.strategy import method as fast
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Bound
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, power_floors
 from faircast.relaxation.bounds import Way
-from faircast.methods.sdp.certificates import Floor
 
 
 def find_bound(problem: Normalised, way: Way, watch: Watch, local: Outcome | None) -> Bound:

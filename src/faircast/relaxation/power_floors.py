@@ -6,16 +6,16 @@ import numpy as np
 
 from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.power_control import meet_targets
+from faircast.methods.sdp import program
+from faircast.methods.sdp.certificates import Floor, power_floor
 from faircast.methods.strategy import method as fast
 from faircast.model.arrays import total_power
 from faircast.model.definition import provided
 from faircast.model.least_power import UNLIMITED, at_power, given_load
 from faircast.model.normalised import Normalised
 from faircast.model.watch import Watch
-from faircast.methods.sdp import program
 from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
-from faircast.methods.sdp.certificates import Floor, power_floor
 from faircast.relaxation.lifting import blended, relax_by_search
 
 _ATTEMPTS = 3

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from faircast.methods.base import Outcome, Start
+from faircast.methods.sdp.certificates import Floor, objective_ceiling
 from faircast.model.arrays import FloatArray
 from faircast.model.hearing import Links
 from faircast.model.least_power import GIVEN, SOUGHT, at_power
@@ -22,7 +23,6 @@ from faircast.model.normalised import Normalised
 from faircast.model.solution import Bound
 from faircast.model.watch import Watch
 from faircast.relaxation.bounds import Way
-from faircast.methods.sdp.certificates import Floor, objective_ceiling
 from faircast.relaxation.lifting import blended, relax_by_search
 
 _ATTEMPTS = 4

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from faircast.methods.base import Outcome, Request, Start
+from faircast.methods.sdp.certificates import Floor
 from faircast.methods.strategy import method as fast
 from faircast.model.arrays import ComplexArray, row_power
 from faircast.model.least_power import at_power
@@ -14,7 +15,6 @@ from faircast.model.solution import Bound
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds, power_floors
 from faircast.relaxation.bounds import Way, with_errors
-from faircast.methods.sdp.certificates import Floor
 
 _EXCHANGES = 6
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from faircast.kernels.structs import aligned
+from faircast.kernels.allocation import aligned
 from faircast.methods.base import Outcome, Request
 from faircast.methods.ccp_admm.iteration import Splitting, linearise
 from faircast.methods.settings import CCPADMM

@@ -160,9 +160,7 @@ class Factored(Inverse):
     triangle: Matrix
     root: Matrix  # times √μ on its right
     root_adjoint: Matrix
-    bases: (
-        Matrix  # (listeners, listeners): orthonormal rows that span each group's columns
-    )
+    bases: Matrix  # (listeners, listeners): orthonormal rows that span each group's columns
     basis_adjoints: Complexes  # their adjoints, one after another
     heard: Complexes  # room for (rows, listeners), like the next two
     whitened: Complexes

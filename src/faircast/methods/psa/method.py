@@ -9,13 +9,13 @@ from faircast.methods.base import Outcome, Request
 from faircast.methods.psa.iteration import Iteration, iterate
 from faircast.methods.psa.theory import guarantee
 from faircast.methods.psa.weights import weight_problem
+from faircast.methods.sdp.interior_point import interior_point
 from faircast.methods.settings import PSA
 from faircast.methods.structure import build_structure
 from faircast.model.arrays import ComplexArray, FloatArray
 from faircast.model.memory import require_memory
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Status
-from faircast.methods.sdp.interior_point import interior_point
 
 _PROBLEM = ("responses", "metric", "edges", "groups", "weights")
 

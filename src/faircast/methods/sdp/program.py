@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from faircast.methods.sdp.certificates import inverse_root, top_eigenvalue
+from faircast.methods.sdp.interior_point import Program, interior_point
+from faircast.methods.sdp.newton import Newton
 from faircast.model.arrays import BoolArray, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.limits import Limits
 from faircast.model.memory import require_memory
 from faircast.model.normalised import Normalised, span_coordinates
 from faircast.model.watch import Watch
-from faircast.methods.sdp.certificates import inverse_root, top_eigenvalue
-from faircast.methods.sdp.interior_point import Program, interior_point
-from faircast.methods.sdp.newton import Newton
 
 _TOLERANCE = 1e-6
 _MOST_USERS = 400

@@ -2,25 +2,46 @@
 
 import numpy as np
 
-from faircast.methods import rzf
-from faircast.methods.base import Start
+from faircast.methods import mrt, rzf
+from faircast.methods.base import Request, Start
+from faircast.methods.fast.plans import Size, size_of
 from faircast.model.arrays import ComplexArray, row_basis, row_power
 from faircast.model.normalised import Normalised
+from faircast.model.watch import Watch
+
+_SPEED = 3e9  # complex multiply-adds a second, which one core of any recent processor manages
+_PASSES = 12  # over the channels: a step, the end of its round, and two gradings in NumPy
+_MOMENT = 2e-3  # seconds
 
 
-def without_a_search(problem: Normalised) -> Start:
-    """Regularised zero forcing, and any phases copied from it."""
-    phases = problem.hardware.copied(beams := _regularised(problem))
+def seconds_to_finish(problem: Normalised) -> float:
+    """Roughly, for the longest step that cannot be interrupted, and the grading that follows."""
+    size = size_of(problem)
+    passes = _PASSES * size.users * size.depth * size.antennas * max(size.groups, 4)
+    phases = _PASSES * size.phases * (size.phases / size.antennas + 50)  # a fit, and their sines
+    return (passes + phases + _factorisation(size)) / _SPEED
+
+
+def _factorisation(size: Size) -> float:
+    return 2.0 * size.users * size.antennas * min(size.users, size.antennas)
+
+
+def without_a_search(problem: Normalised, watch: Watch) -> Start:
+    """Regularised zero forcing, or matched filters if even that is too slow. Phases copy them."""
+    seconds = _factorisation(size_of(problem)) / _SPEED
+    method = rzf if seconds < _MOMENT or watch.allows(seconds) else mrt
+
+    def beams_for(problem: Normalised) -> ComplexArray:
+        """On one row a user, as far as the model allows. Any second beams are silent."""
+        first = method.maximise(problem._replace(parts=()), Request(watch)).beams
+        beams = np.zeros((*first.shape, problem.rank), np.complex128)
+        beams[..., 0] = first
+        return problem.confined(beams.reshape(len(beams), -1))
+
+    phases = problem.hardware.copied(beams := beams_for(problem))
     if phases is not None:
-        beams = problem.hardware.nearest(_regularised(problem.at(phases)), phases)
+        beams = problem.hardware.nearest(beams_for(problem.at(phases)), phases)
     return Start(beams, phases=phases)
-
-
-def _regularised(problem: Normalised) -> ComplexArray:
-    """On one row a user, as far as the model allows. Any second beams are silent."""
-    beams = np.zeros((problem.channels.shape[1], problem.group_count, problem.rank), np.complex128)
-    beams[..., 0] = rzf.beams(problem._replace(parts=()))
-    return problem.confined(beams.reshape(len(beams), -1))
 
 
 def without_leaks(problem: Normalised, beams: ComplexArray) -> ComplexArray:

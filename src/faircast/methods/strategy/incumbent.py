@@ -10,6 +10,7 @@ from faircast.methods.base import Outcome, Request, Start, turned
 from faircast.methods.fast.goal import Goal
 from faircast.methods.fast.restarts import NEW_OPTIMUM
 from faircast.methods.fast.running import Run, search_once
+from faircast.methods.strategy.fallbacks import seconds_to_finish
 from faircast.methods.strategy.moves import Move, strategy_for
 from faircast.model.arrays import row_power
 from faircast.model.normalised import Normalised
@@ -26,6 +27,8 @@ class Incumbent:
         self.strategy = strategy_for(problem)
         self.best: Outcome | None = None
         self.merit, self.steps, self.stopped = -math.inf, 0, False
+        if self.watch.is_limited:
+            self.watch.reserve(seconds_to_finish(problem))
 
     @functools.cached_property
     def random(self) -> np.random.Generator:

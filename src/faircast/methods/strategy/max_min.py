@@ -84,14 +84,14 @@ def _fall_back(best: Incumbent, start: Start | None, stiffness: float) -> None:
         best.offer_beams(given)
     if problem.lacks(None):  # its hardware could send no other beams
         if best.start is None:
-            best.offer_beams(fallbacks.without_a_search(problem))
+            best.offer_beams(fallbacks.without_a_search(problem, best.watch))
         return
     if not best.stopped:
         lower = best.stage(*best.goal.at_lower_snr(problem, 0.1 * STIFF / stiffness))
         beams = search_normally(lower, None).beams
         best.offer_beams(Start(beams))
         best.offer_beams(Start(fallbacks.without_leaks(problem, beams)))
-    best.offer_beams(fallbacks.without_a_search(problem))
+    best.offer_beams(fallbacks.without_a_search(problem, best.watch))
 
 
 def resumed(problem: Normalised, found: Outcome, request: Request) -> Incumbent:

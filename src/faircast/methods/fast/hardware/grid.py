@@ -63,6 +63,8 @@ class Grid(Runner):
         _pull(self.free, search)
         _freeze(self, search, search.phases)
         for hop in range(_HOPS):
+            if hop and search.stop[0]:
+                break
             for refit in range(_FULL_REFIT if few else int(hop % _REFIT == 0)):
                 reweigh(search, 0.0 if refit else _UNSETTLED)
                 descend(search, 10 if few else 2, 1e-4)
@@ -91,6 +93,8 @@ def _pull(free: Phases, search: Search) -> None:
     assign(free.rewards, _FIRST_PULL * dual_unit(search) / 4.0**free.bits, free.curvatures)
     free.pulled = True
     for _ in range(_PULLS):
+        if search.stop[0]:
+            break
         reweigh(search, _UNSETTLED)
         search.memory.pairs = 0
         descend(search, _PULL_STEPS, 1e-5)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from faircast.kernels.allocation import room
+from faircast.kernels.clock import must_stop
 from faircast.kernels.compiler import kernel, view_kernel
 from faircast.kernels.dense import adjoint, gram, multiply, whiten
 from faircast.kernels.native import never_inline, part, reals, view
@@ -57,6 +58,8 @@ class Shifters(Phases):
             for _ in range(_ALIGNMENTS):
                 self.fit(search, part(search.variables, self.start, len(search.variables)))
                 _align(self, search, wanted)
+                if must_stop(search.stop):
+                    break
         for m in range(len(self.units)):
             search.phases[m] = math.atan2(self.units[m].imag, self.units[m].real)
 
