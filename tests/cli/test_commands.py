@@ -7,6 +7,7 @@ import scipy.io
 from helpers import db, gaussian, labels, python, refused, run
 
 import faircast
+from faircast.model.callers import shell_word
 
 H, GROUPS = gaussian(0, 6, 8), labels(2, 2, 2)
 SOLVE = "solve h.npy --groups 3 --power 10"
@@ -118,7 +119,7 @@ def test_a_batch_gives_lists_and_survives_a_bad_item():
         ("solve sionna.npy --groups 4 --power 1", ["4 equal groups", "6 users"]),
         ("solve h.npy --power 1", ["--groups"]),
         ("solve h.npy --groups 3", ["--power"]),
-        ("solve columns.mat --groups 2 --power 1", ["--axes antennas,users"]),
+        ("solve columns.mat --groups 2 --power 1", [f"--axes {shell_word('antennas,users')}"]),
         ("solve h.npy --groups 3 --power 10dBz", ["unknown unit", "dBz"]),
         (f"{SOLVE} --noise -94", ["-94dBm"]),
         (f"{SOLVE} --weights 1,2", ["2 values", "6 users"]),

@@ -8,6 +8,7 @@ from helpers import gaussian, refused, run
 import faircast
 from faircast import InputError
 from faircast.io.formats import matlab
+from faircast.model.callers import shell_word
 from faircast.study import summary
 
 SYSTEM = {"groups": 2, "users_per_group": 1, "power": 1}
@@ -34,7 +35,8 @@ def test_a_remedy_is_spelt_for_each_caller(here):
     assert 'axes = "users,antennas,batch"' in message(faircast.run_study, spec)
     (here / "s.toml").write_text(f"{SPEC}[channel]\nmodel = 'file'\npath = 'h.mat'\n")
     assert 'axes = "antennas,users"' in refused("study s.toml")
-    assert "--axes users,antennas,batch" in refused("solve h.npy --groups 2 --power 1")
+    flag = f"--axes {shell_word('users,antennas,batch')}"
+    assert flag in refused("solve h.npy --groups 2 --power 1")
     assert "axes='users,antennas,batch'" in message(faircast.load_channels, "h.npy")
 
 

@@ -117,6 +117,11 @@ def test_rows_whose_order_may_not_be_the_intended_one_are_warned_of():
     frame = wide().rename(index="UE {}".format).sort_index()
     with pytest.warns(UserWarning, match="sorted as text"):
         assert_read(saved(frame), expected=frame.to_numpy())
+    entries(user="ue{:02}").set_index(["user", "antenna"]).sort_index().to_xarray().to_netcdf(
+        "h.nc"
+    )
+    with pytest.warns(UserWarning, match="antennas in antenna are sorted as text"):
+        assert_read("h.nc", expected=H[:, sorted(range(12), key=str)])
     with pytest.warns(UserWarning, match="order of the numbers in their keys"):
         assert_read(saved(halves()[::-1], "h.json"))
 
@@ -141,7 +146,19 @@ def test_statistics_wherever_and_however_they_are_saved():
     assert_read(saved(frame.describe(), mode="a"), expected=expected)
 
 
-def test_statistics_of_other_values_are_refused():
+@pytest.mark.parametrize("orient", ["columns", "index", "records", "split", "table"])
+def test_the_rows_of_describe_in_json(orient):
+    assert_read(saved(pandas.concat([halves(), halves().describe()]), "h.json", orient=orient))
+
+
+def test_the_rows_of_describe_do_not_turn_numbered_columns_into_users():
+    frame = pandas.DataFrame(H.view(float))
+    assert_read(saved(pandas.concat([frame, frame.describe()]), "h.json"), pairs="real-imag")
+
+
+def test_statistics_that_cannot_be_confirmed_are_refused():
+    with pytest.raises(InputError, match="mean, sem and skew are named as statistics"):
+        load_channels(saved(pandas.concat([halves(), halves().agg(["mean", "sem", "skew"])])))
     with pytest.raises(InputError, match=r"count, mean, std.* named as statistics"):
         load_channels(saved(pandas.concat([halves(), (2 * halves()).describe()])))
 

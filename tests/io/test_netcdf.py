@@ -137,3 +137,8 @@ def test_the_library_is_never_handed_a_path(tmp_path, monkeypatch, format):
     monkeypatch.setattr(netCDF4, "Dataset", lambda n, **k: names.append(str(n)) or opened(n, **k))
     np.testing.assert_array_equal(load_channels(path).channels, values)
     assert names and all(name.isascii() for name in names)
+
+
+def test_every_value_of_a_byte_is_data(version):
+    stored = np.where(COUNTS == 5, -127, COUNTS)
+    np.testing.assert_array_equal(write(version, "i1", stored), stored)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas
 import pytest
@@ -169,6 +171,7 @@ def test_one_row_for_each_user_and_antenna(tmp_path):
         ("1+i,2\n3,oops\n6,7", "line 2, column 2: 'oops'"),
         ("1+i,2x,3\n3,4,5\n6,7,8", "line 1, column 2"),
         ('group,a1,a2\n"x\ny",1+i,2\nz,3,4', "line 3 has an unpaired quote"),
+        ("a;0.1+0.2j,0.3+0.4j\nb;0.5+0.6j,0.7+0.8j", "column 1 joins a label to a complex"),
         ("only words\n", "no rows of numbers"),
         ("", "empty"),
     ],
@@ -219,3 +222,19 @@ def test_a_user_that_is_only_called_total_stays(tmp_path):
     with pytest.warns(UserWarning, match="Line 5 was read as a user"):
         data = load(tmp_path, "\n".join(["group,h1,h2,h3", *map(",".join, rows)]))
     np.testing.assert_array_equal(data.channels, H)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hall B, 3.5 GHz\nCSI;-5;12;77;14;\nCSI;46;-3;5;48;",
+        "h0; h1; h2; h3\n-5; 12; 77; 14; \n46; -3; 5; 48; ",
+        "-5,12,77,14;\n46,-3,5,48;",
+        "CSI; -60; -5.0 12.0 77.0 14.0\nCSI; -61; 46.0 -3.0 5.0 48.0",
+        "CSI; 60; -5 12 77 14\nCSI; 61; 46 -3 5 48",
+    ],
+)
+def test_neither_a_title_nor_a_last_separator_hides_the_separator(tmp_path, text):
+    with warnings.catch_warnings(action="ignore"):
+        data = load(tmp_path, text, pairs="real-imag")
+    np.testing.assert_array_equal(data.channels, [[-5 + 12j, 77 + 14j], [46 - 3j, 5 + 48j]])

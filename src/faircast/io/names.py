@@ -1,7 +1,7 @@
 """What the name of an array, an axis or a column says."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 _ANTENNA = r"(ant|antenna|element)"
@@ -63,6 +63,11 @@ def is_user_column(name: str) -> bool:
     return _USER.fullmatch(key_of(name)) is not None
 
 
+def is_described(names: Iterable[str]) -> bool:
+    """Whether these rows include the statistics that pandas' `describe()` gives."""
+    return {"count", "mean", "std"} <= set(names)
+
+
 def numbers_in(name: str) -> list[float]:
     """The key by which names are ordered, so that `ant2` comes before `ant10`."""
     return [float(each) for each in NUMBER.findall(name)]
@@ -84,3 +89,12 @@ def natural_order(names: Sequence[str]) -> list[int]:
 
 def is_sorted(values: Sequence[Any]) -> bool:
     return list(values) == sorted(values)
+
+
+def text_order_doubt(what: str, names: Sequence[str]) -> list[str]:
+    """A warning, if numbered names are sorted as text."""
+    doubt = (
+        f"The {what} are sorted as text, where 10 comes before 9, and were read in that order. "
+        "If groups or sites follow their numbers, sort them by number."
+    )
+    return [doubt] if is_sorted(names) and not is_sorted(natural_order(names)) else []

@@ -4,7 +4,7 @@ import collections
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from faircast.io.formats.text.decoding import read_decoded
 from faircast.io.formats.text.numbers import cell_text, parse_number
 from faircast.io.formats.text.table import ABSENT
 from faircast.io.formats.variables import Listing, Variable, are_parts, cell_variables, text_array
-from faircast.io.names import is_label_name, is_sorted, numbers_in
+from faircast.io.names import is_described, is_label_name, is_sorted, numbers_in
 from faircast.model.arrays import AnyArray
 from faircast.model.conversion import as_array
 from faircast.model.errors import InputError, listing
@@ -24,6 +24,7 @@ _MOST_LEVELS = 32
 _LONGEST_KEY = 100  # every name below a key repeats it
 _MOST_CELLS = 1000  # matrices in a list, where each is a group
 _NOT_BLANK = re.compile(r"\S")
+_DESCRIBED = re.compile(r"count|unique|top|freq|mean|std|min|max|[\d.]+%")
 _USER_KEY = re.compile(r"(?:user|ue)[ _-]?\d{1,9}", re.IGNORECASE)
 
 
@@ -219,12 +220,17 @@ def _row_keys(value: Any) -> tuple[list[str], bool] | None:
     """For an object of like objects: the keys that number the rows, and whether they are inner."""
     if not isinstance(value, dict) or not _are_records(records := list(value.values())):
         return None
-    inner, outer = list(records[0]), list(value)
+    inner, outer = _without_statistics(records[0]), _without_statistics(value)
     for is_numbered in (_USER_KEY.fullmatch, str.isdigit):
         for keys in (inner, outer):
-            if all(map(is_numbered, keys)):
+            if keys and all(map(is_numbered, keys)):
                 return None if keys is outer and not keys[0].isdigit() else (keys, keys is inner)
     return None
+
+
+def _without_statistics(keys: Collection[str]) -> list[str]:
+    described = is_described(keys)
+    return [key for key in keys if not (described and _DESCRIBED.fullmatch(key))]
 
 
 def _table(name: str, grid: list[list[str]], value: Any) -> Variable:

@@ -63,10 +63,10 @@ def _variable(name: str, source: Any) -> Variable:
         source.set_auto_maskandscale(False)  # which would ignore a mark of another precision
         if (values := np.asarray(source[window or ...])).dtype.kind not in "iuf":
             return values
-        fill = source.get_fill_value()
-        if fill is None and values.itemsize > 1:  # every value of a byte can be data
-            fill = netCDF4.default_fillvals[values.dtype.str[1:]]
-        return unpacked(values, {key: source.getncattr(key) for key in source.ncattrs()}, [fill])
+        attributes = {key: source.getncattr(key) for key in source.ncattrs()}
+        by_default = "_FillValue" not in attributes and values.itemsize > 1  # any byte can be data
+        fills = [netCDF4.default_fillvals[values.dtype.str[1:]]] if by_default else []
+        return unpacked(values, attributes, fills)
 
     kind, unit = kind_of(source.dtype), str(getattr(source, "units", ""))
     return Variable(name, source.shape, kind, fetch, dimensions=source.dimensions, unit=unit)

@@ -19,6 +19,7 @@ _NUMBER_LIKE = re.compile(r"[(+-]*\.?\d")
 _ADDRESS = re.compile(r"\[?(\w+([:/-]\w+){2}|\d+(\.\d+){2}\.\d|\d+:\d|0x)")  # or a date, or a time
 # Numbers in a notation of its own: in brackets, as a long code, or with no word among them.
 _ENCODED = re.compile(r"[\[{].*\d|\S{40}|^(?!.*[a-z]{3}).*?\d[^\d.,]+\d", re.IGNORECASE)
+_JOINED_VALUE = re.compile(r"[\s,;|]\(?[-+]?\d*\.[\de+-]+[+-]\d*\.[\de+-]+[ij]")
 _WORDS = ("text", "encoded")
 
 
@@ -150,6 +151,11 @@ def _by_places(columns: list[Column], pairing: Pairing | None, trust: bool) -> C
         numbers = [each for each in columns if first <= each.at <= last]
         words = [each for each in words if not first <= each.at <= last]
         _refuse_counting([] if trust else [numbers[0], numbers[-1]], numbers, bool(words))
+    if mixed := next((each for each in words if _JOINED_VALUE.search(each.cells[0])), None):
+        raise InputError(
+            f"{mixed.title} joins a label to a complex number: {mixed.cells[0][:60]!r}. Use one "
+            "separator throughout, or put each list of values in square brackets."
+        )
     wanted = any(each.kind == "complex" for each in numbers) or _compete(numbers, lists)
     alone = len(words) == 1 and (wanted or not numbers) and all(words[0].cells)
     repeats = alone and len(set(words[0].cells)) < len(words[0].cells)

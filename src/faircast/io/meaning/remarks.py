@@ -7,7 +7,7 @@ from faircast.io.meaning.pairs import named_pairing, pairing_of
 from faircast.io.meaning.reading import ArrayLayout, named_roles
 from faircast.io.meaning.simulators import impulse_sign
 from faircast.io.meaning.values import index_doubt, polar_doubt
-from faircast.io.names import role_of
+from faircast.io.names import role_of, text_order_doubt
 from faircast.model.callers import option
 from faircast.model.errors import listing
 from faircast.model.roles import length_of, preset_of, preset_roles
@@ -28,6 +28,10 @@ def remark_on(contents: Contents, layout: ArrayLayout, selection: Selection) -> 
         contents.doubts += _doubts_about_roles(contents, layout)
     elif selection.axes is None:
         contents.doubts += _doubts_about_names(layout)
+    for name, role in zip(variable.dimensions, layout.roles, strict=False):
+        for each in contents.variables if role in ("users", "antennas") else ():
+            if (each.leaf, each.kind, each.dimensions) == (name, "text", (name,)):  # coordinates
+                contents.doubts += text_order_doubt(f"{role} in {name}", each.read().tolist())
     unpaired = selection.pairs is None and "parts" not in layout.roles and not variable.table
     if variable.kind == "real" and unpaired and layout.length("antennas") % 2 == 0:
         contents.notes.append(

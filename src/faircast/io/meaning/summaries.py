@@ -7,12 +7,14 @@ import numpy as np
 
 from faircast.io.formats.text.numbers import parse_number
 from faircast.io.formats.text.table import Row, Table
+from faircast.io.names import is_described
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError, listing
 
 _NAME = re.compile(
     r"((grand )?totals?|sum|mean|average|avg|median|m(ax|in)(imum)?|count|rms|var(iance)?|"
-    r"sd|st(an)?d(ard)?[. _]*(dev(iation)?)?\.?|unique|top|freq|\d\d?(\.\d+)?%):?",
+    r"sd|st(an)?d(ard)?[. _]*(dev(iation)?)?\.?|sem|skew(ness)?|kurt(osis)?|"
+    r"unique|top|freq|\d\d?(\.\d+)?%):?",
     re.IGNORECASE,
 )
 _DESCRIBED = 8  # the rows that `describe()` writes, from the count to the maximum
@@ -39,10 +41,10 @@ def without_statistics(table: Table, read: Callable[[], AnyArray]) -> tuple[Tabl
             notes += [f"So were {len(places) - 1} more rows of statistics."] * (len(places) > 1)
             kept = [rows[at] for at in np.delete(range(len(rows)), places)]
             return table._replace(rows=kept, notes=table.notes + notes), []
-    if {"count", "mean", "std"} <= set(names.values()):
+    if len({names[at] for at in trials[1]}) == len(trials[1]) > 2 or is_described(names.values()):
         raise InputError(
-            f"its rows {listing([*names.values()])} are named as statistics, but their values are "
-            "not those of the other rows. Delete them."
+            f"its rows {listing([*names.values()])} are named as statistics, but their values do "
+            "not confirm it. Delete them, or rename them if they are users."
         )
     doubted = [at for at in names if at > last_user or names[at].lower() in ("total", "sum")]
     lines = [table.place(rows[at]).capitalize() for at in doubted[:3] if names[at] != "top"]

@@ -26,6 +26,7 @@ from faircast.io.names import (
     key_of,
     natural_order,
     role_of,
+    text_order_doubt,
 )
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import option
@@ -59,18 +60,12 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
     down = [c for c in columns.indices if role_of(c.name) == "antennas" and not _repeats(c)]
     by_user = group or entries or any(c.name and not _repeats(c) for c in indices)
     turned = down[:1] if len(table.rows) > 1 and not by_user else []  # its rows are antennas
-    for each in turned or ([] if entries else indices):
-        if _repeats(each) or is_sorted(order := natural_order(each.cells)):
-            continue
-        if turned:
-            notes = [*table.notes, "Its antennas were put in the order of their numbers."]
-            ordered = table._replace(rows=[table.rows[at] for at in order], notes=notes)
-            return table_variables(name, ordered, pairs, trust)
-        if is_sorted(each.cells):
-            doubts.append(
-                f"The users in {each.title} are sorted as text, where 10 comes before 9, and were "
-                "read in that order. If groups follow their numbers, sort the rows by number."
-            )
+    if turned and not is_sorted(order := natural_order(turned[0].cells)):
+        notes = [*table.notes, "Its antennas were put in the order of their numbers."]
+        ordered = table._replace(rows=[table.rows[at] for at in order], notes=notes)
+        return table_variables(name, ordered, pairs, trust)
+    for each in [] if entries else indices:
+        doubts += text_order_doubt(f"users in {each.title}", each.cells)
     gaps = _gaps(table, not (turned or users_in), notes, doubts)
     understood = {each.at for each in (*indices, *turned, group) if each}
     others = [each for each in columns.every if each.at not in understood]

@@ -14,7 +14,7 @@ from faircast.model.errors import InputError, counted
 
 _SAMPLE = 20  # lines at the end of the file, on which separators are tried
 _SEPARATORS = "\t;|, "
-# Complex, decimal, negative or any other numbers. The first form that a table has is its channels'.
+# Complex, decimal, negative or any other numbers. The first form that is common is the channels'.
 _FORMS = [re.compile(each) for each in (r"(?i)[\d.] ?\*? ?[ij]", r"(?i)\.|\d[,e]", "-", ".")]
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|#)|%|//)\s*")  # but not #N/A or #DIV/0!
 _SETTING = re.compile("[=:]")  # a remark such as `K=6, N=4` is no header
@@ -64,6 +64,8 @@ def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = _SPACED_SIGN.sub(r"\1", " ".join(line.split())).strip("; ")
         line = line.replace("( ", "(").replace(" )", ")")
+    elif separator != ";":
+        line = re.sub(r"(?<=[\dij)]);\s*$", "", line)  # as a row ends in MATLAB
     cells, spans = line.split(separator), iter(kept)
     cells = [re.sub(_MARK, lambda _: next(spans), each) for each in cells] if kept else cells
     return [cell.strip().strip("\u200b") for cell in cells]
@@ -77,30 +79,38 @@ def _separator(lines: list[str]) -> str:
     """The separator that the header and the rows agree on, or else that yields most channel values.
 
     A whole number is no evidence beside complex or decimal ones, since it may be part of a label
-    such as `UE 1`. A tie goes to the separator that is least often part of a cell.
+    such as `UE 1`. A tie goes to the separator that joins no such number to a list of values.
     """
     filled = [line for line in lines if line.strip()]
     sample = [line for line in filled if re.search(r"[\dij]", line)][-_SAMPLE:]
     used = [each for each in _SEPARATORS if each == " " or any(each in line for line in sample)]
     numbers = {each: [n for line in sample for n in _numbers_in(line, each)] for each in used}
-    every = [number for found in numbers.values() for number in found]
-    if (form := next((each for each in _FORMS if any(map(each.search, every))), None)) is None:
+    most = max(map(len, numbers.values()))
+    common = (f for f in _FORMS for n in numbers.values() if 4 * len([*filter(f.search, n)]) > most)
+    if (form := next(common, None)) is None:
         return " "  # there is only one column
 
+    integers = form in _FORMS[2:]
+
     def has_values(line: str) -> bool:
-        return any(form.search(number) for each in used for number in _numbers_in(line, each))
+        found = [number for each in used for number in _numbers_in(line, each)]
+        return any(integers or form.search(number) for number in found)
 
     above = itertools.takewhile(lambda line: not has_values(line), filled[:_SAMPLE])
     headers = [line for line in above if not _SETTING.search(line)]
 
     def support(separator: str) -> tuple[bool, int, int]:
-        last, found = _cells(sample[-1], separator), numbers[separator]
+        last, found = split(sample[-1], separator), numbers[separator]
         values = len(list(filter(form.search, found)))
-        fitting = [names for s in headers if len(names := _cells(s, separator)) == len(last)]
-        agreed = any(separator != " " or _are_column_names(names) for names in fitting)
+        fitting = [names for s in headers if len(names := split(s, separator)) == len(last)]
+        named = (separator != " " or _are_column_names(names) for names in fitting)
+        agreed = len(last) > 1 and any(named)
         agreed |= separator == "\t" and 2 * _numbers(last) > len(last)
-        integers = form in _FORMS[2:] and separator != " "  # or else whole numbers count against it
-        return agreed and values > 0, values, len(found) if integers else -len(found)
+        if integers and separator != " ":  # the whole numbers are values too
+            return agreed and values > 0, values, len(found)
+        items = [item for line in sample for item in _list_items(split(line, separator))]
+        unlike = [item for item in items if item != "0" and not form.search(item)]
+        return agreed and values > 0, values, -len(unlike)
 
     return max(used, key=support)
 
@@ -108,10 +118,14 @@ def _separator(lines: list[str]) -> str:
 def _numbers_in(line: str, separator: str) -> list[str]:
     """The numbers in a line's cells and lists. There are none unless the separator splits it."""
     cells = _cells(line, separator)
-    if len(cells) == 1 or (sum(map(bool, cells)) == 1 and any(map(is_list, cells))):
+    alone = sum(map(bool, cells)) == 1 and not line.lstrip().startswith(('"', "["))
+    if len(cells) == 1 or (alone and any(map(is_list, cells))):
         return []
-    listed = [item for cell in filter(is_list, cells) for item in re.split(r"[\s,;|]+", cell)]
-    return [cell for cell in cells if parse_number(cell) is not None] + listed
+    return [cell for cell in cells if parse_number(cell) is not None] + _list_items(cells)
+
+
+def _list_items(cells: list[str]) -> list[str]:
+    return [item for cell in filter(is_list, cells) for item in re.split(r"[\s,;|]+", cell)]
 
 
 def count_numbers(cells: list[str]) -> int:
