@@ -16,7 +16,10 @@ from faircast import (
 )
 from faircast.kernels.structs import Floats, Struct, entry_point
 from faircast.methods.fast.objective import differentiate, evaluate
-from faircast.methods.fast.running import compile_for
+from faircast.methods.base import Request
+from faircast.methods.fast.plans import COLD
+from faircast.methods.fast.running import Run, search_once
+from faircast.model.watch import Watch
 from faircast.methods.fast.state import Search, Term
 from faircast.model.problem import normalised_form
 
@@ -63,7 +66,8 @@ def test_the_gradient_matches_finite_differences(model, rank, serving):
     options = {"channels": CHANNELS, "power": 3.0, "weights": np.linspace(1, 2, 6), **MODELS[model]}
     problem = Problem(groups=labels(2, 2, 2), serving=serving, **options)
     searches = []
-    compile_for(normalised_form(problem), lambda search: searches.append(search) or Term())
+    run = Run(COLD, observer=lambda search: searches.append(search) or Term())
+    search_once(normalised_form(problem), run, Request(Watch()))
     (search,) = searches
     search.rank, search.doublings, search.lifted_weight = rank, 2, 0.7
     search.budgets[:] = normalised_form(problem).limits.budgets

@@ -46,21 +46,22 @@ def _solve_item(stack: Stack, item: int) -> None:
         stack.ending[item] = INVALID
         return
     _order_users(stack, channels, stack.weights[item])
+    stack.ending[item] = STOPPED
+    if must_stop(stack.search.stop):
+        fill(reals(beams), 0.0)
+        fill(stack.multipliers[item], 0.0)
+        assign(stack.duals[item], 1.0, stack.even_duals)
+        return
     if not _load_channels(stack, channels):
         stack.ending[item] = DEPENDENT
         return
     if stack.given_rank:
         _load_start(stack, channels, beams)
-    else:
-        fill(stack.multipliers[item], 0.0)
-        assign(stack.duals[item], 1.0, stack.even_duals)
     fill(reals(beams), 0.0)
-    stack.ending[item] = STOPPED
-    if not must_stop(stack.search.stop):
-        run_course(stack, item)
-        if stack.watts:
-            stack.search.utility.set_power(stack.search, stack.kept)
-        _lift(stack, channels, beams)
+    run_course(stack, item)
+    if stack.watts:
+        stack.search.utility.set_power(stack.search, stack.kept)
+    _lift(stack, channels, beams)
 
 
 @kernel

@@ -27,6 +27,7 @@ class RoundSchedule:
     gives_up: bool = False
     isotropic: bool = False
     common: bool = False
+    holds_phases: bool = False
 
 
 class Size(NamedTuple):

@@ -38,6 +38,7 @@ class Plan(Struct):
     sweeps: int  # of the random start
     isotropic: bool  # whether random weights on the antennas replace that
     common: bool  # and whether the groups' first beams then begin nearly alike
+    holds_phases: bool  # whether a start's phases stay as they are
     most_steps: int
     gives_up: bool  # whether it ends once it is unlikely to beat an earlier search
     tolerance: float  # nepers

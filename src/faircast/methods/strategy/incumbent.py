@@ -80,7 +80,7 @@ class Incumbent:
 
     def attempt(self, run: Run) -> None:
         """As `search`, but through any easier problems that the models ask for."""
-        search = self.strategy.search or Incumbent.search
+        search = self.strategy.search or (lambda stage, run: stage.search(run))
         if run.start is None and self.strategy.high_snr < math.inf:
             self.follow(self.lower_snrs(self.strategy.high_snr), run, search)
         else:

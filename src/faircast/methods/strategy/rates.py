@@ -4,6 +4,7 @@ A sum's local optima are the choices of whom to silence. Starts that differ in t
 search as one stack, where each gives up once it cannot beat the best so far.
 """
 
+import dataclasses
 import functools
 import math
 
@@ -34,6 +35,7 @@ _REDUCING = [
     for weight in (1, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.12, 0.06, 0.03, 0)
 ]
 _RANK_REDUCTION = RoundSchedule((*_LIFTED, *_REDUCING, *ASCENT.rounds[2:]), 2, 2, ASCENT.tolerance)
+_AT_THESE_PHASES = dataclasses.replace(ASCENT, holds_phases=True, tolerance=5e-3)
 
 _CONTESTED = 3.0  # times the noise: the disturbance under max-min beams, where interference rules
 _HIGH_SNR = 300.0  # from which such a search also begins at a lower one
@@ -56,6 +58,14 @@ class RateSearch(Incumbent):
         if 0 < np.abs(found.beams).max() < math.inf:
             super().offer(found)
             self.goal.rival = max(self.merit, 0.0)
+
+    def search(self, run: Run) -> None:
+        """Rounding phases to a grid is slow, so a stack of starts first competes at the present ones."""
+        if run.start and run.start.beams.ndim == 3 and self.problem.hardware.searched_bits:
+            stage = self.stage(self.problem, MostRate(self.utility))
+            stage.search(run._replace(schedule=_AT_THESE_PHASES))
+            self.steps, run = self.steps + stage.steps, run._replace(start=stage.start)
+        super().search(run)
 
     def resume(self, start: Start) -> None:
         """The search would draw a silent group's beam afresh, so that is only muted."""
@@ -114,7 +124,8 @@ class RateSearch(Incumbent):
         elif (small and not easy) or single or self._is_contested:
             if run := self.sending(np.eye(size.groups, dtype=bool), self.rates() > 0):
                 self.search(run)
-            self.improve([_toggled, _swapped], lambda: 2)
+            patience = 6 if problem.hardware.searched_bits else 2  # each move then has one start
+            self.improve([_toggled, _swapped], lambda: patience)
             self.search(Run(_RANK_REDUCTION, self.start, 1.0))
         else:
             self.improve([functools.partial(_toggled, only_weak=True)], lambda: 1)

@@ -175,12 +175,14 @@ def _factor(free: Phases, search: Search) -> None:
     stiff, overlaps, width, side = free.stiff, free.overlaps, free.stiff.shape[1], len(free.stiff)
     free.stale, free.rows = False, 0
     if rows:
-        native.dsyrk(_LOWER, _TRANSPOSED, rows, size, 1.0, stiff, width, 0.0, overlaps, side)
+        first = free.start if free.frozen else 0  # the columns before it are zero
+        size, moving = size - first, part(reals(stiff), first, stiff.size)
+        native.dsyrk(_LOWER, _TRANSPOSED, rows, size, 1.0, moving, width, 0.0, overlaps, side)
         for row in range(rows):
             overlaps[row, row] += 1 + 1e-12 * overlaps[row, row]
         free.rows = 0 if native.dpotrf(_LOWER, rows, overlaps, side) else rows
         ways = _RIGHT, _LOWER, _TRANSPOSED, _GENERAL
-        native.dtrsm(*ways, size, free.rows, 1.0, overlaps, side, stiff, width)
+        native.dtrsm(*ways, size, free.rows, 1.0, overlaps, side, moving, width)
 
 
 @kernel

@@ -43,7 +43,8 @@ class Stages(Runner):
                 fill(search.perturbations, _LIFTED)
             free.draw(search)
         else:
-            perturbation = _PERTURBATION * total(search.perturbations) / len(search.perturbations)
+            free.frozen = plan.holds_phases
+            perturbation = 0.0 if free.frozen else _PERTURBATION * total(search.perturbations) / len(search.perturbations)
             for m in range(len(search.phases)):
                 noise = search.handedness * (random_angle(search.seed, m) - math.pi)
                 search.phases[m] = search.best_phases[m] + perturbation * noise
@@ -52,7 +53,7 @@ class Stages(Runner):
             free.enter(search)
             free.realise(search, search.variables)
         search.provisional = False
-        self.last.run(search, plan, history)
+        (self.rounds if free.frozen else self.last).run(search, plan, history)
         search.progress.steps += steps
 
 
