@@ -51,9 +51,9 @@ def edit(old, new):
         file.write(text.replace(old, new))
 
 
-@pytest.mark.parametrize("name", ["own-study", "units-study"])
-def test_a_folder_of_format_3_opens_and_resumes(sample, name):
-    spec, before = sample(f"format-3/{name}"), load_study(".")
+@pytest.mark.parametrize("name", ["format-3/own-study", "format-3/units-study", "format-4/study"])
+def test_a_stored_folder_opens_and_resumes(sample, name):
+    spec, before = sample(name), load_study(".")
     after = resume(spec, trials=3)
     kept = after[after["trial"] < 2].reset_index(drop=True)
     pandas.testing.assert_frame_equal(kept[before.columns], before, check_exact=True)
