@@ -134,5 +134,7 @@ def test_a_band_on_many_antennas_needs_no_square_of_them(monkeypatch):
 
 
 def test_a_misspelt_keyword_is_offered_all_that_the_problem_takes():
-    with pytest.raises(TypeError, match=r"Did you mean 'noise'\? Choose from power, noise, weights"):
+    with pytest.raises(
+        TypeError, match=r"Did you mean 'noise'\? Choose from power, noise, weights"
+    ):
         Problem(H, GROUPS, power=1, noize=1)

@@ -15,13 +15,13 @@ from faircast import (
     Problem,
 )
 from faircast.kernels.structs import Floats, Struct, entry_point
-from faircast.methods.fast.objective import differentiate, evaluate
 from faircast.methods.base import Request
+from faircast.methods.fast.objective import differentiate, evaluate
 from faircast.methods.fast.plans import COLD
 from faircast.methods.fast.running import Run, search_once
-from faircast.model.watch import Watch
 from faircast.methods.fast.state import Search, Term
 from faircast.model.problem import normalised_form
+from faircast.model.watch import Watch
 
 
 class Probe(Struct):

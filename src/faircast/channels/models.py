@@ -25,8 +25,6 @@ class ChannelModel(Protocol):
         """(users, antennas); or arrays by name, for `channels_in` and for the models' texts."""
 
 
-Model = ChannelModel  # the name by which `study` imports it
-
 MODELS: dict[str, Callable[..., ChannelModel]] = {
     "rayleigh": fading.Rayleigh,
     "cell": fading.Cell,

@@ -16,11 +16,12 @@ from faircast.api.batch import rehearse
 from faircast.api.description import checked, job_options
 from faircast.api.jobs import JOBS, QOS_PROBLEM, Headline, find_job
 from faircast.api.solver import Solver
-from faircast.channels.models import MODELS, Model, build_model, settings_of
+from faircast.channels.models import MODELS, ChannelModel, build_model, settings_of
 from faircast.io.atomic import FilePath
 from faircast.io.formats import reading
 from faircast.io.formats.text.decoding import read_lines
 from faircast.methods.fast.running import code_needed
+from faircast.methods.sdp import program
 from faircast.model.callers import addressing
 from faircast.model.definition import models_in
 from faircast.model.errors import InputError, MissingExtraError, listing, unknown
@@ -28,7 +29,7 @@ from faircast.model.plausibility import median_snr_db
 from faircast.model.texts import entries
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
-from faircast.relaxation import bounds, program
+from faircast.relaxation import bounds
 from faircast.study import growth, system
 from faircast.study.digests import Fingerprint, digested, fingerprint, own_writes
 from faircast.study.methods import BOUND, BOUNDED, StudyMethod, read_methods
@@ -39,7 +40,6 @@ from faircast.study.system import RECEIVERS, Settings, SweepPoint
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
 _TOP = (*_DEFAULTS, "focus", "job", "decision")  # the last two are synonyms
 _KEYS = (*_TOP, "channel", "system")
-_SYSTEM_KEYS = (*system.SIZES, *{key: None for job in JOBS for key in system.system_texts(job)})
 _FROM_SYSTEM = ("sites", RECEIVERS, *system.OF_MODELS)  # given to the channel models that ask
 
 
@@ -121,7 +121,7 @@ def _build(given: Settings, folder: Path, trials: int | None) -> Study:
     spec["trials"] = whole_number(spec["trials"] if trials is None else trials, "trials")
     tables = spec["system"] if isinstance(spec["system"], list) else [spec["system"]]
     for table in tables or [None]:
-        _check_keys(table, _SYSTEM_KEYS, "[system]")
+        _check_keys(table, _system_keys(), "[system]")
     job = _job(spec, tables)
     _check_keys(spec["channel"], None, "[channel]")
     spec["channel"] = {"model": "rayleigh", **spec["channel"]}
@@ -226,13 +226,17 @@ def _prepare(method: StudyMethod, point: SweepPoint, seed: int) -> None:
         Solver(shape, method.solver, method.effort, False, seed, least_power).prepare(shape)
 
 
+def _system_keys() -> tuple[str, ...]:
+    return (*system.SIZES, *{key: None for job in JOBS for key in system.system_texts(job)})
+
+
 def _check_keys(table: Any, valid: tuple[str, ...] | None, where: str) -> None:
     if not isinstance(table, Mapping):
         raise InputError(f"{where} must be a table of settings, but is {table!r}.")
     for key in table:
         if key in _TOP and valid != _KEYS:
             raise InputError(f"{key} is in {where}. Move it to the top, above every [table].")
-        if valid == _KEYS and key in _SYSTEM_KEYS:
+        if valid == _KEYS and key in _system_keys():
             raise InputError(f"{key} belongs in [system].")
         if valid is not None and key not in valid:
             raise unknown(f"key in {where}", key, valid)
@@ -277,7 +281,7 @@ class _PointCollector:
             if function is not None and _object_ids(each) not in self.fingerprints:
                 options = {key: value for key, value in each.items() if key != "model"}
                 self.fingerprints[_object_ids(each)] = fingerprint(function, options, folders)
-        self._models: dict[object, tuple[Model, Fingerprint]] = {}
+        self._models: dict[object, tuple[ChannelModel, Fingerprint]] = {}
         self._positions: dict[str, int] = {}
         self.points: list[SweepPoint] = []
         self.channels: list[Fingerprint] = []  # for each point
@@ -302,10 +306,10 @@ class _PointCollector:
                 positions.append(at)
         return Sweep(list(dict.fromkeys(positions)), swept)
 
-    def _model(self, channel: Settings, settings: Settings) -> tuple[Model, Fingerprint]:
+    def _model(self, channel: Settings, settings: Settings) -> tuple[ChannelModel, Fingerprint]:
         options = {key: value for key, value in channel.items() if key != "model"}
         name = self.own.get(str(_named(channel["model"])), channel["model"])
-        taken = options.keys() & {*_SYSTEM_KEYS, *system.RESULTS} - {*system.OF_MODELS}
+        taken = options.keys() & {*_system_keys(), *system.RESULTS} - {*system.OF_MODELS}
         if callable(name) and taken:
             raise InputError(f"a study has a column {taken.pop()}. Rename that setting.")
         for key in _FROM_SYSTEM:

@@ -11,7 +11,7 @@ import numpy as np
 from faircast.api import texts
 from faircast.api.description import Description, argument_axes
 from faircast.api.jobs import JOBS, texts_of
-from faircast.channels.models import Model, channels_in, draw_trials
+from faircast.channels.models import ChannelModel, channels_in, draw_trials
 from faircast.channels.surfaces import Reflected
 from faircast.model.arrays import AnyArray, ComplexArray, IntArray
 from faircast.model.axes import Axes
@@ -46,7 +46,7 @@ def system_texts(job: str) -> dict[str, str]:
 @dataclass(frozen=True, eq=False)
 class SweepPoint:
     cells: dict[str, Any]  # its columns in the results
-    model: Model
+    model: ChannelModel
     antennas: int
     groups: IntArray
     job: str
@@ -122,7 +122,7 @@ def combinations(values: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
         yield dict(zip(values, chosen, strict=True))
 
 
-def build_point(job: str, system: Settings, model: Model, channel: Settings) -> SweepPoint:
+def build_point(job: str, system: Settings, model: ChannelModel, channel: Settings) -> SweepPoint:
     """`channel` holds the model's swept settings."""
     cells, flags, declared = _all_cells(job, system), system_texts(job), texts_of(job)
     if "antennas" not in cells:

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from faircast.methods.fast.state import Course, Plan, Round, Row
+from faircast.methods.fast.state import Course, CourseRow, Plan, Round
 from faircast.model.normalised import Normalised
 
 _SMALL_GROUP = 32
@@ -51,7 +51,7 @@ def size_of(problem: Normalised) -> Size:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Restart:
-    """Further searches in the same compiled call. `state.Row` has the rules that end them."""
+    """Further searches in the same compiled call. `state.CourseRow` has the rules that end them."""
 
     schedule: RoundSchedule
     times: Callable[[Size], int] = lambda size: 1
@@ -65,7 +65,7 @@ class Restart:
 @functools.lru_cache(maxsize=512)
 def course_for(first: RoundSchedule, restarts: tuple[Restart, ...], size: Size) -> Course:
     rows = tuple(
-        Row(
+        CourseRow(
             plan=plan_for(each.schedule, size.users / size.groups),
             times=each.times(size),
             resumes=each.perturbation is not None,

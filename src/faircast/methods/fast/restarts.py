@@ -12,7 +12,7 @@ from faircast.methods.fast.state import (
     OVERLOADED,
     SEARCHING,
     STOPPED,
-    Row,
+    CourseRow,
     Stack,
 )
 
@@ -53,7 +53,7 @@ def run_course(stack: Stack, item: int) -> None:
 
 
 @kernel
-def _is_due(stack: Stack, item: int, row: Row, made: int, relaxed: float) -> bool:
+def _is_due(stack: Stack, item: int, row: CourseRow, made: int, relaxed: float) -> bool:
     """`relaxed` is what the first search reached with its lifted beams."""
     if row.resumes and not row.perturbation:  # it only finishes the best search
         return stack.ending[item] == OVERLOADED or stack.tolerance > row.plan.tolerance
@@ -65,7 +65,7 @@ def _is_due(stack: Stack, item: int, row: Row, made: int, relaxed: float) -> boo
 
 
 @kernel
-def _pose(stack: Stack, item: int, row: Row, made: int) -> None:
+def _pose(stack: Stack, item: int, row: CourseRow, made: int) -> None:
     """Set the search's start: the caller's at first, then the best so far, or none."""
     never_inline()
     search, rank = stack.search, stack.search.final_rank if made else stack.given_rank

@@ -45,7 +45,7 @@ class Plan(Struct):
     overloaded_loss: float  # give up where the lifted beams reached this many times as much
 
 
-class Row(Struct):
+class CourseRow(Struct):
     """Searches by one plan. They go on while every one of the last five fields allows it."""
 
     plan: Plan
@@ -59,7 +59,7 @@ class Row(Struct):
 
 
 class Course(Struct):
-    rows: tuple[Row, ...]
+    rows: tuple[CourseRow, ...]
     lifted: int  # the most that any of their plans has
 
 

@@ -60,7 +60,7 @@ class RateSearch(Incumbent):
             self.goal.rival = max(self.merit, 0.0)
 
     def search(self, run: Run) -> None:
-        """Rounding phases to a grid is slow, so a stack of starts first competes at the present ones."""
+        """Rounding phases to a grid is slow, so starts first compete at the present ones."""
         if run.start and run.start.beams.ndim == 3 and self.problem.hardware.searched_bits:
             stage = self.stage(self.problem, MostRate(self.utility))
             stage.search(run._replace(schedule=_AT_THESE_PHASES))
@@ -121,11 +121,13 @@ class RateSearch(Incumbent):
         if self.utility.name != "sum":
             if small and self.is_split:  # of two groups that are alike, one may do without its own
                 self.improve([_toggled], lambda: 1)
+        elif problem.hardware.searched_bits:  # each move then rounds one start, with some luck
+            self.improve([_toggled, all_perturbed(ASCENT), _toggled, _swapped], lambda: 8)
+            self.search(Run(_RANK_REDUCTION, self.start, 1.0))
         elif (small and not easy) or single or self._is_contested:
             if run := self.sending(np.eye(size.groups, dtype=bool), self.rates() > 0):
                 self.search(run)
-            patience = 6 if problem.hardware.searched_bits else 2  # each move then has one start
-            self.improve([_toggled, _swapped], lambda: patience)
+            self.improve([_toggled, _swapped], lambda: 2)
             self.search(Run(_RANK_REDUCTION, self.start, 1.0))
         else:
             self.improve([functools.partial(_toggled, only_weak=True)], lambda: 1)
