@@ -167,7 +167,7 @@ def test_a_folder_of_every_version_grows(tmp_path, version):
     columns = ["antennas", "power", "trial", "objective", "min_rate", "seconds"]
     np.testing.assert_array_equal(kept[columns], before[columns])
     assert set(kept["method"]) <= {"old", "bound"} and len(after) > 2 * len(before)
-    assert json.loads((folder / "study.json").read_text())["format_version"] == 4
+    assert json.loads((folder / "study.json").read_text())["format_version"] == 5
 
 
 def test_rows_that_format_3_set_aside_still_come_back(tmp_path):

@@ -5,6 +5,7 @@ import shutil
 import sys
 import tomllib
 import warnings
+from pathlib import Path
 
 import pandas
 import pytest
@@ -38,8 +39,8 @@ def resume(spec, **options):
 
 
 def stored_times():
-    with open("set-aside.json") as file:
-        blocks = json.load(file)["blocks"]
+    file = Path("set-aside.json")
+    blocks = json.loads(file.read_text())["blocks"] if file.exists() else []
     aside = {float(row[2]) for block in blocks for row in block["rows"].values()}
     return aside | set(load_study(".")["seconds"])
 
@@ -58,6 +59,23 @@ def test_a_stored_folder_opens_and_resumes(sample, name):
     kept = after[after["trial"] < 2].reset_index(drop=True)
     pandas.testing.assert_frame_equal(kept[before.columns], before, check_exact=True)
     assert len(after) == 1.5 * len(before)
+
+
+def worst(problem, result):
+    return result.objective
+
+
+@pytest.mark.parametrize(
+    "name",
+    [*(f"format-{n}/study" for n in range(1, 5)), "format-3/own-study", "format-3/units-study"],
+)
+def test_a_folder_of_every_format_takes_a_metric(sample, name):
+    spec, before = sample(name), load_study(".")
+    with pytest.warns(UserWarning, match="must run again"):
+        after = run_study(spec | {"metrics": [worst]}, ".", workers=1, figures=False)
+    solved = after["method"] != "bound"
+    assert after["worst"][solved].tolist() == pytest.approx(after["objective"][solved].tolist())
+    assert len(after) == len(before) and set(before["seconds"]) <= stored_times()
 
 
 def test_the_latest_rows_that_were_set_aside_come_back(sample):

@@ -63,20 +63,20 @@ def paper(running: Running) -> None:
 
 
 def _show_results(plan: "Study", trials: "pandas.DataFrame", summary: "pandas.DataFrame") -> None:
-    from faircast.study.summary import views
+    from faircast.study.summary import rows_for, views
     from faircast.study.trials import SCALED_DOWN, SCALED_UP, UNCHECKED
 
     headline, name, _, unit = plan.headline
     quantity = name[0].upper() + name[1:] + (f" in {unit}" if unit else "")
     values = f"{plan.average} values" if unit == "dB" else "trials"
-    titles = {
-        f"mean_{headline}": f"{quantity}: mean of {plan.trials} {values}",
-        "mean_seconds": "Mean time",
-    }
+    titles = {headline: f"{quantity}: mean of {plan.trials} {values}"}
+    titles |= {metric.name: f"Mean {metric.name}" for metric in plan.metrics}
     for view in views(plan, summary):
-        for column, title in titles.items():
-            table, width = view.pivot(column, column == "mean_seconds"), len(view.keys)
-            shown = duration if column == "mean_seconds" else "{:.3f}".format
+        for column, title in (titles | {"seconds": "Mean time"}).items():
+            part, width = view._replace(rows=rows_for(column, view.rows)), len(view.keys)
+            table = part.pivot(f"mean_{column}", column == "seconds")
+            style = "{:.3f}" if column == headline else "{:.4g}"
+            shown = duration if column == "seconds" else style.format
             rows = [
                 [*row[:width], *(shown(value) if value == value else "-" for value in row[width:])]
                 for row in table.head(_MOST_ROWS).itertuples(index=False)

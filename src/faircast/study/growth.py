@@ -19,7 +19,7 @@ from faircast.model.errors import InputError, listing
 from faircast.study.system import OF_MODELS, RECEIVERS, UNITS
 
 Settings = dict[str, Any]
-Rows = dict[int, list[str]]  # by trial: the cells of a `Grade`
+Rows = dict[int, list[Any]]  # by trial: the cells of `FIGURES`, and a dictionary of metrics' cells
 _DEFAULTS: Settings = {  # what leaving a key out of [system] means
     key: (text.none if text.default is None else text.default) if text.metavar else False
     for job in JOBS
@@ -117,6 +117,11 @@ def labels_of(identity: Mapping[str, Any]) -> list[str]:
     return [t.get("label", t["method"] + blind * t.get("ignore_error", False)) for t in tables]
 
 
+def metrics_of(identity: Mapping[str, Any]) -> list[str]:
+    """Each metric's key in a row. An edited metric has another, so its values are never mixed."""
+    return [f"{name} {digest}" for name, digest in identity.get("metrics", {}).items()]
+
+
 def _differences(stored: Settings, wanted: Settings) -> list[str]:
     """`data` decides, since the digest of the code also changes with a comment."""
     old, new = (
@@ -180,12 +185,19 @@ class Growth:
                     "it again. The stored rows are kept either way."
                 )
 
-    def assign(self, block: Block) -> None:
-        left = dict(block.rows)
+    def assign(self, block: Block) -> int:
+        """Returns how many rows have no place. The values of other metrics are set aside too."""
+        left, placed, metrics = dict(block.rows), set(), metrics_of(self.wanted)
         points = self._points.get(_name(_normal_form(block.point)), [])
         for place in [(point, method) for method in self._owners(block) for point in points]:
             kept = self.kept[place]
-            for trial in [t for t in left if t < self.trials and t not in kept]:
-                kept[trial] = left.pop(trial)
-        if left:
+            for trial, (*cells, values) in list(left.items()):
+                fits = trial not in kept or (values and kept[trial][:-1] == cells)
+                if fits and trial < self.trials and trial not in placed:
+                    placed.add(trial)
+                    row = kept.setdefault(trial, [*cells, {}])
+                    row[-1] |= {key: cell for key, cell in values.items() if key in metrics}
+                    left[trial] = [*cells, {k: v for k, v in values.items() if k not in metrics}]
+        if left := {trial: row for trial, row in left.items() if row[-1] or trial not in placed}:
             self.aside.append(block._replace(rows=left))
+        return len(block.rows) - len(placed)

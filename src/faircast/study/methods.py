@@ -16,7 +16,7 @@ from faircast.methods import registry
 from faircast.model.errors import InputError, unknown
 from faircast.study.digests import Fingerprint, fingerprint
 from faircast.study.own_code import import_function
-from faircast.study.settings import shown_apart
+from faircast.study.settings import shown, shown_apart
 from faircast.study.system import combinations
 
 BOUND = "bound"
@@ -39,6 +39,11 @@ class StudyMethod(NamedTuple):
     def label_without(self, key: str | None) -> str:
         said = (f"{name} = {printable(value)}" for name, value in self.swept.items() if name != key)
         return ", ".join([self.family or self.label, *said])
+
+    def cell(self, key: str) -> Any:
+        """Its value of a setting, on one line; empty if the spec gives it none."""
+        value = self.swept.get(key, shown(self.table.get(key, "")))
+        return printable(value) if isinstance(value, str) else value
 
     @property
     def is_plain_fast(self) -> bool:

@@ -89,7 +89,7 @@ def complete(
                 progress_bar("results", done.size, int(done.sum()), progress) as advance,
             ):
                 _Dispatcher(study, store, pool, advance).run()
-            store.tidy()
+            store.finish()
         table = load_study(folder)
         if out is None:
             return table, None

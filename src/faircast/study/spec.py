@@ -32,14 +32,16 @@ from faircast.relaxation import bounds, program
 from faircast.study import growth, system
 from faircast.study.digests import Fingerprint, digested, fingerprint, own_writes
 from faircast.study.methods import BOUND, BOUNDED, StudyMethod, read_methods
+from faircast.study.metrics import Metric, read_metrics
 from faircast.study.own_code import forget_edited_imports, import_function
 from faircast.study.settings import as_json, is_simple, shown, shown_apart
 from faircast.study.system import RECEIVERS, Settings, SweepPoint
 
 _DEFAULTS = {"trials": 100, "seed": 0, "methods": ["fast"], "bound": False, "average": "dB"}
-_TOP = (*_DEFAULTS, "focus", "job", "decision")  # the last two are synonyms
+_TOP = (*_DEFAULTS, "focus", "metrics", "job", "decision")  # the last two are synonyms
 _KEYS = (*_TOP, "channel", "system")
 _SYSTEM_KEYS = (*system.SIZES, *{key: None for job in JOBS for key in system.system_texts(job)})
+_DERIVED = ("objective_db", "gap_db", "caveat", "failed")  # columns that the reports add
 _FROM_SYSTEM = ("sites", RECEIVERS, *system.OF_MODELS)  # given to the channel models that ask
 
 
@@ -63,10 +65,11 @@ class Study:
     job: str
     focus: list[int]  # the points that get figures of their own
     channels: list[Fingerprint]  # for each point, of its channels' file or function
+    metrics: list[Metric]
 
     @property
     def fingerprints(self) -> list[Fingerprint]:
-        return [*self.channels, *(method.fingerprint for method in self.methods)]
+        return self.channels + _fingerprints(self.methods, self.metrics)
 
     @property
     def least_power(self) -> bool:
@@ -93,6 +96,8 @@ class Study:
         parts["methods"] = [method.table for method in self.methods]
         for at, key in enumerate(growth.DIGESTS.values()):
             parts[key] = [method.fingerprint[at] for method in self.methods]
+        parts["swept"] = _swept_columns(self.methods, self.points)
+        parts["metrics"] = {each.name: each.fingerprint.data for each in self.metrics}
         if self.job not in BOUNDED:
             parts["decision"] = self.job.split()[0]
         return json.loads(as_json(parts))
@@ -134,9 +139,12 @@ def _build(given: Settings, folder: Path, trials: int | None) -> Study:
     forget_edited_imports()
     methods = _methods(spec["methods"], spec["bound"], folders)
     spec["methods"] = [method.table for method in methods if method.solver is not None]
+    metrics = read_metrics(spec.get("metrics", []), folders)
+    if metrics:
+        spec["metrics"] = _named(spec["metrics"])
     grid = _PointCollector(spec["channel"], folders, seed, job)
     spec["channel"]["model"] = _named(spec["channel"]["model"])
-    with own_writes([*grid.fingerprints.values(), *(m.fingerprint for m in methods)], folders):
+    with own_writes([*grid.fingerprints.values(), *_fingerprints(methods, metrics)], folders):
         sweeps = [grid.add(table) for table in tables]
         for point in grid.kinds.values():
             for method in methods:
@@ -144,8 +152,24 @@ def _build(given: Settings, folder: Path, trials: int | None) -> Study:
     for doubt in grid.doubts[:1]:
         warnings.warn(doubt, stacklevel=4)
     points, focus = grid.points, _focus(spec.get("focus", []), grid.points, job)
+    taken = {key for point in points for key in point.cells} | {*system.RESULTS, *_DERIVED}
+    for name in (taken | _swept_columns(methods, points).keys()) & {m.name for m in metrics}:
+        raise InputError(f"the study already has a column {name}. Rename that metric.")
+    if metrics and not spec["methods"]:
+        raise InputError("metrics need a method, since the bound has no beamformers.")
     head = spec["trials"], seed, average
-    return Study(*head, methods, points, sweeps, spec, folders, job, focus, grid.channels)
+    return Study(*head, methods, points, sweeps, spec, folders, job, focus, grid.channels, metrics)
+
+
+def _fingerprints(methods: list[StudyMethod], metrics: list[Metric]) -> list[Fingerprint]:
+    return [each.fingerprint for each in methods] + [each.fingerprint for each in metrics]
+
+
+def _swept_columns(methods: list[StudyMethod], points: list[SweepPoint]) -> dict[str, list[Any]]:
+    """For each setting that any method sweeps, its column's name and each method's cell."""
+    taken = {key for point in points for key in point.cells} | {*system.RESULTS}
+    keys = dict.fromkeys(key for each in methods for key in each.swept)
+    return {"method_" * (key in taken) + key: [each.cell(key) for each in methods] for key in keys}
 
 
 def _focus(given: Any, points: list[SweepPoint], job: str) -> list[int]:
@@ -168,7 +192,7 @@ def _is_at(cell: Any, wanted: Any) -> bool:
 
 
 def _named(model: Any) -> Any:
-    """A channel model, or several, with each function's name in its place."""
+    """A channel model or a metric, or several, with each function's name in its place."""
     if isinstance(model, list | tuple):
         return [_named(each) for each in model]
     if not callable(model):

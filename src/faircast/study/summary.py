@@ -22,7 +22,7 @@ from faircast.study import latex
 from faircast.study.methods import BOUND
 from faircast.study.spec import Study, Sweep
 from faircast.study.store import SUMMARY
-from faircast.study.system import UNITS
+from faircast.study.system import FIGURES, UNITS
 from faircast.study.trials import CAVEATS, SCALED_DOWN
 
 _WRITTEN = ".reports.json"  # the tables and figures that are ours, each with a digest
@@ -92,6 +92,9 @@ def summarise(study: Study, trials: DataFrame) -> DataFrame:
             means = figures_of(graded, ceilings)
             for name in ("seconds", "min_rate"):
                 means[name] = mean_interval(graded[name].to_numpy(float))
+            for name in (metric.name for metric in study.metrics):
+                means[name] = mean_interval((values := every[name].dropna()).to_numpy(float))
+                row[f"{name}_failed"] = 0 if label == BOUND else len(every) - len(values)
             for name, figures in means.items():
                 names = (f"mean_{name}", f"{name}_ci95_low", f"{name}_ci95_high")
                 row |= dict(zip(names, figures, strict=True))
@@ -124,7 +127,17 @@ def quantities(study: Study) -> list[tuple[str, str, str]]:
     column, name, stem, unit = study.headline
     rate = [("min_rate", "worst rate (bit/s/Hz)", "rate")] * (stem == "sinr")
     headline = column, f"{name} ({unit})" if unit else name, stem
-    return [headline, *rate, ("seconds", "time (s)", "seconds")]
+    ours = (stem, "rate", "seconds")
+    names = [metric.name for metric in study.metrics]
+    metrics = [(name, name, name + "_metric" * (name.lower() in ours)) for name in names]
+    return [headline, *rate, *metrics, ("seconds", "time (s)", "seconds")]
+
+
+def rows_for(column: str, rows: DataFrame) -> DataFrame:
+    """A metric has its own count of failures, and no value for the bound."""
+    if column in (*FIGURES, "objective_db"):
+        return rows
+    return rows[rows["method"] != BOUND].assign(failed=rows.get(f"{column}_failed"))
 
 
 def write_reports(folder: Path, study: Study, trials: DataFrame, figures: bool) -> DataFrame:
@@ -166,10 +179,11 @@ def _remove_stale(folder: Path, written: list[Path], figures: bool) -> None:
 
 def _latex(view: View, column: str, words: str) -> str:
     names = f"mean_{column}", f"{column}_ci95_low", f"{column}_ci95_high"
-    style, cells = "#.3g" if column == "seconds" else ".2f", []
-    for *figures, failed in view.rows[[*names, "failed"]].itertuples(index=False):
-        cells.append(latex.as_mean(*figures, style=style) + f" ({failed} failed)" * bool(failed))  # type: ignore[misc]
-    table = view._replace(rows=view.rows.assign(cell=cells)).pivot("cell", column == "seconds")
+    rows, cells = rows_for(column, view.rows), []
+    style = "#.3g" if column == "seconds" else "#.4g" if f"{column}_failed" in rows else ".2f"
+    for mean, low, high, failed in rows[[*names, "failed"]].itertuples(index=False):
+        cells.append(latex.as_mean(mean, low, high, style) + f" ({failed} failed)" * bool(failed))
+    table = view._replace(rows=rows.assign(cell=cells)).pivot("cell", column == "seconds")
     left = len(view.keys)
     rows = [[*map(latex.as_text, row[:left]), *row[left:]] for row in table.itertuples(index=False)]
     caption = f"Mean {words} over {view.rows['trials'].max()} draws, with 95% confidence intervals."
@@ -187,8 +201,8 @@ def _write_figures(folder: Path, study: Study, view: View, trials: DataFrame) ->
     for key, rows in _against_settings(study, view.rows[view.rows["point"].isin(spread)]):
         sweeps.append((f"_vs_{_for_file(key)}{by}", [key, *view.keys], rows))
     for name, keys, rows in sweeps:
-        for quantity in shown:
-            yield from plots.save_sweep(folder, name, keys, rows, quantity)
+        for each in shown:
+            yield from plots.save_sweep(folder, name, keys, rows_for(each.column, rows), each)
 
     settings = {at: {key: study.points[at].cells[key] for key in view.keys} for at in points}
     pages = {by: spread}
@@ -197,9 +211,10 @@ def _write_figures(folder: Path, study: Study, view: View, trials: DataFrame) ->
     trials = trials.assign(objective_db=to_db(trials["objective"].to_numpy()))
     trials["caveat"] = trials["reason"].map({each: _caveat(each) for each in set(trials["reason"])})
     for name, chosen in pages.items():
-        drawn = [(settings[at], trials[trials["point"] == at]) for at in chosen]
         means = [(settings[at], view.rows[view.rows["point"] == at]) for at in chosen]
         for each in shown[:-1]:
+            rows = rows_for(each.column, trials)
+            drawn = [(settings[at], rows[rows["point"] == at]) for at in chosen]
             path = folder / f"{each.stem}_distribution{name}"
             yield from plots.save_distributions(path, drawn, each)
         yield from plots.save_trade_offs(folder / f"{shown[0].stem}_vs_time{name}", means, shown[0])
@@ -207,6 +222,7 @@ def _write_figures(folder: Path, study: Study, view: View, trials: DataFrame) ->
 
 def _against_settings(study: Study, rows: DataFrame) -> Iterator[tuple[str, DataFrame]]:
     """For each swept setting of a method, rows with it as a column. Other methods are constant."""
+    counts = ["failed", *(f"{metric.name}_failed" for metric in study.metrics)]
     for key in dict.fromkeys(key for m in study.methods for key in m.swept if key not in rows):
         values = list(dict.fromkeys(m.swept[key] for m in study.methods if key in m.swept))
         is_text, parts = any(isinstance(value, str) for value in values), []
@@ -214,6 +230,7 @@ def _against_settings(study: Study, rows: DataFrame) -> Iterator[tuple[str, Data
             own = rows[rows["method"] == method.label].assign(method=method.label_without(key))
             for value in [method.swept[key]] if key in method.swept else values:
                 parts.append(own.assign(**{key: str(value) if is_text else value}))
+                own = own.assign(**dict.fromkeys(counts, 0))  # a repeat adds no failed trials
         yield key, pandas.concat(parts, ignore_index=True)
 
 

@@ -1,8 +1,10 @@
 """What a worker does: draw some trials' channels, and grade the methods on them."""
 
 import contextlib
+import dataclasses
 import math
 import time
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,16 +18,18 @@ from faircast.api.threads import one_blas_thread
 from faircast.model.arrays import AnyArray
 from faircast.model.callers import SPEC, addressing
 from faircast.model.declarations import resolve
-from faircast.model.errors import InputError
+from faircast.model.errors import InputError, listing
+from faircast.model.hardware import field_of
 from faircast.model.problem import Problem, QosProblem
-from faircast.model.solution import PowerSolution, Solution, Status, has_answer
+from faircast.model.solution import PowerSolution, Result, Schedule, Solution, Status, has_answer
 from faircast.model.units import to_db
 from faircast.model.watch import Watch
 from faircast.study.methods import StudyMethod
 from faircast.study.spec import Study
-from faircast.study.system import SweepPoint
+from faircast.study.system import FIGURES, SweepPoint
 
 FAILED, SCALED_DOWN, SCALED_UP, UNCHECKED = "failed", "scaled_down", "scaled_up", "unchecked"
+_ARRAYS = ("beamformers", "analog", "digital", "reflection", "common_beamformer")  # of an answer
 _LOOSE = "a valid bound, but not proven tight"
 CAVEATS = {_LOOSE: "may be loose", NO_ANALOG: "not held to the hardware"}  # by part of a reason
 
@@ -37,7 +41,7 @@ class Task(NamedTuple):
 
 
 class Grade(NamedTuple):
-    """One method on one trial. The fields are columns of the results."""
+    """One method on one trial. The first fields are the columns `FIGURES`."""
 
     objective: float = math.nan
     min_sinr_db: float = math.nan
@@ -46,6 +50,8 @@ class Grade(NamedTuple):
     iterations: int = 0
     reason: str = ""
     min_rate: float = math.nan  # bit/s/Hz; if left out, the rate at `min_sinr_db`
+    metrics: tuple[float, ...] = ()  # none, if there is no result
+    warnings: tuple[tuple[str, str], ...] = ()  # each one's subject, and its details
 
 
 class Report(NamedTuple):
@@ -79,14 +85,14 @@ class Grader:
             self._warm.add(key)
         # A serving mask is made for one draw at a time.
         plain = point.job == "solve" and "serving" not in point.given and not draws.dtype.names
-        if plain and method.is_plain_fast:
+        if plain and method.is_plain_fast and not self._study.metrics:
             with contextlib.suppress(Exception), addressing(SPEC):  # a bad trial is found below
                 return self._grade_batch(point, draws)
         return [self._grade(method, point, *pair) for pair in zip(draws, trials, strict=True)]
 
     def _grade_batch(self, point: SweepPoint, draws: AnyArray) -> list[Grade]:
         batch = run_items(point.describe(draws, seed=self._study.seed), workers=1)
-        columns = [getattr(batch, name).tolist() for name in Grade._fields[:-2]]
+        columns = [getattr(batch, name).tolist() for name in FIGURES[:-2]]
         reasons = [batch.errors.get((at,), "") for at in range(len(draws))]
         return list(map(Grade, *columns, reasons))
 
@@ -100,35 +106,70 @@ class Grader:
         options |= method.options(point.job, seed)
         own = None
         if callable(method.solver):
-            options["method"] = own = Noted(method.solver, method.table["method"])
+            options["method"] = own = _OwnMethod(method, options.get("rate_splitting", False))
         try:
             if point.job != "solve":
                 found = resolve(JOBS[point.job].function)(problem, **options)
-                is_bound = method.solver is None and has_answer(found)
-                grade = _lower_bound(problem, found) if is_bound else _graded(point.job, found)
             elif method.solver is None:
-                grade = _upper_bound(problem)
+                return _upper_bound(problem)
+            elif method.ignore_error:
+                known = point.describe(draw, error=None).call()[0]
+                found = _under_error(solve(known, **options), problem)
             else:
-                blind = method.ignore_error
-                known = point.describe(draw, error=None).call()[0] if blind else problem
-                grade = _max_min(solve(known, **options), known, problem)
+                found = solve(problem, **options)
+            if method.solver is None and has_answer(found):
+                return _lower_bound(problem, found)
+            grade = _graded(point.job, found)
         except (Exception, SystemExit) as error:
             return Grade(reason=f"{type(error).__name__}: {error}")
-        if own is None or not own.changes or math.isnan(grade.objective):
+        if math.isnan(grade.objective):
             return grade
-        status = SCALED_UP if self._study.least_power else SCALED_DOWN
-        status = UNCHECKED if own.changes == [NO_ANALOG] else status
-        return grade._replace(status=status, reason=" ".join(own.changes))
+        if own is not None and own.changes:
+            status = SCALED_UP if self._study.least_power else SCALED_DOWN
+            status = UNCHECKED if own.changes == [NO_ANALOG] else status
+            grade = grade._replace(status=status, reason=" ".join(own.changes))
+        values, warnings = [], own.warnings if own else []
+        for metric in self._study.metrics:
+            try:
+                values.append(metric.value(problem, found))
+            except (Exception, SystemExit) as error:
+                values.append(math.nan)
+                details = f"The first error was {type(error).__name__}: {error}"
+                warnings.append((f"the metric {metric.name} failed", details))
+        return grade._replace(metrics=tuple(values), warnings=tuple(warnings))
 
 
-def _max_min(found: Solution, known: Problem, problem: Problem) -> Grade:
-    """Beams that were designed for `known`, graded under `problem`."""
-    figures, status = (found.objective, found.min_sinr_db), found.status
-    if known.error is not problem.error:
-        delivered = problem.sinr(found.beamformers, getattr(found, "reflection", None))
-        figures = float((delivered / problem.weights).min()), to_db(float(delivered.min()))
-        status = Status.CONVERGED if status == Status.OPTIMAL else status
-    return Grade(*figures, found.seconds, status.value, found.iterations)
+class _OwnMethod(Noted):
+    """Notes whatever the user's function returns that the study cannot use."""
+
+    def __init__(self, method: StudyMethod, splits: bool) -> None:
+        super().__init__(method.solver, method.table["method"])
+        self._splits, self.warnings = splits, list[tuple[str, str]]()
+
+    def __call__(self, problem: Any) -> Any:
+        answer, name = super().__call__(problem), self.__name__
+        if isinstance(answer, Schedule):
+            raise InputError(f"{name} returned a schedule, and a trial takes one set of beams.")
+        if isinstance(answer, Result) and answer.beamformers is None:
+            raise InputError(f"{name} returned no beams, with the status {answer.status.value}.")
+        if isinstance(answer, Mapping) and (keys := [repr(k) for k in answer if k not in _ARRAYS]):
+            advice = "To record a number, list a function of (problem, result) in metrics."
+            self.warnings.append((f"the study ignored {listing(keys)} from {name}", advice))
+        if not self._splits and np.any(field_of(answer, "common_beamformer")):
+            advice = 'To grade it, set job = "maximize_rate" and rate_splitting = true.'
+            self.warnings.append((f"the study ignored the common beam from {name}", advice))
+        return answer
+
+
+def _under_error(found: Solution, problem: Problem) -> Solution:
+    """Beams that were designed for exact channels, graded under the problem's error."""
+    if problem.error is None:
+        return found
+    sinr = problem.sinr(found.beamformers, getattr(found, "reflection", None))
+    objective, worst = float((sinr / problem.weights).min()), to_db(float(sinr.min()))
+    status = Status.CONVERGED if found.status == Status.OPTIMAL else found.status
+    figures = {"sinr": sinr, "objective": objective, "min_sinr_db": worst, "status": status}
+    return dataclasses.replace(found, **figures, upper_bound=None, gap_db=None, bound_is_tight=None)
 
 
 def _graded(job: str, found: Any) -> Grade:

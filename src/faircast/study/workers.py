@@ -56,7 +56,7 @@ def start_workers(study: Study, count: int, scheduler: Any) -> Workers:
         return _DaskWorkers(study, scheduler)
     if count == 1:
         return Workers(study)
-    if all(method.is_plain_fast for method in study.methods):
+    if all(method.is_plain_fast for method in study.methods) and not study.metrics:
         return _Threads(study, count)  # its work is compiled, and releases the GIL
     return _Processes(study, count)
 
