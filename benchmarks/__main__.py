@@ -24,6 +24,9 @@ NAMES = (
     "rates",
     "study",
     "matlab",
+    "jobs",
+    "latency",
+    "ablation",
     "startup",
 )
 

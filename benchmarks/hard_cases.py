@@ -73,6 +73,8 @@ CASES: dict[str, Case] = {
     "16, 1 × 100": _solved(lambda t: rayleigh(16, 1, 100, t, 1.0)),
     "16, 3 × 30": _solved(lambda t: rayleigh(16, 3, 30, t)),
     "16, 6 × 60": _solved(lambda t: rayleigh(16, 6, 60, t, 100.0)),
+    "16, 6 × 300": _solved(lambda t: rayleigh(16, 6, 300, t, 3.0)),
+    "64, 2 × 8, per antenna": _solved(lambda t: _per_antenna(rayleigh(64, 2, 8, t))),
     "8, 1 × 6, per antenna": _solved(lambda t: _per_antenna(line_of_sight(8, 1, 6, t))),
     "32, 1 × 8, per antenna": _solved(lambda t: _per_antenna(line_of_sight(32, 1, 8, t))),
     "12, 2 × 8, per antenna": _solved(lambda t: _per_antenna(line_of_sight(12, 2, 8, t))),

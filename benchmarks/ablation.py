@@ -1,0 +1,86 @@
+"""What each restart and each schedule gains: switch it off, and solve the hard cases again.
+
+A schedule is switched off by giving it the rounds of a plainer one.
+"""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import faircast
+from benchmarks.hard_cases import CASES
+from benchmarks.measuring import show
+from faircast.methods.fast import plans, running, workspace
+from faircast.methods.strategy import least_power, moves, rates
+
+_DRAWS = 16
+_TABLES = {name: table for name, table in vars(moves).items() if name.startswith("FOR_")}
+_TABLES["least power"] = least_power.LEAST_POWER.restarts
+_SCHEDULES = {
+    name: each
+    for module in (plans, rates)
+    for name, each in vars(module).items()
+    if isinstance(each, plans.RoundSchedule)
+}
+_ONLY_WITH_A_BOUND = (plans.TOUCH_UP, plans.POLISH)
+
+
+@contextlib.contextmanager
+def _changed(frozen: Any, **fields: Any) -> Iterator[None]:
+    before = dict(vars(frozen))
+    for state in (before | fields, before):
+        vars(frozen).update(state)
+        plans.course_for.cache_clear(), plans.plan_for.cache_clear()
+        running.pool = type(workspace.pool)()
+        if state is not before:
+            yield
+
+
+def _switches() -> Iterator[tuple[str, Any, dict[str, Any]]]:
+    names = {id(each): name for name, each in _SCHEDULES.items()}
+    seen = set()
+    for table, restarts in _TABLES.items():
+        for each in restarts:
+            if each not in seen:
+                seen.add(each)
+                yield f"{table}: {names[id(each.schedule)]}", each, {"times": lambda size: 0}
+    for name, each in _SCHEDULES.items():
+        plainer = plans.LEAN if each.lifted else plans.WARM
+        if each not in (plans.LEAN, plans.WARM, *_ONLY_WITH_A_BOUND):
+            fields = {
+                field.name: getattr(plainer, field.name) for field in dataclasses.fields(each)
+            }
+            yield name, each, fields
+
+
+def _rows() -> Iterator[list[object]]:
+    jobs = {name: [case(trial) for trial in range(_DRAWS)] for name, case in CASES.items()}
+    used: dict[str, set[Any]] = {}
+    merits, course_for = {}, running.course_for
+    for name, draws in jobs.items():  # only the cases that use a thing are solved again without it
+        found = used[name] = set()
+
+        def noted(first: Any, restarts: Any, size: Any, found: set[Any] = found) -> Any:
+            due = [each for each in restarts if each.times(size)]
+            found.update([first, *due, *(each.schedule for each in due)])
+            return course_for(first, restarts, size)
+
+        running.course_for, running.pool = noted, type(workspace.pool)()
+        merits[name] = np.array([job() for job in draws])
+    running.course_for = course_for
+    for label, frozen, fields in _switches():
+        with _changed(frozen, **fields):
+            losses = {
+                name: faircast.to_db(merits[name] / [job() for job in jobs[name]]).mean()
+                for name in jobs
+                if frozen in used[name]
+            }
+        worst = max(losses, key=losses.get, default=None)
+        yield [label, f"{losses[worst]:.3f}" if worst else "unused", worst or ""]
+
+
+def main() -> None:
+    show(["Switched off", "Largest mean loss (dB)", "Where"], _rows())
