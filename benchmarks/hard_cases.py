@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import faircast
-from benchmarks.families import rayleigh, with_bounded_error
+from benchmarks.families import rayleigh, urban, with_bounded_error
 
 Case = Callable[[int], Callable[[], float]]  # from a trial to a job, which gives its merit
 
@@ -50,7 +50,7 @@ def _least_power(family: Callable[[int], dict]) -> Case:
 
     def case(trial: int) -> Callable[[], float]:
         options = family(trial)
-        targets = 0.8 * faircast.solve(faircast.Problem(**options), "ccp-admm").objective
+        targets = 0.95 * faircast.solve(faircast.Problem(**options), effort="thorough").objective
         problem = faircast.QosProblem(options["channels"], options["groups"], targets=targets)
         return lambda: 1 / (faircast.minimize_power(problem).power or 10 * options["power"])
 
@@ -86,6 +86,7 @@ CASES: dict[str, Case] = {
     "two antennas at 50 dB": _solved(lambda t: _links(1, 2, 6, 3, 2, trial=t, power=1e5)),
     "bounded error": _solved(lambda t: with_bounded_error(rayleigh(8, 2, 4, t, 100.0), 0.2)),
     "hybrid": _solved(lambda t: _shifters(_HYBRID, 32, 3, 5, trial=t)),
+    "hybrid, urban": _solved(lambda t: urban(3, 8, t) | {"array": _HYBRID}),
     "hybrid at 50 dB": _solved(lambda t: _shifters(_HYBRID, 32, 3, 5, trial=t, power=1e5)),
     "two bits": _solved(lambda t: _shifters(_TWO_BITS, 32, 2, 4, trial=t)),
     "two bits at 40 dB": _solved(lambda t: _shifters(_TWO_BITS, 32, 2, 4, trial=t, power=1e4)),
@@ -95,6 +96,8 @@ CASES: dict[str, Case] = {
     "sum rate, 16, 3 × 4": _rated(lambda t: rayleigh(16, 3, 4, t)),
     "sum rate, 6, 5 × 2": _rated(lambda t: rayleigh(6, 5, 2, t, 1e3)),
     "sum rate, two antennas": _rated(lambda t: _links(1, 2, 6, 4, 1, trial=t, power=1e4)),
+    "sum rate, two bits": _rated(lambda t: _shifters(_TWO_BITS, 16, 4, 2, trial=t, power=100.0)),
+    "sum rate, 8, 2 × 16": _rated(lambda t: rayleigh(8, 2, 16, t, 10.0)),
     "rate splitting": _rated(
         lambda t: rayleigh(4, 3, 3, t, 100.0), utility="min", rate_splitting=True
     ),

@@ -128,10 +128,6 @@ LEAN = dataclasses.replace(
     sweeps=26,
     overloaded_loss=1.45,  # its short opening overstates what the lifted beams reach
 )
-# At ρ = 1 several limits are one total, and the lifted beam would die out where it is needed.
-LEAN_WITH_LIMITS = dataclasses.replace(
-    LEAN, rounds=rounds(6, rho=2, lifted_weight=1, least_gain=0.03) + LEAN.rounds[1:]
-)
 # The lifted beams count for less and less, so the users whom they served move to those that stay.
 RANK_REDUCTION = RoundSchedule(
     _reducing(1, 0.7, 0.4, 0.25, 0.12, rho=1)

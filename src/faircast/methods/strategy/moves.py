@@ -123,6 +123,10 @@ def _starts_if_tiny(size: Size) -> int:
     return min(10, 2**13 // size.work)
 
 
+def _starts_for_a_band(size: Size) -> int:
+    return 8 * (size.work < 2**22) + _starts_if_tiny(size)
+
+
 def phase_starts(size: Size) -> int:
     """A large problem's local optima differ less."""
     return max(2, min(7, 2**18 // size.work))
@@ -135,21 +139,12 @@ FOR_ONE_ROW = (
     _FINISH,
     Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),
     Restart(plans.RANDOM, _random_starts),
-    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=2),
-    Restart(plans.ISOTROPIC, _starts_with_limits, agreeing=3),
-    _FINISH,
+    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=3),
 )
 # A band has many local optima, at any size. Where its searches are short, try more.
-FOR_BANDS = (
-    Restart(plans.ISOTROPIC, lambda size: 8 * (size.work < 2**22), most_steps=70),
-    Restart(plans.ISOTROPIC, _starts_if_tiny),
-    _FINISH,
-)
-# A receiver that nulls its interference leaves plateaus. A rough search may end on one, and a
-# lifted beam crosses it.
+FOR_BANDS = (Restart(plans.ISOTROPIC, _starts_for_a_band, most_steps=70), _FINISH)
 FOR_COMBINERS = (
     Restart(plans.ISOTROPIC, _starts_if_tiny),
-    Restart(plans.PERTURB, lambda size: _starts_if_tiny(size) > 0, perturbation=0.3),
     _FINISH,
 )
 FOR_PHASES = (
@@ -161,17 +156,13 @@ FOR_FREE_SHIFTERS = (
     Restart(plans.LONG_MULTISTART, lambda size: 8 * phase_starts(size) // 7),
     FOR_PHASES[-1],
 )
-
-_OVERLOADED, _LEAN, _LEAN_WITH_LIMITS = (
-    Strategy(each, FOR_ONE_ROW) for each in (plans.COLD, plans.LEAN, plans.LEAN_WITH_LIMITS)
-)
+_OVERLOADED, _LEAN = Strategy(plans.COLD, FOR_ONE_ROW), Strategy(plans.LEAN, FOR_ONE_ROW)
 
 
 def strategy_for(problem: Normalised) -> Strategy:
     users, antennas = problem.channels.shape[-2:]
     further = len(problem.limits.budgets) - 1  # each limit fixes one real unknown
-    lean = _LEAN_WITH_LIMITS if further else _LEAN
-    strategy = _OVERLOADED if users > antennas - further / 2 else lean
+    strategy = _OVERLOADED if users > antennas - further / 2 else _LEAN
     for name in models_in(problem):
         if (adapt := MODELS[name].strategy) is not None:
             strategy = resolve(adapt)(problem, strategy)
@@ -194,11 +185,11 @@ def for_many_rows(problem: Normalised, strategy: Strategy) -> Strategy:
 
 
 def for_phases(problem: Normalised, strategy: Strategy) -> Strategy:
-    array = problem.hardware
-    is_free = isinstance(array, PhaseShifters) and array.bits is None
+    is_free = not problem.hardware.searched_bits  # on a grid, continuation gains nothing
+    is_mixed = is_free and isinstance(problem.hardware, PhaseShifters)
     return strategy._replace(
-        cold=plans.LONG_MULTISTART if is_free else plans.MULTISTART,
-        restarts=FOR_FREE_SHIFTERS if is_free else FOR_PHASES,
+        cold=plans.LONG_MULTISTART if is_mixed else plans.MULTISTART,
+        restarts=FOR_FREE_SHIFTERS if is_mixed else FOR_PHASES,
         warm=plans.FINISH,
-        high_snr=1000.0 if problem.group_count > 1 and not array.searched_bits else math.inf,
+        high_snr=1000.0 if problem.group_count > 1 and is_free else math.inf,
     )
