@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from faircast.io.escaping import clipped
+from faircast.io.formats.labels import read_text_labels
 from faircast.io.formats.text.decoding import read_lines
-from faircast.io.formats.text.labels import read_text_labels
 from faircast.io.formats.text.table import Table, read_table
 from faircast.io.formats.variables import Listing, Variable
 from faircast.model.errors import InputError

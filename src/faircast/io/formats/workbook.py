@@ -8,7 +8,7 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook
 
-from faircast.io.formats.text.labels import labels_in
+from faircast.io.formats.labels import labels_in
 from faircast.io.formats.text.numbers import cell_text
 from faircast.io.formats.text.table import grid_rows
 from faircast.io.formats.variables import Listing, Variable

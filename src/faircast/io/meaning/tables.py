@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from faircast.io.formats.text.labels import typed_labels
+from faircast.io.formats.labels import typed_labels
 from faircast.io.formats.text.lists import parse_list
 from faircast.io.formats.text.numbers import is_whole, parse_number, parse_value
 from faircast.io.formats.text.table import ABSENT, Table
