@@ -1,6 +1,7 @@
 """What loggers, pandas and MATLAB put beside the channels: the right result, or a refusal."""
 
 import json
+import sys
 import warnings
 
 import h5py
@@ -389,6 +390,28 @@ def test_a_matlab_object_that_stays_unread_is_not_passed_over(monkeypatch):
     monkeypatch.delattr(matio, "load_from_mat")
     with pytest.raises(InputError, match=r"MATLAB object.*variable='pos'"):
         load_channels("h.mat", axes="users,antennas")
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_without_mat_io_a_table_is_refused_by_its_name(version, monkeypatch):
+    matio.save_to_mat("h.mat", {"T": pandas.DataFrame(WIDE)}, version=version)
+    monkeypatch.setitem(sys.modules, "matio", None)
+    for variable in (None, "T"):
+        with pytest.raises(InputError, match=r"T \(1, 1\) holds a MATLAB.*pip install mat-io"):
+            load_channels("h.mat", variable)
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+@pytest.mark.parametrize(
+    "labels", [pandas.Categorical(GROUPS), np.array(GROUPS, np.dtypes.StringDType())]
+)
+def test_without_mat_io_labels_are_left_out_with_a_warning(labels, version, monkeypatch):
+    matio.save_to_mat("top.mat", {"groups": labels, "H": H, "kinds": labels}, version=version)
+    matio.save_to_mat("field.mat", {"run": {"H": H, "groups": labels}}, version=version)
+    monkeypatch.setitem(sys.modules, "matio", None)
+    for path in ("top.mat", "field.mat"):
+        with pytest.warns(UserWarning, match=r"groups were not read: .*groups.*pip install mat-io"):
+            assert_read(path, axes="users,antennas")
 
 
 def test_matlabs_objects_leave_no_trace():

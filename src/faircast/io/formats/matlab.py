@@ -16,6 +16,7 @@ from faircast.io.formats.variables import (
     Listing,
     Variable,
     Window,
+    as_text,
     cell_variables,
     kind_of,
     text_array,
@@ -53,6 +54,9 @@ def read_matlab(path: Path, _stack: object) -> Listing:
             aside |= {
                 n: Variable.blocked(n, _UNLOADED, rival=True) for n in wanted if not singly[n]
             }
+        if isinstance(loaded.get("None"), scipy.io.matlab.MatlabOpaque):
+            del loaded["None"]
+            loaded |= _objects(stream)
     return Listing("MATLAB .mat", _listed(loaded, aside), from_matlab=True)
 
 
@@ -72,6 +76,14 @@ def object_variables(path: Path, names: list[str] | None = None) -> list[Variabl
             names = names or [name for name, variable in aside.items() if variable is None]
             return _listed(matio.load_from_mat(path, variable_names=names), aside)
     return None
+
+
+def _objects(stream: IO[bytes]) -> Iterator[tuple[str, Any]]:
+    """MATLAB's objects by their own names. SciPy calls each one None, and keeps only the last."""
+    for name, part in scipy.io.matlab.varmats_from_mat(stream):
+        if name == "None":
+            value = scipy.io.loadmat(part)[name]
+            yield as_text(value["s0"].item()), value
 
 
 def _listed(loaded: dict[str, Any], aside: dict[str, Variable | None]) -> list[Variable]:

@@ -21,6 +21,7 @@ from faircast.model.validation import label_indices
 Window = tuple[slice, ...]
 PART_NAMES = [("real", "imaginary"), ("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q")]
 UNREADABLE_MATRIX, FUNCTION, TIMES = "unreadable numbers", "a function", "times"
+_NEEDS_MAT_IO = "MATLAB's strings, categoricals and tables need mat-io: pip install mat-io."
 _CORNER = 2**16  # entries that are read to see what the values look like
 _MOST_PADDING = 2**24  # characters that labels may gain by all being as long as the longest
 
@@ -100,6 +101,11 @@ class Variable:
     def folder(self) -> str:
         """The struct or group that holds it, with the separator."""
         return self.name.removesuffix(self.leaf)
+
+    def misfit(self, wanted: str) -> str:
+        """The message for a variable that holds something else than what is `wanted`."""
+        fault = f"{self} holds {self.kind}, not {wanted}."
+        return f"{fault} {_NEEDS_MAT_IO}" if self.kind.startswith("a MATLAB") else fault
 
     def require_readable(self) -> None:
         if self.obstacle:

@@ -81,10 +81,8 @@ def the_channels(variables: list[Variable], found: list[Variable]) -> Variable:
     """The one that was `found`, if it holds numbers; or else an error that says what to pass."""
     numeric = [each for each in found if each.kind in _NUMBERS]
     if unread := next((each for each in found if each.kind not in _NUMBERS), None):
-        fault = f"{unread} holds {unread.kind}, not an array of numbers."
+        fault = unread.misfit("an array of numbers")
         fault = f"{unread.name} cannot be read: {unread.obstacle}" if unread.obstacle else fault
-        if unread.kind.startswith("a MATLAB"):
-            fault += " MATLAB's strings and tables are read with mat-io: pip install mat-io."
         if numeric:
             instead = option("variable", numeric[0].name)
             fault += f" It could be the channels. If they are {numeric[0]} instead, pass {instead}."

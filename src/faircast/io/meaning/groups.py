@@ -66,7 +66,7 @@ def labels_of(variable: Variable) -> AnyArray:
             variable.name, text_array([*map(str, each)]) if texts else np.array(each)
         )
     if variable.cells or variable.kind not in ("real", "text", "booleans"):
-        raise InputError(f"{variable} holds {variable.kind}, not a label for each user.")
+        raise InputError(variable.misfit("a label for each user"))
     values = np.atleast_1d(variable.read())
     if values.size == 1 and values.dtype.kind in "iuf" and values.item() > 1:
         raise InputError(
