@@ -180,6 +180,54 @@ def test_the_header_shows_the_separator_beside_a_bare_list(separator, joint):
     assert_read(text("\n".join(map(separator.join, ["xyzh", *rows]))))
 
 
+def with_decimal_commas(rows, joint):
+    return [joint.join(str(each).strip("()").replace(".", ",") for each in row) for row in rows]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("form", ["{};{}", "{}; {}", "{}|{}", "{} {}", "[{};{}]", "[{} {}]"])
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize(("rows", "pairs"), [(H, None), (PAIRS, "real-imag")])
+def test_decimal_commas_in_lists(separator, form, header, rows, pairs):
+    opening, joint, closing = form.split("{}")
+    lists = [opening + each + closing for each in with_decimal_commas(rows, joint)]
+    frame = pandas.DataFrame({"group": GROUPS, "h": lists})
+    frame.to_csv("h.csv", sep=separator, header=header, index=False)
+    assert_read("h.csv", GROUPS, pairs=pairs)
+
+
+@pytest.mark.parametrize("name", ["h.csv", "h.xlsx"])
+def test_commas_in_lists_that_could_be_either_are_refused(name):
+    unclear = with_decimal_commas(np.arange(24).reshape(6, 4) + 0.5, ";")
+    with pytest.raises(InputError, match="could be decimal commas, or separate whole numbers"):
+        load_channels(table({"group": GROUPS, "data": unclear}, name))
+    assert_read(table({"position": unclear} | {f"g{n}": H[:, n] for n in range(4)}, name))
+
+
+def test_commas_between_whole_numbers_in_a_list_are_no_decimal_commas():
+    whole = np.round(100 * H)
+    lists = [";".join(f"{int(each.real)},{int(each.imag)}" for each in row) for row in whole]
+    assert_read(table({"group": GROUPS, "h": lists}), GROUPS, whole, pairs="real-imag")
+
+
+@pytest.mark.parametrize(("separator", "joint"), [", ", ",;", ",|", ";,", "; ", "\t;"])
+@pytest.mark.parametrize("header", [True, False])
+def test_a_bare_list_of_two_does_not_lose_one_to_its_label(separator, joint, header):
+    lists = [joint.join(map(str, row)) for row in PAIRS[:, :2]]
+    frame = pandas.DataFrame({"group": GROUPS, "h": lists})
+    frame.to_csv("h.csv", sep=separator, header=header, index=False)
+    with pytest.raises(InputError, match=r"joins a label to a number.*square brackets"):
+        load_channels("h.csv")
+
+
+@pytest.mark.parametrize("separator", ";\t")
+def test_a_tuple_does_not_lose_its_ends(separator):
+    frame = pandas.DataFrame({"h": list(map(tuple, H.tolist()))})
+    frame.to_csv("h.csv", sep=separator, index=False)
+    with pytest.raises(InputError, match=r"round brackets.*square brackets"):
+        load_channels("h.csv")
+
+
 @pytest.mark.parametrize(
     "header", ["re_ref im_ref re_1 im_1 re_2 im_2 re_3 im_3", "re0 im0 re1 im1 re2 im2 real3 imag3"]
 )

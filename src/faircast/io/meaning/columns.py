@@ -20,6 +20,7 @@ _ADDRESS = re.compile(r"\[?(\w+([:/-]\w+){2}|\d+(\.\d+){2}\.\d|\d+:\d|0x)")  # o
 # Numbers in a notation of its own: in brackets, as a long code, or with no word among them.
 _ENCODED = re.compile(r"[\[{].*\d|\S{40}|^(?!.*[a-z]{3}).*?\d[^\d.,]+\d", re.IGNORECASE)
 _JOINED_VALUE = re.compile(r"[\s,;|]\(?[-+]?\d*\.[\de+-]+[+-]\d*\.[\de+-]+[ij]")
+_JOINED_REAL = re.compile(r"[\t,;|] *[-+]?\d[\d.e+-]*$", re.IGNORECASE)
 _WORDS = ("text", "encoded")
 
 
@@ -151,16 +152,35 @@ def _by_places(columns: list[Column], pairing: Pairing | None, trust: bool) -> C
         numbers = [each for each in columns if first <= each.at <= last]
         words = [each for each in words if not first <= each.at <= last]
         _refuse_counting([] if trust else [numbers[0], numbers[-1]], numbers, bool(words))
-    if mixed := next((each for each in words if _JOINED_VALUE.search(each.cells[0])), None):
-        raise InputError(
-            f"{mixed.title} joins a label to a complex number: {mixed.cells[0][:60]!r}. Use one "
-            "separator throughout, or put each list of values in square brackets."
-        )
+    for each in words:
+        if fault := _split_list_fault(each, [] if lists else numbers):
+            raise InputError(
+                f"{each.title} {fault}: {each.cells[0][:60]!r}. Use one separator throughout, or "
+                "put each list of values in square brackets."
+            )
     wanted = any(each.kind == "complex" for each in numbers) or _compete(numbers, lists)
     alone = len(words) == 1 and (wanted or not numbers) and all(words[0].cells)
     repeats = alone and len(set(words[0].cells)) < len(words[0].cells)
     notes += [f"Column {each.at + 1} was read as the groups." for each in words if repeats]
     return Columns(columns, lists + [numbers] * wanted, words[0] if repeats else None, [], notes)
+
+
+def _split_list_fault(words: Column, numbers: list[Column]) -> str | None:
+    """What shows that a column of words has one end of a list, whose other items are `numbers`."""
+    if _JOINED_VALUE.search(words.cells[0]):
+        return "joins a label to a complex number"
+    if not any(abs(each.at - words.at) == 1 for each in numbers):
+        return None
+    # A list of two is not known as one, so it leaves a single column of numbers.
+    if [each.kind for each in numbers] == ["real"] and all(map(_JOINED_REAL.search, words.cells)):
+        return "joins a label to a number"
+    if all(map(_is_end_of_tuple, words.cells)):
+        return "has one end of a list in round brackets"
+    return None
+
+
+def _is_end_of_tuple(cell: str) -> bool:
+    return cell.count("(") != cell.count(")") and parse_number(cell.strip("()")) is not None
 
 
 def _numbers_rows(columns: list[Column], pairing: Pairing | None, trust: bool) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from faircast.io.formats.labels import typed_labels
-from faircast.io.formats.text.lists import parse_list
+from faircast.io.formats.text.lists import UnclearCommas, have_decimal_commas, parse_list
 from faircast.io.formats.text.numbers import is_whole, parse_number, parse_value
 from faircast.io.formats.text.table import ABSENT, Table
 from faircast.io.formats.variables import TableFacts, Variable, text_array
@@ -34,6 +34,7 @@ from faircast.model.errors import InputError, listing
 from faircast.model.memory import require_memory
 
 _OF_AN_ANTENNA = re.compile(r"\d|ref|main|aux|ant|port|elem", re.IGNORECASE)
+_DECIMAL_COMMAS = "Commas in numbers were read as decimal commas."
 
 
 def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> list[Variable]:
@@ -84,7 +85,9 @@ def table_variables(name: str, table: Table, pairs: str | None, trust: bool) -> 
             if turned:
                 found = replace(found, dimensions=("antenna", title, *[""] * len(found.shape[2:])))
         except InputError as error:
-            found = Variable.blocked("", str(error), rival=len(own) > 1 or own[0].kind == "list")
+            # Lists with unclear commas are real, and so are no rival to complex channels.
+            listed = own[0].kind == "list" and not isinstance(error, UnclearCommas)
+            found = Variable.blocked("", str(error), rival=len(own) > 1 or listed)
         sets[title] = replace(found, name=f"{name}/{title}", owner=name, hidden=True)
     try:
         chosen = replace(_choose([*sets.values()], columns, pairs), name=name, hidden=False)
@@ -245,6 +248,9 @@ def _paired(
 def _values(table: Table, columns: list[Column], notes: list[str]) -> AnyArray:
     """(rows, columns), and then the axes of lists. What is blank is NaN."""
     if columns[0].kind == "list":
+        if have_decimal_commas([cell for each in columns for cell in each.cells]):
+            notes.append(_DECIMAL_COMMAS)
+            columns = list(map(_with_decimal_points, columns))
         return _stacked(table, [_parsed(table, each, _list) for each in columns])
     values = np.array([_parsed(table, each, _number) for each in columns]).T
     texts = ["".join(cells) for cells in zip(*(each.cells for each in columns), strict=True)]
@@ -255,8 +261,12 @@ def _values(table: Table, columns: list[Column], notes: list[str]) -> AnyArray:
             f"{table.place(table.rows[point])} has a point. "
             "Use one decimal mark, and no thousands separators."
         )
-    notes += ["Commas in numbers were read as decimal commas."] * (comma is not None)
+    notes += [_DECIMAL_COMMAS] * (comma is not None)
     return values
+
+
+def _with_decimal_points(column: Column) -> Column:
+    return column._replace(cells=tuple(cell.replace(",", ".") for cell in column.cells))
 
 
 def _parsed(table: Table, column: Column, parse: Callable[[str], Any]) -> list[Any]:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from faircast.io.formats.text.numbers import DETACHED, UNSIGNED, parse_value
+from faircast.io.formats.text.numbers import DETACHED, UNSIGNED, parse_number, parse_value
 from faircast.model.arrays import AnyArray
 from faircast.model.errors import InputError
 
@@ -21,7 +21,13 @@ _THOUSANDS = re.compile(r"[+-]?\d{1,3}([ ,]\d{3})+([.,]\d+)?")
 _LEAF = re.compile(r"\[([^\[\]]*)\]")
 _SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 _DISPLAYED = re.compile(r"\s*(Columns? \d+( through \d+)?:?|\w*\(:, ?:,.*=|[\d.e+-]+ +\*)\s*")
+# Whole numbers are not written as -0 or 05, and no converter has so many digits.
+_FRACTION = re.compile(r"-0,|,0\d|,\d{6}|,\d+[-+e]", re.IGNORECASE)
 RESAVE = "Save the array with np.save, or in MATLAB with save."
+
+
+class UnclearCommas(InputError):
+    """Lists such as `1,5;2,5` could hold decimal commas, or pairs of whole numbers."""
 
 
 def is_list(cell: str) -> bool:
@@ -30,6 +36,31 @@ def is_list(cell: str) -> bool:
         return _BRACKETED.match(cell) is not None and ":" not in cell[:24]  # as in [12:00:01]
     return (
         bool(_BARE.fullmatch(cell)) and not _THOUSANDS.fullmatch(cell) and parse_value(cell) is None
+    )
+
+
+def decimal_items(cell: str) -> list[str]:
+    """A list's numbers, if any commas in it could be decimal commas. Otherwise there are none."""
+    if "." in cell:
+        return []
+    items = re.split(r"[\s;|]+", cell.removeprefix("[").removesuffix("]").strip())
+    return items if items[1:] and all(parse_number(each) is not None for each in items) else []
+
+
+def have_decimal_commas(cells: list[str]) -> bool:
+    """Whether these lists are written like `0,5;-0,25`. One list alone may not show it."""
+    with_commas = [cell for cell in cells if "," in cell]
+    if not with_commas or any("." in cell for cell in cells):
+        return False
+    if not all(map(decimal_items, with_commas)):
+        return False
+    if any(map(_FRACTION.search, with_commas)):
+        return True
+    if with_commas[0].startswith("["):  # a matrix in MATLAB's notation
+        return False
+    raise UnclearCommas(
+        f"the commas in lists such as {with_commas[0][:40]!r} could be decimal commas, or separate "
+        "whole numbers. Write decimal points, or use one separator throughout each list."
     )
 
 

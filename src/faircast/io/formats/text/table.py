@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from faircast.io.formats.text.headings import two_levels, with_index_names
-from faircast.io.formats.text.lists import is_list, masked, unwrapped
+from faircast.io.formats.text.lists import decimal_items, is_list, masked, unwrapped
 from faircast.io.formats.text.numbers import DETACHED, UNSIGNED, is_error, is_whole, parse_number
 from faircast.io.names import is_group_column, is_user_column
 from faircast.model.callers import option
@@ -108,7 +108,7 @@ def _separator(lines: list[str]) -> str:
         agreed |= separator == "\t" and 2 * _numbers(last) > len(last)
         if integers and separator != " ":  # the whole numbers are values too
             return agreed and values > 0, values, len(found)
-        items = [item for line in sample for item in _list_items(split(line, separator))]
+        items = [item for line in sample for item in _list_items(split(line, separator), separator)]
         unlike = [item for item in items if item != "0" and not form.search(item)]
         return agreed and values > 0, values, -len(unlike)
 
@@ -121,11 +121,17 @@ def _numbers_in(line: str, separator: str) -> list[str]:
     alone = sum(map(bool, cells)) == 1 and not line.lstrip().startswith(('"', "["))
     if len(cells) == 1 or (alone and any(map(is_list, cells))):
         return []
-    return [cell for cell in cells if parse_number(cell) is not None] + _list_items(cells)
+    numbers = [cell for cell in cells if parse_number(cell) is not None]
+    return numbers + _list_items(cells, separator)
 
 
-def _list_items(cells: list[str]) -> list[str]:
-    return [item for cell in filter(is_list, cells) for item in re.split(r"[\s,;|]+", cell)]
+def _list_items(cells: list[str], separator: str) -> list[str]:
+    items = []
+    for cell in filter(is_list, cells):
+        # Split at its space, the row `Band 2,4;0,1;0,2` would seem to have one more value.
+        decimals = decimal_items(cell) if separator != " " else []
+        items += decimals or re.split(r"[\s,;|]+", cell)
+    return items
 
 
 def count_numbers(cells: list[str]) -> int:
