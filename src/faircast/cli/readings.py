@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from faircast.io.formats.variables import Variable
 from faircast.io.meaning.axes import (
+    Unsettled,
     long_only,
     may_be_experiments,
     plausible_roles,
@@ -32,10 +33,6 @@ _FEWEST_POSITIVE = 9  # values, below which their having one sign is chance
 class Reading(NamedTuple):
     selection: Selection
     remark: str = ""  # what the user should know about it
-
-
-class Unsettled(Exception):
-    """The file does not say how to read an array. The message says what would settle it."""
 
 
 def readings_of(contents: Contents, variable: Variable, selection: Selection) -> list[Reading]:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from faircast.cli.inputs import blocked_users, describe_blocked, find_unusable, further_sizes
-from faircast.cli.readings import Reading, Unsettled, readings_of
+from faircast.cli.readings import Reading, readings_of
 from faircast.cli.terminal import say, show_table
 from faircast.io.channels import ChannelData, select_channels, without_users
 from faircast.io.escaping import clipped
 from faircast.io.formats.variables import Variable
 from faircast.io.meaning.arrays import candidates, has_channel_name, is_labels, series_pattern
-from faircast.io.meaning.axes import EitherWay
+from faircast.io.meaning.axes import Unsettled
 from faircast.io.meaning.contents import Contents, Selection, name_of, open_contents, paths_of
 from faircast.model.arrays import row_power
 from faircast.model.callers import option, shell_word
@@ -30,7 +30,7 @@ class _Finding(NamedTuple):
 
     variable: Variable
     read: list[tuple[ChannelData, Reading]]
-    reason: InputError | Unsettled | None = None
+    reason: InputError | None = None
 
 
 def show_survey(files: list[str], selection: Selection) -> None:
@@ -45,7 +45,7 @@ def show_survey(files: list[str], selection: Selection) -> None:
         names = [each.name if likely[1:] else selection.variable for each in chosen]
         asked = zip(chosen, names, strict=True)
         findings = [_examine(contents, v, selection._replace(variable=name)) for v, name in asked]
-        if all(isinstance(each.reason, InputError) for each in findings):
+        if not any(each.read or isinstance(each.reason, Unsettled) for each in findings):
             raise InputError(str(findings[0].reason))
 
     say(f"{name_of(files)}: {contents.format}")
@@ -71,15 +71,12 @@ def _lower(reason: Exception) -> str:
 def _examine(contents: Contents, variable: Variable, selection: Selection) -> _Finding:
     try:
         readings = readings_of(contents, contents.channels(selection.variable), selection)
-    except (InputError, Unsettled) as reason:
+    except InputError as reason:
         return _Finding(variable, [], reason)
-    read = []
-    failures: list[InputError | Unsettled] = []
+    read, failures = [], []
     for reading in readings:
         try:
             read.append((select_channels(contents, reading.selection)[0], reading))
-        except EitherWay as error:
-            failures.append(Unsettled(str(error)))
         except InputError as error:
             failures.append(error)
     labelled = [(data, reading) for data, reading in read if data.groups is not None]

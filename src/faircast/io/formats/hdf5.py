@@ -1,7 +1,6 @@
 """HDF5, with what is built on it: MATLAB 7.3, Octave's `-hdf5`, and NetCDF 4."""
 
 import contextlib
-import functools
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,8 +19,7 @@ from faircast.io.formats.hdf5_datasets import (
 from faircast.io.formats.hdf5_links import LinkedFiles
 from faircast.io.formats.hdf5_matlab import matlab_variable, octave_variable
 from faircast.io.formats.pandas_store import frame_variables
-from faircast.io.formats.variables import Listing, Variable, Window, cell_variables
-from faircast.model.arrays import AnyArray
+from faircast.io.formats.variables import Listing, Variable, cell_variables
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
 
@@ -71,10 +69,6 @@ def _as_netcdf(path: Path, stack: contextlib.ExitStack, listed: list[Variable]) 
     """The NetCDF library's reading of each variable that it can read."""
     from faircast.io.formats.netcdf import netcdf_variables
 
-    def fetch(variable: Variable, node: Any, window: Window) -> AnyArray:
-        with naming_filters(variable.name, node):
-            return variable.read(window)
-
     try:
         known = {each.name: each for each in netcdf_variables(path, stack)}
     except (OSError, AttributeError):  # h5netcdf can write what is not valid NetCDF
@@ -84,7 +78,7 @@ def _as_netcdf(path: Path, stack: contextlib.ExitStack, listed: list[Variable]) 
         node = h5py.Dataset(each.identity) if each.identity else None
         better = known.get(each.name.replace("_nc4_non_coord_", ""))
         if better and node and not node.is_virtual and not node.external:
-            checked = functools.partial(fetch, better, node)
+            checked = naming_filters(better.name, node)(better.read)
             each = replace(better, fetch=better.fetch and checked, identity=each.identity)
         variables.append(each)
     return variables

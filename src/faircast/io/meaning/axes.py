@@ -23,8 +23,8 @@ from faircast.model.roles import PRESETS, Roles, narrowband, preset_of, role_wor
 _BY_ROWS, _BY_COLUMNS = "users,antennas", "antennas,users"
 
 
-class EitherWay(InputError):
-    """The file is sound, but does not say where its users are."""
+class Unsettled(InputError):
+    """The file is sound, but does not say how to read an array. The message says what would."""
 
 
 def choose_layout(
@@ -312,7 +312,7 @@ def _joined_cells(
         count = 0 if labels is None else labels.size
         options = [cells for cells in options if sum(c.users for c in cells) == count] or options
     if len(options) > 1:
-        raise EitherWay(
+        raise Unsettled(
             f"the users could be the rows or the columns in {variable}. Pass "
             f"{option('axes', _BY_ROWS)} or {option('axes', _BY_COLUMNS)}. {_one_cell(variable)}"
         )

@@ -7,13 +7,6 @@ from pathlib import Path
 from faircast.model.errors import InputError
 from faircast.model.memory import require_memory
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-
 
 def read_lines(path: Path) -> tuple[list[str], bool]:
     """The lines, and whether the encoding is a guess at a Windows code page."""
@@ -35,9 +28,10 @@ def read_decoded(path: Path) -> tuple[str, bool]:
 
 
 def _decode(data: bytes) -> tuple[str, bool]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding), False
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32"), False
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16"), False
     sample = data[:4096]
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):  # without a mark
         if sample[offset::2].count(0) > 0.4 * len(sample) > 4 * sample[1 - offset :: 2].count(0):

@@ -126,7 +126,7 @@ def _numbers_in(line: str, separator: str) -> list[str]:
 
 
 def _list_items(cells: list[str], separator: str) -> list[str]:
-    items = []
+    items: list[str] = []
     for cell in filter(is_list, cells):
         # Split at its space, the row `Band 2,4;0,1;0,2` would seem to have one more value.
         decimals = decimal_items(cell) if separator != " " else []
