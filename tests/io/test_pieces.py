@@ -179,3 +179,14 @@ def test_a_doubt_about_any_piece_is_heard(here):
     (here / "u2.csv").write_text("user,h1,h2\nc,1+2j,2j\nd,3j,1+1j\nTotal,9j,7+1j\n")
     with pytest.warns(UserWarning, match="In u2: Line 4 was read as a user"):
         assert load_channels("u*.csv").channels.shape == (5, 2)
+
+
+def test_pieces_whose_subcarriers_became_a_batch_say_so():
+    path = groups([{"h": gaussian(number, 5, 4)} for number in NUMBERS])
+    with h5py.File(path, "a") as file:
+        for number in NUMBERS:
+            axes = file[f"user_{number}/h"].dims
+            axes[0].label, axes[1].label = "subcarrier", "antenna"
+    data = load_channels(path, "user_*/h")
+    assert data.channels.shape == (5, 6, 4)
+    assert "Each of its 5 subcarriers is a problem of its own" in " ".join(data.notes)

@@ -13,7 +13,7 @@ from faircast.io.meaning.axes import (
 from faircast.io.meaning.contents import Contents, Selection
 from faircast.io.meaning.pairs import PAIRINGS
 from faircast.io.meaning.reading import ArrayLayout, has_unknown_names, named_roles
-from faircast.io.meaning.remarks import batch_subcarriers, half_doubt
+from faircast.io.meaning.remarks import half_doubt
 from faircast.io.meaning.simulators import response_of
 from faircast.io.meaning.values import (
     has_hermitian_matrices,
@@ -64,7 +64,7 @@ def readings_of(contents: Contents, variable: Variable, selection: Selection) ->
         if selection.pairs is None:
             reading = _with_pairs(reading, layout)
         completed.append(reading := _within_reach(reading, layout))
-        if batch_subcarriers(layout, reading.selection) > 1:
+        if layout.batch_subcarriers > 1:
             completed.insert(
                 -1, reading._replace(selection=reading.selection._replace(wideband=True))
             )

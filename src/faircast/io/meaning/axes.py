@@ -77,14 +77,16 @@ def possible_layouts(
             f"{option('wideband')} finds no frequency axis in {variable}. Give that axis the role "
             f"subcarriers in {option('axes')}."
         )
+    batch_subcarriers = 1
     if not selection.wideband and (preset or selection.axes is None):
+        batch_subcarriers = ArrayLayout(variable, orders[0]).length("subcarriers")
         orders = list(map(narrowband, orders))
     if "parts" in orders[0]:
         if variable.kind != "real":
             raise InputError(f"the role parts is for real numbers, and {variable} is complex.")
         pairing = pairing_for(variable, pairing)
     settings = (bool(preset), pairing, selection.receive_antenna, selection.covariances)
-    layouts = [ArrayLayout(variable, roles, *settings) for roles in orders]
+    layouts = [ArrayLayout(variable, roles, *settings, batch_subcarriers) for roles in orders]
     if selection.covariances:
         _require_covariances(layouts[0])
     return layouts

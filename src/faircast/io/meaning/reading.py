@@ -30,6 +30,7 @@ class ArrayLayout(NamedTuple):
     pairing: Pairing | None = None  # of the `parts` axis, or else along the antennas
     receive_antenna: int | None = None  # the one that is picked
     covariances: bool = False
+    batch_subcarriers: int = 1  # on a frequency axis that a preset or a name made a batch
 
     def length(self, *roles: str) -> int:
         return length_of(self.roles, self.variable.shape, *roles)

@@ -10,7 +10,6 @@ from faircast.io.meaning.values import index_doubt, polar_doubt
 from faircast.io.names import role_of, text_order_doubt
 from faircast.model.callers import option
 from faircast.model.errors import listing
-from faircast.model.roles import length_of, preset_of, preset_roles
 
 
 def remark_on(contents: Contents, layout: ArrayLayout, selection: Selection) -> None:
@@ -38,23 +37,11 @@ def remark_on(contents: Contents, layout: ArrayLayout, selection: Selection) -> 
             "Its values were read as real numbers. If they are real and imaginary parts, pass "
             f"{option('pairs', 'real-imag')} or {option('pairs', 'real-then-imag')}."
         )
-    if (count := batch_subcarriers(layout, selection)) > 1:
+    if (count := layout.batch_subcarriers) > 1:
         contents.notes.append(
             f"Each of its {count} subcarriers is a problem of its own. For one set of beams for "
             f"them all, pass {option('wideband', True)}."
         )
-
-
-def batch_subcarriers(layout: ArrayLayout, selection: Selection) -> int:
-    """The length of a frequency axis that a preset or a name made a batch."""
-    if selection.wideband:
-        return 1
-    preset, count = preset_of(selection.axes), len(layout.roles)
-    roles = named_roles(layout.variable) if selection.axes is None else None
-    if preset:
-        own = preset_roles(preset, count - (layout.roles[0] == "sites"))
-        roles = own and ("sites", *own)[-count:]
-    return length_of(roles, layout.variable.shape, "subcarriers") if roles else 1
 
 
 def _remark_on_pairs(contents: Contents, layout: ArrayLayout, selection: Selection) -> None:
