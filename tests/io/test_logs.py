@@ -1,6 +1,7 @@
 """What loggers, pandas and MATLAB put beside the channels: the right result, or a refusal."""
 
 import json
+import sys
 import warnings
 
 import h5py
@@ -177,6 +178,54 @@ def test_the_header_shows_the_separator_beside_a_bare_list(separator, joint):
     lists = [joint.join(map(str, row)) for row in H]
     rows = [[*map(str, spot[:3]), each] for spot, each in zip(SPOTS, lists, strict=True)]
     assert_read(text("\n".join(map(separator.join, ["xyzh", *rows]))))
+
+
+def with_decimal_commas(rows, joint):
+    return [joint.join(str(each).strip("()").replace(".", ",") for each in row) for row in rows]
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("form", ["{};{}", "{}; {}", "{}|{}", "{} {}", "[{};{}]", "[{} {}]"])
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize(("rows", "pairs"), [(H, None), (PAIRS, "real-imag")])
+def test_decimal_commas_in_lists(separator, form, header, rows, pairs):
+    opening, joint, closing = form.split("{}")
+    lists = [opening + each + closing for each in with_decimal_commas(rows, joint)]
+    frame = pandas.DataFrame({"group": GROUPS, "h": lists})
+    frame.to_csv("h.csv", sep=separator, header=header, index=False)
+    assert_read("h.csv", GROUPS, pairs=pairs)
+
+
+@pytest.mark.parametrize("name", ["h.csv", "h.xlsx"])
+def test_commas_in_lists_that_could_be_either_are_refused(name):
+    unclear = with_decimal_commas(np.arange(24).reshape(6, 4) + 0.5, ";")
+    with pytest.raises(InputError, match="could be decimal commas, or separate whole numbers"):
+        load_channels(table({"group": GROUPS, "data": unclear}, name))
+    assert_read(table({"position": unclear} | {f"g{n}": H[:, n] for n in range(4)}, name))
+
+
+def test_commas_between_whole_numbers_in_a_list_are_no_decimal_commas():
+    whole = np.round(100 * H)
+    lists = [";".join(f"{int(each.real)},{int(each.imag)}" for each in row) for row in whole]
+    assert_read(table({"group": GROUPS, "h": lists}), GROUPS, whole, pairs="real-imag")
+
+
+@pytest.mark.parametrize(("separator", "joint"), [", ", ",;", ",|", ";,", "; ", "\t;"])
+@pytest.mark.parametrize("header", [True, False])
+def test_a_bare_list_of_two_does_not_lose_one_to_its_label(separator, joint, header):
+    lists = [joint.join(map(str, row)) for row in PAIRS[:, :2]]
+    frame = pandas.DataFrame({"group": GROUPS, "h": lists})
+    frame.to_csv("h.csv", sep=separator, header=header, index=False)
+    with pytest.raises(InputError, match=r"joins a label to a number.*square brackets"):
+        load_channels("h.csv")
+
+
+@pytest.mark.parametrize("separator", ";\t")
+def test_a_tuple_does_not_lose_its_ends(separator):
+    frame = pandas.DataFrame({"h": list(map(tuple, H.tolist()))})
+    frame.to_csv("h.csv", sep=separator, index=False)
+    with pytest.raises(InputError, match=r"round brackets.*square brackets"):
+        load_channels("h.csv")
 
 
 @pytest.mark.parametrize(
@@ -389,6 +438,28 @@ def test_a_matlab_object_that_stays_unread_is_not_passed_over(monkeypatch):
     monkeypatch.delattr(matio, "load_from_mat")
     with pytest.raises(InputError, match=r"MATLAB object.*variable='pos'"):
         load_channels("h.mat", axes="users,antennas")
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_without_mat_io_a_table_is_refused_by_its_name(version, monkeypatch):
+    matio.save_to_mat("h.mat", {"T": pandas.DataFrame(WIDE)}, version=version)
+    monkeypatch.setitem(sys.modules, "matio", None)
+    for variable in (None, "T"):
+        with pytest.raises(InputError, match=r"T \(1, 1\) holds a MATLAB.*pip install mat-io"):
+            load_channels("h.mat", variable)
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+@pytest.mark.parametrize(
+    "labels", [pandas.Categorical(GROUPS), np.array(GROUPS, np.dtypes.StringDType())]
+)
+def test_without_mat_io_labels_are_left_out_with_a_warning(labels, version, monkeypatch):
+    matio.save_to_mat("top.mat", {"groups": labels, "H": H, "kinds": labels}, version=version)
+    matio.save_to_mat("field.mat", {"run": {"H": H, "groups": labels}}, version=version)
+    monkeypatch.setitem(sys.modules, "matio", None)
+    for path in ("top.mat", "field.mat"):
+        with pytest.warns(UserWarning, match=r"groups were not read: .*groups.*pip install mat-io"):
+            assert_read(path, axes="users,antennas")
 
 
 def test_matlabs_objects_leave_no_trace():

@@ -23,8 +23,8 @@ from faircast.model.roles import PRESETS, Roles, narrowband, preset_of, role_wor
 _BY_ROWS, _BY_COLUMNS = "users,antennas", "antennas,users"
 
 
-class EitherWay(InputError):
-    """The file is sound, but does not say where its users are."""
+class Unsettled(InputError):
+    """The file is sound, but does not say how to read an array. The message says what would."""
 
 
 def choose_layout(
@@ -77,14 +77,16 @@ def possible_layouts(
             f"{option('wideband')} finds no frequency axis in {variable}. Give that axis the role "
             f"subcarriers in {option('axes')}."
         )
+    batch_subcarriers = 1
     if not selection.wideband and (preset or selection.axes is None):
+        batch_subcarriers = ArrayLayout(variable, orders[0]).length("subcarriers")
         orders = list(map(narrowband, orders))
     if "parts" in orders[0]:
         if variable.kind != "real":
             raise InputError(f"the role parts is for real numbers, and {variable} is complex.")
         pairing = pairing_for(variable, pairing)
     settings = (bool(preset), pairing, selection.receive_antenna, selection.covariances)
-    layouts = [ArrayLayout(variable, roles, *settings) for roles in orders]
+    layouts = [ArrayLayout(variable, roles, *settings, batch_subcarriers) for roles in orders]
     if selection.covariances:
         _require_covariances(layouts[0])
     return layouts
@@ -312,7 +314,7 @@ def _joined_cells(
         count = 0 if labels is None else labels.size
         options = [cells for cells in options if sum(c.users for c in cells) == count] or options
     if len(options) > 1:
-        raise EitherWay(
+        raise Unsettled(
             f"the users could be the rows or the columns in {variable}. Pass "
             f"{option('axes', _BY_ROWS)} or {option('axes', _BY_COLUMNS)}. {_one_cell(variable)}"
         )
