@@ -48,7 +48,7 @@ def solve_batch(
     seed: int = 0,
     time_limit: float | None = None,
     progress: Progress = None,
-    **models: Definition | None,
+    **models: Definition | int | None,
 ) -> BatchSolution:
     """Solve every (users, antennas) matrix in `channels`. This is `run_batch` for `solve`."""
     arguments = dict(locals())
@@ -111,6 +111,7 @@ class _Solving:
         self.earlier = by_label(self.options.pop("start", None), given.labels)
         self.start = read_start(self.earlier, self.shape, given.leading)
         sizes = given.sizes | ({"beams": self.shape.rank} if self.shape.rank > 1 else {})
+        sizes |= {"subbands": self.shape.subbands}
         self.results = Collector(resolve(self.job.result), given.leading, sizes)
         self.shared: dict[str, Any] = {"groups": given.groups, "group_labels": given.labels}
         self.errors: Errors = {}

@@ -34,5 +34,5 @@ def upper_bound(
     bound = watch.run(lambda: bounds.find_bound(normalised, way, watch), brief=brief)
     if bound.errors is None:
         return bound
-    scales = np.sqrt(problem.noise / normalised.limits.total)[:, None]
+    scales = np.sqrt(problem._user_noise / normalised.limits.total)[:, None]
     return dataclasses.replace(bound, errors=bound.errors * scales)

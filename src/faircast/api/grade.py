@@ -17,12 +17,12 @@ from faircast.kernels.grading import exact_sinr
 from faircast.model.arrays import AnyArray, row_power, total_power
 from faircast.model.axes import mapped
 from faircast.model.batches import Batch, BatchSolution, Collector, Errors
+from faircast.model.beams import as_beamformers
 from faircast.model.callers import has_shape
 from faircast.model.declarations import MODELS
 from faircast.model.definition import Definition
 from faircast.model.errors import InputError
 from faircast.model.limits import Power
-from faircast.model.problem import as_beamformers
 from faircast.model.solution import Solution, Status
 from faircast.model.uncertainty import ChannelError
 from faircast.model.units import to_db
@@ -48,7 +48,7 @@ def grade(
     workers: int | None = None,
     analog: ArrayLike | None = None,
     reflection: ArrayLike | None = None,
-    **models: Definition | None,
+    **models: Definition | int | None,
 ) -> Any:
     """Any beamformers as a `Solution`, or with leading axes as a `BatchSolution`.
 
@@ -66,7 +66,7 @@ def grade(
     arguments |= {"serving": serving, "beams_per_group": beams_per_group, **models}
     given, workers = Description("solve", channels, groups, arguments), worker_count(workers)
     beams = numeric_array(own_beamformers(beamformers), "beamformers")
-    leading, own = _split_shape(beams.shape, given, beams_per_group)
+    leading, own = _split_shape(beams.shape, given, beams_per_group, models)
     if leading != given.leading:  # several answers for each problem
         given = Description("solve", _repeated(given, leading), groups, arguments)
     phases = _phases(beamformers, {"analog": analog, "reflection": reflection}, given)
@@ -113,11 +113,14 @@ def _phases(answer: Any, keywords: dict[str, Any], given: Description) -> dict[s
 
 
 def _split_shape(
-    shape: tuple[int, ...], given: Description, rank: object
+    shape: tuple[int, ...], given: Description, rank: Any, models: Mapping[str, Any]
 ) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The batch's axes, and those of one answer."""
     one = given.sizes["antennas"], given.sizes["groups"]
-    for own in [(*one, 2)] * (rank == 2) + [one]:
+    bands, streams = (models.get(name) or 1 for name in ("subbands", "streams"))
+    befores = [(bands,)] * bool(np.any(bands != 1)) + [()]
+    afters = [(each,) for each in (rank, streams) if np.any(each != 1)] + [()]
+    for own in [(*before, *one, *after) for before in befores for after in afters]:
         if shape[-len(own) :] == own:
             try:
                 leading = np.broadcast_shapes(shape[: -len(own)], given.leading)
@@ -176,7 +179,7 @@ class _Grading:
         beams = np.ascontiguousarray(self.beams[self.given.index(items)], np.complex128)
         beams = grading.within_limits(shape, beams.reshape(len(items), channels.shape[-1], -1))
         sinr = exact_sinr(channels, shape.groups, noise, beams, shape.rank)
-        columns = {"beamformers": as_beamformers(beams, shape.rank), "sinr": sinr}
+        columns = {"beamformers": as_beamformers(beams, shape), "sinr": sinr}
         columns |= {"objective": (sinr / weights).min(axis=1), "power": total_power(beams)}
         columns |= {"min_sinr_db": to_db(sinr.min(axis=1))}
         strengths = row_power(channels) * (shape.limits.total / noise) / weights
@@ -191,7 +194,7 @@ class _Grading:
 
     def result(self) -> Batch:
         if self.results.is_empty:  # this gives the fields their shapes
-            silence = np.zeros((self.given.sizes["antennas"], self.given.sizes["groups"]))
+            silence = np.zeros((self.shape.antennas, self.shape.group_count), np.complex128)
             hardware, answer = self.shape.hardware, {"beamformers": silence}
             answer |= hardware.results(silence, np.zeros(hardware.count(self.shape)), 1)
             self.results.put([], _graded(self.sample, answer, False), {})

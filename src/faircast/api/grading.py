@@ -7,8 +7,8 @@ import numpy as np
 
 from faircast.kernels.grading import INSIDE
 from faircast.model.arrays import ComplexArray, FloatArray, least, total_power
+from faircast.model.beams import beam_fields
 from faircast.model.normalised import Normalised
-from faircast.model.problem import as_beamformers
 from faircast.model.solution import OPTIMAL_GAP_DB, Status
 from faircast.model.units import to_db
 
@@ -33,18 +33,13 @@ def within_limits(problem: Normalised, beams: ComplexArray) -> ComplexArray:
 
 
 def figures(
-    beams: ComplexArray, rank: int, sinr: FloatArray, weights: FloatArray | None
+    problem: Normalised, beams: ComplexArray, phases: FloatArray | None, sinr: FloatArray
 ) -> dict[str, Any]:
-    """Every result's fields. `weights` adds the objective."""
-    fields = {
-        "beamformers": as_beamformers(beams, rank),
-        "sinr": sinr,
-        "min_sinr_db": to_db(least(sinr)),
-        "power": float(total_power(beams)),
-    }
-    if weights is not None:
-        fields["objective"] = least(sinr / weights)
-    return fields
+    """The fields that follow from the beams."""
+    fields = {"sinr": sinr, "min_sinr_db": to_db(least(sinr)), "power": float(total_power(beams))}
+    return (
+        fields | beam_fields(problem, beams, phases) | {"objective": least(sinr / problem.weights)}
+    )
 
 
 def result(kind: type[_Result], fields: dict[str, Any]) -> _Result:
@@ -52,13 +47,6 @@ def result(kind: type[_Result], fields: dict[str, Any]) -> _Result:
     built = object.__new__(kind)
     object.__setattr__(built, "__dict__", fields)
     return built
-
-
-def extras(problem: Normalised, beams: ComplexArray, phases: FloatArray | None) -> dict[str, Any]:
-    """The field that holds what the hardware needs, if there is any."""
-    return (
-        {} if phases is None else {"extras": problem.hardware.results(beams, phases, problem.rank)}
-    )
 
 
 def verdict(high: float, low: float, tight: bool | None, status: Status) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from faircast.model.declarations import (
     EVERY_MODEL,
     HARDWARE,
     MODELS,
+    MULTIPLEXING,
     NETWORKS,
     NOTHING,
     PROBLEM_TEXTS,
@@ -121,7 +122,7 @@ JOBS = {
         command="schedule",
         summary="Share the time among groups, for the highest worst rate.",
         example="cell.mat --groups 6 --power 40W --noise -94dBm --slots auto",
-        supports=(*NETWORKS, *HARDWARE),
+        supports=(*NETWORKS, *HARDWARE, *MULTIPLEXING),
         figures={"min_rate": "Worst rate (bit/s/Hz)"},
         headline=Headline("objective", "worst rate", "rate", "bit/s/Hz"),
         texts={

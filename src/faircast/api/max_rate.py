@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faircast.api import grading
 from faircast.api.description import checked
 from faircast.api.options import Effort, by_label, is_thorough, own_beamformers, read_start
 from faircast.api.rate_answers import AsSent, answer_for, fields_of, is_beyond_reach
@@ -19,11 +18,13 @@ from faircast.methods.strategy.rates import candidates
 from faircast.model import validation
 from faircast.model.arrays import ComplexArray
 from faircast.model.axes import Axes
+from faircast.model.beams import beam_columns
 from faircast.model.callers import option
 from faircast.model.declarations import NETWORKS
 from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError, unknown
 from faircast.model.hardware import field_of
+from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem, require_solver_memory
 from faircast.model.rates import (
@@ -80,7 +81,7 @@ def maximize_rate(
         registry.load("fast")
         thorough, given = is_thorough(effort, "fast"), _read_start(start, plain, split)
         if _is_max_min(goal):
-            own: Any = start if given is None or given.beams.shape == _shape(plain) else None
+            own: Any = None if split and given and len(given.beams) > plain.antennas else start
             level = solve(problem, effort=effort, start=own, seed=seed, time_limit=time_limit)
         settled = read_start(level, plain) if level and level.beamformers.any() else None
         request = Request(watch, seed, given)
@@ -94,8 +95,7 @@ def maximize_rate(
     answers = [answer_for(plain, split, goal, each) for each in found]
     best, source = max(zip(answers, found, strict=True), key=lambda pair: pair[0].objective)
     if best.objective >= 0:
-        fields = fields_of(plain, split is not None, best)
-        fields |= grading.extras(plain, best.beams, source.phases)
+        fields = fields_of(plain, split is not None, best, source.phases)
     else:
         fields = {}
         proven = watch.run(lambda: is_beyond_reach(plain, goal, bool(split), watch), brief=False)
@@ -177,8 +177,10 @@ def _by_wmmse(
     from faircast.methods import wmmse
 
     is_thorough(effort, "wmmse")
-    refuse_unsupported("method 'wmmse'", (), models_in(problem), {})
+    refuse_unsupported("method 'wmmse'", ("links", "streams"), models_in(problem), {})
+    links = problem.part(Links)
     for refused, what in (
+        (links is not None and links.rows.shape[1] > 1, "several subcarriers"),
         (len(problem.groups) > problem.group_count, "several users in a group"),
         (goal.name != "sum", option("utility", goal.name)),
         (goal.floors.any(), option("min_rates")),
@@ -207,4 +209,5 @@ def _by_other(
             return solver.name, [AsSent(sent)], 0, Status.CONVERGED
     found = solver.solve(problem, start, watch)
     phases = plain.hardware.phases_in(found, plain, exact=False)
-    return found.method, [AsSent(found.beamformers, phases=phases)], found.iterations, found.status
+    beams = beam_columns(found.beamformers, "beamformers", plain)
+    return found.method, [AsSent(beams, phases=phases)], found.iterations, found.status

@@ -9,10 +9,11 @@ import numpy as np
 from faircast.methods.base import Start
 from faircast.model.arrays import AnyArray
 from faircast.model.batches import Batch
+from faircast.model.beams import beam_columns
 from faircast.model.callers import term
 from faircast.model.errors import InputError, unknown
 from faircast.model.normalised import Normalised
-from faircast.model.problem import beam_columns
+from faircast.model.serving import TwoBeams
 from faircast.model.solution import Result, layout_of
 
 Effort = Literal["normal", "thorough"]
@@ -91,7 +92,7 @@ def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -
         len(problem.groups),
         problem.confined(beam_columns(beams, "start", problem, leading)),
     )
-    if problem.rank > 1 and not beams[..., 1::2].any():  # the search draws the second beams
+    if TwoBeams.is_in(problem) and not beams[..., 1::2].any():  # the search draws the second beams
         beams = beams[..., ::2]
     peak = np.maximum.reduce(np.abs(beams), (-2, -1), keepdims=True)
     if not leading and not peak:

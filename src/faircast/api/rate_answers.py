@@ -8,6 +8,7 @@ import numpy as np
 from faircast.api import grading
 from faircast.methods.base import Start
 from faircast.model.arrays import ComplexArray, FloatArray, total_power
+from faircast.model.beams import beam_fields
 from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 from faircast.model.rates import (
@@ -61,13 +62,17 @@ def answer_for(
             kept |= (goal.floors > 0) | (goal.weights > 0) & (goal.name != "sum")
         if kept.all() or not kept.any():
             break
-        quiet = _graded(problem, goal, grading.in_watts(problem, found.beams * kept))
+        quiet = _graded(
+            problem, goal, grading.in_watts(problem, found.beams * kept.repeat(problem.rank))
+        )
         if quiet.objective >= answer.objective * (1 - 1e-9):
             return quiet
     return answer
 
 
-def fields_of(problem: Normalised, splitting: bool, answer: GradedRates) -> dict[str, Any]:
+def fields_of(
+    problem: Normalised, splitting: bool, answer: GradedRates, phases: FloatArray | None
+) -> dict[str, Any]:
     antennas, count, beams = problem.channels.shape[1], problem.group_count, answer.beams
     fields = {
         "rates": answer.rates,
@@ -79,7 +84,9 @@ def fields_of(problem: Normalised, splitting: bool, answer: GradedRates) -> dict
         if beams.shape[1] > count:
             beams, common = gathered(beams)[:, :count].copy(), gathered(beams)[:, count].copy()
         fields |= {"common_beamformer": common, "common_rates": answer.parts}
-    return fields | {"beamformers": beams, "sinr": answer.sinr[: len(problem.groups)]}
+    return (
+        fields | beam_fields(problem, beams, phases) | {"sinr": answer.sinr[: len(problem.groups)]}
+    )
 
 
 def is_beyond_reach(problem: Normalised, goal: RateUtility, splitting: bool, watch: Watch) -> bool:

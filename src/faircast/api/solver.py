@@ -21,14 +21,13 @@ from faircast.methods.fast.running import compile_for
 from faircast.methods.strategy.least_power import PowerSearch
 from faircast.methods.strategy.max_min import resumed, search_thoroughly, touch_up
 from faircast.model.arrays import ComplexArray, total_power
+from faircast.model.beams import as_beamformers, beam_columns
 from faircast.model.errors import InputError
 from faircast.model.least_power import given_load
 from faircast.model.normalised import Normalised
 from faircast.model.problem import (
     Problem,
     QosProblem,
-    as_beamformers,
-    beam_columns,
     graded_sinr,
     normalised_form,
 )
@@ -192,9 +191,8 @@ class Solver:
         normalised = problem._normalised
         if found.graded is None:
             sinr = graded_sinr(problem, beams, found.phases)
-            fields |= grading.figures(beams, normalised.rank, sinr, normalised.weights)
-            return fields | grading.extras(normalised, beams, found.phases)
-        fields["beamformers"] = as_beamformers(beams, normalised.rank)
+            return fields | grading.figures(normalised, beams, found.phases, sinr)
+        fields["beamformers"] = beams if normalised.rank == 1 else as_beamformers(beams, normalised)
         fields["sinr"], fields["objective"], fields["min_sinr_db"], fields["power"] = found.graded
         return fields
 

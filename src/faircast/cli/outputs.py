@@ -78,7 +78,7 @@ class Outputs:
                 print(printable(note), file=sys.stderr)
             record = to_record(result) | {"antennas": given.data.rows.shape[-1]}
             errors = [name for name in models if MODELS[name].keyword == "error"]
-            record["beams_per_group"] = models.get("two_beams", 1)
+            record["beams_per_group"] = models.get("two_beams") or models.get("streams", 1)
             record["channel_error"] = errors[0] if errors else None
             record["serving"] = models.get("serving")
             record["interference"] = scene.interference(result)

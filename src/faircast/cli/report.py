@@ -12,6 +12,7 @@ from faircast.cli.scene import Scene
 from faircast.cli.terminal import duration, say, show_table
 from faircast.model.arrays import AnyArray, FloatArray, least_by_group, row_power
 from faircast.model.batches import Batch, item_figures
+from faircast.model.beams import beams_by_group
 from faircast.model.declarations import MODELS, POWERS
 from faircast.model.errors import counted
 from faircast.model.solution import PowerSolution, Solution, Status
@@ -48,6 +49,8 @@ def show_input(scene: Scene) -> None:
 def show_solution(scene: Scene, solution: Solution) -> None:
     unit = scene.unit
     show_groups(scene, solution)
+    if "streams" in scene.models:
+        say(f"Worst rate:  {rate_text(scene, math.log2(1 + solution.sinr.min()))}")
     say(f"Worst SINR:  {solution.min_sinr_db:.3f} dB, with a power of {solution.power:.4g}{unit}")
     weighted = not math.isclose(solution.objective, solution.sinr.min(), rel_tol=1e-12)
     if weighted:
@@ -183,19 +186,21 @@ def rate_text(scene: Scene, rate: float) -> str:
 
 
 def power_column(scene: Scene, result: Any) -> dict[str, list[str]]:
-    powers = row_power(result.beamformers.swapaxes(0, 1).reshape(len(result.group_labels), -1))
-    return {"Power (W)" if scene.unit else "Power": [f"{power:.4g}" for power in powers]}
+    each = row_power(np.moveaxis(beams_by_group(result), 0, -1))  # (groups, beams)
+    powers, columns = each.sum(axis=1), {}
+    if streams := scene.models.get("streams"):  # the most that any sub-band uses
+        used = each.reshape(len(each), streams, -1).any(axis=-1).sum(axis=1)
+        columns["Streams"] = list(map(str, used))
+    return columns | {"Power (W)" if scene.unit else "Power": [f"{power:.4g}" for power in powers]}
 
 
 def show_groups(scene: Scene, result: Any) -> None:
     positions = result.group_labels.searchsorted(result.groups)
     worst = least_by_group(result.sinr, positions, len(result.group_labels))
-    columns = {
-        "Worst SINR (dB)": [f"{to_db(each):.3f}" for each in worst],
-        **rate_columns(scene, np.log2(1 + worst)),
-        **power_column(scene, result),
-    }
-    show_weakest(result, columns, worst)
+    sinr = {"Worst SINR (dB)": [f"{to_db(each):.3f}" for each in worst]}
+    rates = rate_columns(scene, np.log2(1 + worst))
+    columns = rates | sinr if "streams" in scene.models else sinr | rates
+    show_weakest(result, columns | power_column(scene, result), worst)
 
 
 def show_weakest(result: Any, columns: dict[str, list[Any]], merits: FloatArray) -> None:

@@ -142,15 +142,17 @@ def _read_start(path: str, scene: Scene) -> Any:
     if start.beamformers is None:
         raise InputError(f"--start: {path} has no beamformers, since it is {start.status}.")
     labels, found = asked.labels.tolist(), start.group_labels.tolist()
-    if found != labels:
+    if not set(found) & set(labels):
         raise InputError(f"--start: {path} has the groups {listing(found)}, not {listing(labels)}.")
-    shape = (*asked.leading, asked.sizes["antennas"], len(labels))
-    wanted = (*shape, 2) if "two_beams" in scene.models else shape
-    same_batch = np.shape(start.status) == shape[:-2]
-    if not same_batch or start.beamformers.shape not in (shape, wanted):
-        two = same_batch and start.beamformers.shape == (*shape, 2)
+    bands = (scene.models["subbands"],) if "subbands" in scene.models else ()
+    rank = scene.models.get("two_beams") or scene.models.get("streams") or 1
+    one, given = (asked.sizes["antennas"], len(found)), start.beamformers.shape
+    afters = [(), *((each,) for each in range(2, rank + 1))]
+    shapes = [(*asked.leading, *before, *one, *after) for before in ((), bands) for after in afters]
+    if np.shape(start.status) != asked.leading or given not in shapes:
+        two = given == (*shapes[0], 2)
         raise InputError(
-            f"--start: {path} has beamformers of shape {start.beamformers.shape}, and this problem "
-            f"needs {wanted}." + " Pass --beams-per-group 2." * two
+            f"--start: {path} has beamformers of shape {given}, and this problem needs "
+            f"{shapes[-1]}." + " Pass --beams-per-group 2, or --streams 2." * two
         )
     return start

@@ -14,6 +14,7 @@ from faircast.cli import inputs, options
 from faircast.cli.companions import Companions
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.axes import Axes
+from faircast.model.beams import beams_by_group
 from faircast.model.callers import addressing, option
 from faircast.model.declarations import POWERS, Text
 from faircast.model.definition import Definition, name_of
@@ -94,9 +95,8 @@ class Scene:
         """(..., receivers): the power that each protected receiver gets."""
         if (limit := self.models.get("interference")) is None or result.beamformers is None:
             return None
-        beams, rows = result.beamformers, limit.channels
-        if "two_beams" in self.models:
-            beams = beams.reshape(*beams.shape[:-2], -1)
+        beams, rows = beams_by_group(result), limit.channels
+        beams = beams.reshape(*beams.shape[:-2], -1)
         if (common := getattr(result, "common_beamformer", None)) is not None:
             beams = np.concatenate([beams, common[..., None]], axis=-1)
         slots = (1,) * (beams.ndim - 2 - np.ndim(result.status))

@@ -25,10 +25,11 @@ from faircast.model.arrays import (
     row_power,
     total_power,
 )
+from faircast.model.beams import as_beamformers
 from faircast.model.callers import option
 from faircast.model.errors import InputError
 from faircast.model.normalised import Normalised
-from faircast.model.problem import QosProblem, as_beamformers, at_its_limits, graded_sinr
+from faircast.model.problem import QosProblem, at_its_limits, graded_sinr
 from faircast.model.solution import Admission
 
 _FITS = 1 - 1e-13  # a tie is decided for the users, whichever way it rounds
@@ -90,7 +91,7 @@ def admit(
     admitted = sinr >= problem.targets * np.where(best.users, 1 - 1e-12, 1.0)
     return Admission(
         admitted=admitted,
-        beamformers=as_beamformers(beams, problem.beams_per_group),
+        beamformers=as_beamformers(beams, problem._normalised),
         sinr=sinr,
         targets=problem.targets,
         power=float(total_power(beams)),

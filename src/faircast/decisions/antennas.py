@@ -95,7 +95,7 @@ def select_antennas(  # type: ignore[misc]
     fields = searcher.fields(problem)
     if best.objective <= 0 and not searcher.watch.expired:
         fields["status"], beams = Status.UNDECIDED, np.zeros_like(beams)
-    fields |= grading.figures(beams, normalised.rank, graded_sinr(problem, beams), problem.weights)
+    fields |= grading.figures(problem._normalised, beams, None, graded_sinr(problem, beams))
     return Solution(**fields, selected=best.antennas, multipliers=best.multipliers)
 
 
@@ -105,7 +105,9 @@ def _least_power(
     fields: dict[str, Any] = searcher.fields(problem) | {"selected": best.antennas}
     beams = best.beams * math.sqrt(normalised.limits.total)
     if best.objective >= 1 and ((sinr := graded_sinr(problem, beams)) >= problem.targets).all():
-        return PowerSolution(**fields, **grading.figures(beams, normalised.rank, sinr, None))
+        fields |= grading.figures(normalised, beams, None, sinr)
+        del fields["objective"]
+        return PowerSolution(**fields)
     fields.update(status=Status.UNDECIDED, shortfall_db=max(0.0, -to_db(max(best.objective, 0.0))))
     if not searcher.watch.expired:  # what the whole array cannot meet, no part of it can
         whole = minimize_power(

@@ -17,10 +17,11 @@ from faircast.decisions.slots import Slot, Slots
 from faircast.model import validation
 from faircast.model.arrays import FloatArray, columns_of
 from faircast.model.axes import Axes
+from faircast.model.beams import as_beamformers, beam_fields
 from faircast.model.callers import option
 from faircast.model.definition import models_in
 from faircast.model.errors import InputError, counted
-from faircast.model.problem import Problem, as_beamformers, normalised_form
+from faircast.model.problem import Problem, normalised_form
 from faircast.model.rates import stream_rates
 from faircast.model.solution import Schedule, Solution
 
@@ -83,11 +84,11 @@ def schedule(
         sent = grading.in_watts(part, chosen[at].trial.beams)
         beams[place][:, columns_of(groups, rank)] = sent
         sinr[place, users] = part.at(phases).ratios(sent / math.sqrt(part.limits.total))
-        settings.append(grading.extras(normalised, beams[place], phases).get("extras", {}))
+        settings.append(beam_fields(normalised, beams[place], phases)["extras"] or {})
         rates[groups] += shares[at] * stream_rates(sinr[place, users], part.groups, len(groups))
     return Schedule(
         shares=shares[order],
-        beamformers=as_beamformers(beams, normalised.rank),
+        beamformers=as_beamformers(beams, normalised),
         sinr=sinr,
         rates=rates,
         min_rate=float(rates.min()),

@@ -28,6 +28,7 @@ _ELSEWHERE = {
     "limits": "Give its limits as 'power'.",
     "power": "Give its limits as 'limits'.",
 }
+_BEAM_AXES = ("beams_per_group", "streams", "subbands")
 _REQUIRED = inspect.Parameter.empty
 
 
@@ -51,13 +52,15 @@ def read_call(
     channels, conjugated = _many_rows(H) if isinstance(H, dict) else (channel_rows(H), True)
     array, axes = plain_channels(channels)
     *batch, users = array.shape[: array.ndim - len(axes.names) + 1]
+    subcarriers = array.shape[-3] if isinstance(channels, Channels) else 1
     layout = ChannelSize(array.shape[-1], users, tuple(batch[::-1]))
     options = _named(name, rest, positional, call_defaults(job, function))
-    two = np.array_equal(options.get("beams_per_group", 1), [[2]])
+    counts = [np.ravel(options.get(key, 1)).tolist() for key in _BEAM_AXES]
+    further = tuple(int(n[0]) if n[1:] == [] and n[0] in range(2, 2**16) else 1 for n in counts)
     known = argument_axes(job) | {k: v for each in MODELS.values() for k, v in each.results.items()}
     for key, value in options.items():
         if key in ("start", "beamformers", "solution"):
-            options[key] = _earlier(key, value, layout, groups, two, resolve(JOBS[job].result))
+            options[key] = _earlier(key, value, layout, groups, further, resolve(JOBS[job].result))
         elif key in ("power", "limits") and is_cell(value):
             options[key] = [_model(each, key, layout) for each in value.ravel("F")]
         elif isinstance(value, dict) or key in ("power", "limits"):
@@ -65,6 +68,12 @@ def read_call(
         elif key in ("weights", "targets") and known[key].names == ("users",):
             indices = user_groups(groups, users, layout.antennas)[1]
             options[key] = layout.each_user(layout.by_group(numbers(value, key), key, indices), key)
+        elif (
+            key == "noise"
+            and np.shape(value) == (subcarriers, users) != (users, *batch[-1:])
+            and subcarriers > 1
+        ):
+            options[key] = numbers(value, key).T
         else:
             is_flag = element_type(function, key) is bool
             options[key] = _argument(key, value, known.get(key), is_flag, layout)
@@ -193,11 +202,13 @@ def _made(value: dict[str, Any], name: str, keyword: str) -> tuple[Any, dict[str
     return kind, _named(called, inputs, list(defaults), defaults)
 
 
-def _earlier(name: str, value: Any, layout: ChannelSize, groups: Any, two: bool, kind: Any) -> Any:
+def _earlier(
+    name: str, value: Any, layout: ChannelSize, groups: Any, further: tuple[int, ...], kind: Any
+) -> Any:
     """Beamformers; or a result, with the multipliers and phases that go with them."""
     count = len(user_groups(groups, layout.users, layout.antennas)[0])
     if not isinstance(value, dict):
-        return layout.beams(numbers(value, name), name, count, two)
+        return layout.beams(numbers(value, name), name, count, further)
     if "beamformers" not in value or is_empty(value["beamformers"]):
         raise InputError(
             f"{name} has no beamformers. Give a result that has some, or leave it out."
@@ -208,7 +219,7 @@ def _earlier(name: str, value: Any, layout: ChannelSize, groups: Any, two: bool,
         is_further_array = axes.names and key not in ("beamformers", "history")
         if key in value and is_further_array and not axes.shared:
             fields[key] = layout.earlier(numbers(value[key], f"{name}'s {key}"), axes)
-    fields["beamformers"] = layout.beams(numbers(value["beamformers"], name), name, count, two)
+    fields["beamformers"] = layout.beams(numbers(value["beamformers"], name), name, count, further)
     extras = {key: fields.pop(key) for key in fields.keys() - result_layout(kind) - {"extras"}}
     fields["extras"] = {key: each for key, each in extras.items() if each is not None} or None
     fields |= {"status": np.full(leading, "converged"), "seed": 0}

@@ -126,17 +126,20 @@ class ChannelSize(NamedTuple):
             )
         return channel_rows(columns)
 
-    def beams(self, array: AnyArray, name: str, groups: int, two: bool) -> AnyArray:
-        """Antennas × groups, then 2 for two beams a group, and then the batch."""
-        array, matrix = self.each_antenna(array), (self.antennas, groups)
-        own = 3 if two and array.shape[2:3] == (2,) and array.shape[2:] != self.batch else 2
+    def beams(self, array: AnyArray, name: str, groups: int, further: tuple[int, ...]) -> AnyArray:
+        """Antennas × groups, then any two beams, streams and sub-bands, and then the batch."""
+        array, matrix, own = self.each_antenna(array), (self.antennas, groups), 2
+        for count in further:
+            has_axis = count > 1 and array.shape[own:][:1] == (count,)
+            own += (has_axis := has_axis and array.shape[own:] != self.batch)
         any_batch = name == "beamformers" and (array.ndim == own or not self.batch)  # for grade
         if array.shape[:2] != matrix or not (any_batch or array.shape[own:] == self.batch):
             raise InputError(
                 f"{name} is {size(array.shape)}, and must be {size((*matrix, *self.batch))}: "
                 f"antennas x groups{' x batch' if self.batch else ''}."
             )
-        return _batch_first(array, own)
+        turned = _batch_first(array, own)
+        return np.moveaxis(turned, -1, -own) if has_axis else turned
 
     def earlier(self, array: AnyArray, axes: Axes) -> AnyArray | None:
         """A further array of an earlier result, or None if it cannot serve."""

@@ -67,7 +67,7 @@ def _sources() -> dict[str, bytes]:
             body = f"faircast.internal.call('{name}', varargin)"
             files[f"{name}.m"] = _function(name, summary, job.texts, body)
     for model in MODELS.values():
-        if model.keyword not in ("serving", "beams_per_group"):  # which take bare values
+        if not model.bare:
             body = f"struct('kind', '{model.class_name}', 'inputs', {{varargin}})"
             text = _function(model.class_name, f"For '{model.keyword}'.", model.texts, body)
             files[f"{model.class_name}.m"] = text

@@ -11,7 +11,7 @@ _SIGNAL_MODELS = {
     True: "received = H' * beamformers; a column of H per user",
     False: "received = H * beamformers; H is not conjugated",
 }
-_LAST = ("slots", "scenarios")
+_LAST = ("slots", "scenarios", "subbands")
 
 
 def fields_of(result: Any, conjugated: bool) -> dict[str, Any]:

@@ -87,7 +87,9 @@ def _scaled_to(
     faintest = _LOST * row_power(problem.channels).max() * total_power(beams)
     for _ in range(_RESCALINGS):
         _, signal, disturbance, penalty = problem.hear(beams, noise)
-        bearable = noise + float((signal / (targets + penalty) - disturbance).min())
+        ratios = signal / ((targets + penalty) * disturbance)
+        steep = noise * ratios ** np.minimum(disturbance / noise, 1)  # as with streams
+        bearable = np.where(disturbance < noise, steep, noise + (ratios - 1) * disturbance).min()
         if (met := bearable > faintest) and abs(bearable / noise - 1) < 1e-6:
             return beams / bearable**0.5
         noise = bearable if met else max(noise / 100, faintest)

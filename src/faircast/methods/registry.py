@@ -14,7 +14,7 @@ import numpy as np
 
 from faircast.methods.base import Outcome, Request, turned
 from faircast.methods.settings import CCPADMM, PSA, SCA, SDR
-from faircast.model.declarations import EVERY_MODEL, LIMITS, MANY_ROWS
+from faircast.model.declarations import EVERY_MODEL, LIMITS, MANY_ROWS, MULTIPLEXING
 from faircast.model.definition import models_in, refuse_unsupported
 from faircast.model.errors import InputError, listing, unknown
 from faircast.model.normalised import Normalised
@@ -53,7 +53,7 @@ METHODS = {
     "sdr": Method("sdr", SDR, LIMITS, least_power=True),
     "sca": Method("sca", SCA, LIMITS, least_power=True, starts=True),
     "ccp-admm": Method("ccp_admm.method", CCPADMM, least_power=True, starts=True, brief=_few_steps),
-    "rzf": Method("rzf", None, (*LIMITS, *MANY_ROWS), brief=_always, random=False),
+    "rzf": Method("rzf", None, (*LIMITS, *MANY_ROWS, *MULTIPLEXING), brief=_always, random=False),
     "zf": Method("zf", None, LIMITS, brief=_always, random=False),
     "mrt": Method("mrt", None, LIMITS, brief=_always, random=False),
 }

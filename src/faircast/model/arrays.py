@@ -77,6 +77,11 @@ def qr_triangle(tall: ComplexArray) -> ComplexArray:
     return triangle.astype(np.complex128, copy=False)
 
 
+def as_rows(array: AnyArray) -> ComplexArray:
+    """A matrix of all the vectors along the last axis."""
+    return array.reshape(-1, array.shape[-1])
+
+
 def row_power(matrix: ComplexArray) -> FloatArray:
     """Squared norm along the last axis."""
     parts = np.ascontiguousarray(matrix).view(np.float64)

@@ -50,6 +50,7 @@ class Model(NamedTuple):
     floor: str | None = None
     results: Mapping[str, Axes] = NOTHING  # arrays that results gain, in their `extras`
     sinr: str | None = None  # what figures call the SINR under it
+    bare: bool = False  # its keyword takes a plain value, and no instance of its class
     adds_paths: bool = False  # the channels are then only the direct paths, which may be zero
 
     @property
@@ -113,6 +114,7 @@ MODELS = {
         "beams_per_group",
         ("beams_per_group", 2),
         {"beams_per_group": Text("count", "N", "2 sends each stream with Alamouti's code.", 1)},
+        bare=True,
     ),
     "serving": Model(
         "model.serving:Serving",
@@ -128,6 +130,7 @@ MODELS = {
                 none="all",
             )
         },
+        bare=True,
     ),
     "per_antenna": Model(
         "model.limits:PerAntenna",
@@ -242,6 +245,33 @@ MODELS = {
         adds_paths=True,
         **_PHASES,
     ),
+    "streams": Model(
+        "model.multiplexing:Streams",
+        "streams",
+        "streams",
+        {"streams": Text("count", "N", "Spatial streams (MIMO layers) for each group.", 1)},
+        {
+            "two_beams": "Alamouti's code sends one stream",
+            "covariances": "a log-det rate needs the channels themselves",
+            "bounded": "its exact worst case is for one beam a group. A Gaussian error works",
+        },
+        strategy="methods.strategy.multiplexing:adapt",
+        sinr="SINR of equal rate",
+        bare=True,
+    ),
+    "subbands": Model(
+        "model.multiplexing:Subbands",
+        "subbands",
+        "subbands",
+        {
+            "subbands": Text(
+                "count", "N", "Sub-bands of the subcarriers, each with its own beams.", 1
+            )
+        },
+        strategy="methods.strategy.multiplexing:adapt",
+        results={"subband_shares": Axes("subbands")},
+        bare=True,
+    ),
 }
 
 # For lists of what a method or a job supports. A new model is in no list until it is added.
@@ -249,6 +279,7 @@ LIMITS = ("per_antenna", "per_site")
 MANY_ROWS = ("links", "covariances")
 NETWORKS = (*LIMITS, *MANY_ROWS, "interference", "two_beams", "serving", "gaussian", "bounded")
 HARDWARE = ("phase_shifters", "surface")
+MULTIPLEXING = ("streams", "subbands")
 EVERY_MODEL = MODELS.keys()
 
 

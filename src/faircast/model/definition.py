@@ -2,7 +2,8 @@
 
 import inspect
 from collections.abc import Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from faircast.model.axes import amplified, cached, declared
 from faircast.model.callers import for_matlab, has_shape, option, term
 from faircast.model.declarations import MODELS, resolve
 from faircast.model.errors import ConflictError, InputError, listing
+from faircast.model.validation import whole_number
 
 if TYPE_CHECKING:
     from faircast.model.normalised import Normalised
@@ -54,7 +56,7 @@ class Definition(ReadOnly):
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
         """The normalised problem with this model in it. By default it is one of the `parts`."""
         self.check_shapes(dict(zip(("users", "antennas"), normalised.channels.shape, strict=True)))
-        return normalised.with_part(amplified(self, normalised.limits.total / problem.noise))
+        return normalised.with_part(amplified(self, normalised.limits.total / problem._user_noise))
 
     def check_shapes(self, sizes: dict[str, int]) -> None:
         """Refuse an array that does not fit its axes. `sizes` gains those that it lacks."""
@@ -90,6 +92,24 @@ class Definition(ReadOnly):
         return Charge()
 
 
+@dataclass(frozen=True, eq=False)
+class Count(Definition):
+    """The base of a model that a problem takes as a bare number. Its text's default is none."""
+
+    count: int
+
+    @classmethod
+    def of(cls, value: Any) -> Self | None:
+        model = MODELS[name_of(cls)]
+        least = model.texts[model.keyword].default
+        count = least if value is None else whole_number(value, model.keyword, least)
+        return cls(count) if count > least else None
+
+    @classmethod
+    def read(cls, source: "Source") -> Any:
+        return source.value(MODELS[name_of(cls)].keyword)
+
+
 @cached
 def name_of(kind: type) -> str:
     return next(name for name, model in MODELS.items() if issubclass(kind, model.kind))
@@ -120,14 +140,17 @@ def provided(problem: "Normalised", what: str) -> Any:
 
 def given_models(keywords: Mapping[str, Any]) -> list[Definition]:
     """The values of keywords that take a model's class, checked, and in the table's order."""
+    models = []
     for keyword, value in keywords.items():
         kinds = [model.kind for model in MODELS.values() if model.keyword == keyword]
+        if issubclass(kinds[0], Count):
+            value = kinds[0].of(value)
+        models += [value] * (value is not None)
         if value is not None and not isinstance(value, tuple(kinds)):
             calls = [f"{term(k.__name__)}({', '.join(k.__dataclass_fields__)})" for k in kinds]
             given = for_matlab("none of these", f"a {type(value).__name__}")
             choices = listing([*calls, term("None")], conjunction="or")
             raise InputError(f"{keyword} must be {choices}, but is {given}.")
-    models = [value for value in keywords.values() if value is not None]
     return sorted(models, key=lambda each: list(MODELS).index(name_of(type(each))))
 
 

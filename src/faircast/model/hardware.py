@@ -11,7 +11,15 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, frozen, row_power
+from faircast.model.arrays import (
+    AnyArray,
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    as_rows,
+    frozen,
+    row_power,
+)
 from faircast.model.axes import Axes, amplified
 from faircast.model.callers import has_shape, index, option
 from faircast.model.definition import Charge, Definition
@@ -104,7 +112,7 @@ class PhaseShifters(Definition):
         )
 
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
-        if self.chains > (antennas := normalised.channels.shape[1]):
+        if self.chains > (antennas := normalised.antennas):
             name = option("PhaseShifters's chains")
             raise InputError(
                 f"{name} is {self.chains}, and must be from 1 to the {antennas} antennas."
@@ -132,7 +140,7 @@ class PhaseShifters(Definition):
         return _searched(self.bits)
 
     def count(self, problem: "Normalised") -> int:
-        return problem.channels.shape[-1] * (1 if self.subarrays else self.chains)
+        return problem.antennas * (1 if self.subarrays else self.chains)
 
     def at(self, problem: "Normalised", phases: FloatArray) -> "Normalised":
         return problem
@@ -146,14 +154,16 @@ class PhaseShifters(Definition):
         return np.ascontiguousarray(analog.T)
 
     def results(self, beams: ComplexArray, phases: FloatArray, rank: int) -> dict[str, AnyArray]:
-        analog = self._analog(phases, len(beams))
-        digital = _weights(analog, beams)
-        shape = (self.chains, -1, rank)[: 2 + (rank > 1)]
+        """With sub-bands, `digital` has their rows one after another, as the beams do."""
+        analog = self._analog(phases, antennas := len(phases) // (self.subarrays or self.chains))
+        bands = len(beams) // antennas
+        digital = np.vstack(np.hsplit(_weights(analog, np.hstack(np.vsplit(beams, bands))), bands))
+        shape = (len(digital), -1, rank)[: 2 + (rank > 1)]
         return {"analog": analog, "digital": digital.reshape(shape)}
 
     def nearest(self, beams: ComplexArray, phases: FloatArray) -> ComplexArray:
         sent = self.results(beams, phases, 1)
-        return sent["analog"] @ sent["digital"]
+        return as_rows(sent["analog"] @ sent["digital"].reshape(-1, self.chains, beams.shape[1]))
 
     def copied(self, beams: ComplexArray) -> FloatArray:
         """The chains take the beams' phases in turn."""
@@ -163,7 +173,7 @@ class PhaseShifters(Definition):
     def phases_in(self, given: Any, problem: "Normalised", exact: bool) -> FloatArray | None:
         if (analog := field_of(given, "analog")) is None:
             return None
-        analog, wiring = numeric_array(analog, "analog"), self.wiring(problem.channels.shape[-1])
+        analog, wiring = numeric_array(analog, "analog"), self.wiring(problem.antennas)
         fits = analog.shape == wiring.shape or analog[..., None].shape == wiring.shape
         if not exact:
             return np.angle(analog.T[wiring.T]) if analog.shape == wiring.shape else None
@@ -268,7 +278,7 @@ class Surface(Definition):
 
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
         return normalised.with_part(
-            amplified(problem._cascade, normalised.limits.total / problem.noise)
+            amplified(problem._cascade, normalised.limits.total / problem._user_noise)
         )
 
     @classmethod
@@ -293,14 +303,21 @@ class Cascade(NamedTuple):
         """Like `direct`: the most that each entry's modulus can be."""
         return np.abs(self.direct) + np.abs(self.reflected) @ np.abs(self.incident) + 0j
 
-    def through(self, phases: FloatArray) -> Links:
-        return Links(self.direct + (self.reflected * _on_grid(phases, self.bits)) @ self.incident)
+    def scaled(self, gains: FloatArray) -> "Cascade":
+        """As `Links.scaled`."""
+        roots = np.sqrt(gains)[..., None, None]
+        return self._replace(direct=self.direct * roots, reflected=self.reflected * roots)
+
+    def through(self, phases: FloatArray, like: Any = None) -> Links:
+        """The channels at these phases. `like` is any `Links` whose other fields they take."""
+        rows = self.direct + (self.reflected * _on_grid(phases, self.bits)) @ self.incident
+        return like._replace(rows=rows) if like else Links(rows)
 
     def count(self, problem: "Normalised") -> int:
         return self.incident.shape[1]
 
     def at(self, problem: "Normalised", phases: FloatArray) -> "Normalised":
-        links = self.through(phases)
+        links = self.through(phases, problem.part(Links))
         problem = problem._replace(channels=summary_rows(links))
         return problem if problem.many_rows is None else problem.with_part(links)
 
@@ -312,8 +329,17 @@ class Cascade(NamedTuple):
         aligned = np.vecdot(columns, rows)
         spread = np.sqrt(np.vecdot(columns, columns)) * np.linalg.norm(self.incident, 2, (1, 2))
         lengths = np.linalg.norm(self.direct, axis=(2, 3)) + np.minimum(aligned, spread)
-        gains = np.minimum(np.square(lengths), row_power(self.ceilings()).sum(axis=-1)).mean(axis=1)
-        count = problem.group_count
+        gains = np.minimum(np.square(lengths), row_power(self.ceilings()).sum(axis=-1))
+        count, links = problem.group_count, problem.part(Links)
+        if links is not None and (links.joint or links.subbands > 1):  # every mode has that gain
+            modes = links.rows.shape[2]
+            own = np.eye(count * modes, dtype=complex).reshape(count, 1, modes, -1)[problem.groups]
+            links = links._replace(rows=np.sqrt(gains)[..., None, None] * own)
+            rows = summary_rows(links)
+            limits, rank = total_limit(problem.limits.total, rows.shape[1]), problem.rank
+            sizes = problem.groups, count, problem.weights
+            return type(problem)(rows, *sizes, limits, rank, parts=(links,))
+        gains = gains.mean(axis=1)
         channels = np.sqrt(gains)[:, None] * np.eye(count, dtype=complex)[problem.groups]
         limits = total_limit(problem.limits.total, count)
         return type(problem)(channels, problem.groups, count, problem.weights, limits)

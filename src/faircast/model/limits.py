@@ -223,7 +223,7 @@ class Limits(NamedTuple):
         for layer in self.sets:
             np.add.at(used.T, layer, sent.T)
         if self.receivers is not None:
-            used[..., self.receivers.limits] = row_power(self.receivers.rows @ beams)
+            np.add.at(used.T, self.receivers.limits, row_power(self.receivers.rows @ beams).T)
         return used
 
     def load(self, beams: ComplexArray) -> Any:

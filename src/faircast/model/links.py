@@ -33,7 +33,7 @@ class ManyRows(Definition):
         raise NotImplementedError
 
     def fit(self, problem: "Downlink", normalised: "Normalised") -> "Normalised":
-        gains = normalised.limits.total / problem.noise
+        gains = normalised.limits.total / problem._user_noise
         return normalised.with_part(amplified(problem._reception, gains))
 
     @classmethod

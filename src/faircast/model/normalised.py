@@ -159,6 +159,21 @@ class Normalised(NamedTuple):
         return (self.part(Links) or self.part(Paths)) if self.parts else None
 
     @property
+    def subbands(self) -> int:
+        """Above 1, `channels`, the limits and the beams have a copy of the antennas for each."""
+        return links.subbands if self.parts and (links := self.part(Links)) else 1
+
+    @property
+    def antennas(self) -> int:
+        return self.channels.shape[-1] // self.subbands
+
+    @property
+    def band_shares(self) -> FloatArray:
+        """(subbands,): of the subcarriers."""
+        links = self.part(Links)
+        return np.ones(1) if links is None else np.bincount(links.band_of) / links.rows.shape[1]
+
+    @property
     def all_rows(self) -> ComplexArray:
         """(users, depth, antennas)."""
         return self.channels[..., None, :] if self.many_rows is None else by_user(self.many_rows)

@@ -1,6 +1,7 @@
 """The two problems: the best worst SINR for a given power, and the least power for given SINRs."""
 
 import inspect
+from collections.abc import Mapping
 from typing import Annotated, Any, NoReturn, Self
 
 import numpy as np
@@ -15,13 +16,20 @@ from faircast.model.arrays import (
     ReadOnly,
     frozen,
     outside_span,
-    row_power,
     total_power,
 )
 from faircast.model.axes import Axes, amplified, mapped
-from faircast.model.callers import option
+from faircast.model.beams import beam_columns
+from faircast.model.callers import has_shape, option
 from faircast.model.declarations import MODELS, resolve
-from faircast.model.definition import Definition, given_models, models_in, name_of, refuse_conflicts
+from faircast.model.definition import (
+    Count,
+    Definition,
+    given_models,
+    models_in,
+    name_of,
+    refuse_conflicts,
+)
 from faircast.model.errors import InputError, counted, unknown, users_have
 from faircast.model.hearing import Links, Paths, by_user, summary_rows
 from faircast.model.limits import (
@@ -34,6 +42,7 @@ from faircast.model.limits import (
 )
 from faircast.model.links import Channels, Covariances, ManyRows
 from faircast.model.memory import require_memory
+from faircast.model.multiplexing import on_every_subband, wideband
 from faircast.model.normalised import (
     Normalised,
     in_range,
@@ -61,6 +70,33 @@ def require_solver_memory(users: int, antennas: int, groups: int) -> None:
         require_memory(16 * entries, described(users, antennas, groups), SMALLER)
 
 
+class _NoiseAxes(Axes):
+    """A band may have a value for each subcarrier, unless they could be a batch's users'."""
+
+    def of(self, shape: tuple[int, ...], sizes: Mapping[str, int], batch: int) -> tuple[str, ...]:
+        full = sizes.get("users"), sizes.get("subcarriers", 1)
+        for_items = shape[-1:] == full[:1] and batch > 0 and len(shape) <= batch + 1
+        by_subcarrier = full[1] > 1 and shape[-2:] == full and not for_items
+        return ("users", "subcarriers") if by_subcarrier else self.names
+
+
+Noise = Annotated[ArrayLike, _NoiseAxes("users")]
+
+
+def _each_subcarrier(noise: Any, shape: tuple[int, ...]) -> FloatArray | None:
+    """The noise as (users, subcarriers), if it is given for each subcarrier."""
+    given = validation.numeric_array(noise, "noise", "iuf").shape
+    if shape[1] == 1 or len(given) != 2 or given[1] == 1 or given == (1, shape[0]) != shape:
+        return None
+    if given not in (shape, (1, shape[1])):
+        raise InputError(
+            f"{option('noise')} {has_shape(given)}. Give one number, one for each user, or "
+            f"(users, subcarriers), {shape}."
+        )
+    values = validation.positive_values(noise, "noise", "subcarrier")
+    return frozen(np.broadcast_to(values, shape).copy())
+
+
 class Downlink(ReadOnly):
     """What both problems have: channels, groups, noise, and the network's model."""
 
@@ -72,7 +108,7 @@ class Downlink(ReadOnly):
     group_labels: AnyArray
     """The sorted labels: one for each column of the beamformers."""
     noise: FloatArray
-    """(users,): noise power."""
+    """(users,), or (users, subcarriers): noise power."""
     error: ChannelError | None = None
     serving: BoolArray | None = None
     beams_per_group: int = 1
@@ -80,28 +116,39 @@ class Downlink(ReadOnly):
     _reception: Links | Paths | None = None  # those rows, in the caller's units
     _cascade: Any = None  # with a surface, all paths in those units. The rows are their ceilings.
     _error: Error = None  # for each user, in the caller's units
+    _user_noise: FloatArray  # (users,)
     _noise: FloatArray | float  # one number, where it can be, scales channels sooner
     _normalised: Normalised
     _spare: ComplexArray  # holds that one's channels
 
-    def _read(self, channels: Any, groups: ArrayLike, noise: ArrayLike, surface: Any) -> AnyArray:
+    def _read(self, channels: Any, groups: ArrayLike, noise: Any, models: dict[str, Any]) -> Any:
+        by_subcarrier = None
         if many := isinstance(channels, ManyRows):
             reception = (channels := channels.unbatched()).hearing()
+            if isinstance(channels, Channels):
+                by_subcarrier = _each_subcarrier(noise, channels.array.shape[:2])
+                if by_subcarrier is not None or models.get("subbands") is not None:
+                    reception = Links(channels.array)  # even if the subcarriers are all alike
             vars(self)["_reception"] = reception if by_user(reception).shape[1] > 1 else None
-        matrix = summary_rows(reception) if many else validation.channel_matrix(channels)
+        direct = matrix = summary_rows(reception) if many else validation.channel_matrix(channels)
         users, antennas = matrix.shape
-        direct = matrix
-        if surface is not None:
+        if (surface := models.get("surface")) is not None:
             refuse_conflicts(
                 ["surface", "covariances"] if isinstance(channels, Covariances) else []
             )
-            [surface] = given_models({"surface": surface})
+            given_models({"surface": surface})
             paths = channels.array if many else matrix.astype(np.complex128)[:, None, None]
             ceilings = Links((cascade := surface.joined(paths)).ceilings())
             vars(self).update(
                 _cascade=cascade, _reception=ceilings if paths.size > matrix.size else None
             )
             matrix = summary_rows(ceilings)
+        if by_subcarrier is not None:  # the channels take on its ripple around each user's mean
+            assert isinstance(self._reception, Links)
+            gains = (noise := by_subcarrier.mean(axis=1))[:, None] / by_subcarrier
+            vars(self)["_cascade"] = self._cascade and self._cascade.scaled(gains)
+            vars(self)["_reception"] = (scaled := self._reception.scaled(gains))
+            matrix = summary_rows(scaled)
         labels, indices = validation.user_groups(groups, users, antennas)
         require_solver_memory(users, antennas, len(labels))
         # In one block: the allocator would give two large ones back, and map them anew each time.
@@ -113,9 +160,10 @@ class Downlink(ReadOnly):
             _rows=rows,
             groups=frozen(labels[indices]),
             group_labels=labels,
-            noise=validation.positive_each(noise, "noise", users),
+            _user_noise=(each := validation.positive_each(noise, "noise", users)),
+            noise=each if by_subcarrier is None else by_subcarrier,
+            _noise=noise if type(noise) is float else each,
         )
-        vars(self)["_noise"] = noise if type(noise) is float else self.noise
         return indices
 
     def _normalise(self, groups: AnyArray, weights: FloatArray, limits: Limits) -> FloatArray:
@@ -150,7 +198,9 @@ class Downlink(ReadOnly):
                 "within those of the receivers whose cap is zero, so no beam that nulls these "
                 "reaches them. Raise a cap, or leave those users out."
             )
-        fitted = amplified(normalised.error, self.noise / plain.limits.total)
+        fitted = amplified(normalised.error, self._user_noise / plain.limits.total)
+        counts = {name_of(type(each)): each.count for each in models if isinstance(each, Count)}
+        keywords = {k: v for k, v in keywords.items() if isinstance(v, Definition)} | counts
         vars(self).update(keywords, serving=serving, beams_per_group=rank)
         vars(self).update(_error=fitted, _normalised=normalised)
 
@@ -193,19 +243,26 @@ class Downlink(ReadOnly):
         """(users, subcarriers, receive): each user's best combiner u, to be applied as uᴴy.
 
         It is the inverse covariance of noise and interference, times what the user's antennas get
-        from its own beam, a. So aᴴu is that subcarrier's SINR.
+        from its own beam, a. So it is the MMSE receiver, and aᴴu is that subcarrier's SINR.
+        `streams` adds a last axis. Each stream's then counts the others as interference.
         """
         normalised, channels = self._normalised, self.channels
-        beams, noise = beam_columns(beamformers, "beamformers", normalised), self.noise
-        if isinstance(channels, Covariances) or normalised.rank > 1:
+        beams = beam_columns(beamformers, "beamformers", normalised)
+        if isinstance(channels, Covariances) or self.beams_per_group > 1:
             lacking = "Covariances have" if normalised.rank == 1 else "Alamouti's code has"
             raise InputError(f"{lacking} no combiners. They need channels, and one beam a group.")
-        if isinstance(self._error, Spread):
-            noise = noise + self._error.added_noise(row_power(beams))
-        links = Links(channels.array if isinstance(channels, Channels) else channels[:, None, None])
+        links = self._reception or Links(self._rows[:, None, None])
         if (phases := self._through(reflection)) is not None:
-            links = self._cascade.through(phases)
-        return links.combine(normalised.groups, noise, beams)[1][..., 0]
+            links = self._cascade.through(phases, links)
+        assert isinstance(links, Links)
+        noise: Any = self._user_noise
+        if isinstance(self._error, Spread):
+            noise = self._error.with_noise(noise, beams, links)
+        found = links.combiners(normalised.groups, noise, beams, normalised.rank)
+        ripple = self._user_noise[:, None] / self.noise.reshape(len(found), -1)
+        subcarriers = channels.array.shape[1] if isinstance(channels, Channels) else 1
+        found = found * (np.sqrt(ripple) * np.ones(subcarriers))[..., None, None]
+        return found[..., 0] if normalised.rank == 1 else found
 
     def __getstate__(self) -> dict[str, Any]:
         """Only the arguments, so that a pickle does not depend on a release's insides."""
@@ -234,9 +291,10 @@ def _arguments(kind: type) -> list[str]:
     return list(dict.fromkeys(named + further))
 
 
-for _model in MODELS.values():  # a model that a problem was not given reads as None
+for _model in MODELS.values():  # a model that a problem was not given reads as None, or its default
     if _model.keyword not in ("channels", "power") and not hasattr(Downlink, _model.keyword):
-        setattr(Downlink, _model.keyword, None)
+        _default = _model.texts[_model.keyword].default if _model.bare else None
+        setattr(Downlink, _model.keyword, _default)
 
 
 class Problem(Downlink):
@@ -250,14 +308,15 @@ class Problem(Downlink):
         groups: One label for each user, integers or strings, in any order.
         power: A total, `PerAntenna`, `PerSite`, or a list of these that all hold. The list may
             have `InterferenceLimit`s too.
-        noise: Noise power in the unit of `power`: one number, or one for each user.
+        noise: Noise power in the unit of `power`: one number, or one for each user. With a band it
+            may be (users, subcarriers).
         weights: Linear SINR weights: one number, one for each user, or one for each group in the
             order of `group_labels`. With as many groups as users, they are the users'.
         error: `GaussianError` or `BoundedError`, if the channels are estimates.
         serving: (antennas, groups) booleans: which antennas may carry which group.
         beams_per_group: 2 sends each stream over two beams, with Alamouti's code. Beamformers are
             then (antennas, groups, 2), and a group's two received powers add.
-        models: Any further model, by its keyword.
+        models: Any further model, by its keyword: `streams`, `subbands`, `array` or `surface`.
     """
 
     power: Power
@@ -269,14 +328,14 @@ class Problem(Downlink):
         groups: ArrayLike,
         *,
         power: Power,
-        noise: EachUser = 1.0,
+        noise: Noise = 1.0,
         weights: EachUser = 1.0,
         error: ChannelError | None = None,
         serving: Mask = None,
         beams_per_group: int = 1,
-        **models: Definition | None,
+        **models: Definition | int | None,
     ) -> None:
-        indices = self._read(channels, groups, noise, models.get("surface"))
+        indices = self._read(channels, groups, noise, models)
         power, limits = resolve_limits(power, self._rows.shape[1])
         weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
@@ -304,14 +363,14 @@ class QosProblem(Downlink):
         groups: ArrayLike,
         *,
         targets: EachUser,
-        noise: EachUser = 1.0,
+        noise: Noise = 1.0,
         limits: Power | None = None,
         error: ChannelError | None = None,
         serving: Mask = None,
         beams_per_group: int = 1,
-        **models: Definition | None,
+        **models: Definition | int | None,
     ) -> None:
-        indices = self._read(channels, groups, noise, models.get("surface"))
+        indices = self._read(channels, groups, noise, models)
         targets = validation.user_or_group_values(targets, "targets", indices)
         antennas = self._rows.shape[1]
         if limits is not None:
@@ -340,7 +399,8 @@ def normalised_form(problem: Any, kind: type[Problem | QosProblem] = Problem) ->
 def at_its_limits(problem: QosProblem) -> Normalised:
     """The max-min problem within the limits, whose objective is 1 where the targets are met."""
     normalised = problem._normalised
-    limits = combine_limits(entries_of(problem.limits), normalised.channels.shape[1])
+    limits = combine_limits(entries_of(problem.limits), normalised.antennas)
+    limits = on_every_subband(limits, normalised.subbands)
     return normalised.boosted(limits.total / normalised.limits.total)._replace(limits=limits)
 
 
@@ -348,40 +408,23 @@ def graded_sinr(
     problem: Downlink, beams: ComplexArray, phases: FloatArray | None = None
 ) -> FloatArray:
     """The SINRs on the caller's own channels, of (antennas, groups · rank) beams in √W."""
-    groups, rank = problem._normalised.groups, problem.beams_per_group
+    groups, rank = problem._normalised.groups, problem._normalised.rank
     rows, reception = problem._rows, problem._reception
     if problem._cascade is not None:
-        links = problem._cascade.through(phases)
+        links = problem._cascade.through(phases, reception)
         rows, reception = np.ascontiguousarray(links.rows[:, 0, 0]), reception and links
     if problem._error is not None or reception is not None:
         way = problem._error if isinstance(problem._error, Ball) else reception
-        return hear(rows, groups, problem.noise, beams, rank, problem._error, way).sinr
+        return hear(rows, groups, problem._user_noise, beams, rank, problem._error, way).sinr
     return resolve("kernels.grading:exact_sinr")(rows, groups, problem.noise, beams, rank)
 
 
 def reachable_users(problem: Normalised) -> BoolArray:
     """Whether each user can get any signal, given the serving mask and the nulls."""
     reachable = np.zeros(len(problem.groups), bool)
+    problem = wideband(problem) if problem.subbands > 1 else problem
     for groups, antennas in problem.clusters():
         own, nulls = np.isin(problem.groups, groups), problem.nulls_on(antennas)
         rows = problem.all_rows[own][..., antennas]
         reachable[own] = total_power(outside_span(rows, nulls)) > _NULLED * total_power(rows)
     return reachable
-
-
-def beam_columns(
-    value: Any, name: str, problem: Normalised, leading: tuple[int, ...] = ()
-) -> ComplexArray:
-    """The caller's beamformers as (..., antennas, groups · rank). One beam may stand for two."""
-    shape, rank = (*leading, problem.channels.shape[-1], problem.group_count), problem.rank
-    if rank == 1:
-        return validation.beam_matrix(value, name, shape)
-    if np.ndim(value := validation.numeric_array(value, name)) <= len(shape):
-        single = validation.beam_matrix(value, name, shape)
-        value = np.stack([single, np.zeros_like(single)], axis=-1)
-    return validation.beam_matrix(value, name, (*shape, rank)).reshape(*shape[:-1], -1)
-
-
-def as_beamformers(beams: ComplexArray, rank: int) -> ComplexArray:
-    """The inverse of `beam_columns`."""
-    return beams if rank == 1 else beams.reshape(*beams.shape[:-1], beams.shape[-1] // rank, rank)

@@ -10,7 +10,7 @@ import numpy as np
 
 from faircast.model.arrays import REMEMBERED, ComplexArray, FloatArray, IntArray, row_power
 from faircast.model.axes import Axes
-from faircast.model.hearing import Heard, Reception
+from faircast.model.hearing import Heard, Links, Reception
 
 _GRID = np.linspace(-1.0, 1.0, 25)
 _REFINEMENTS = 7  # each narrows the bracket twelvefold
@@ -55,6 +55,13 @@ class Spread(NamedTuple):
         uniform = self.variance.shape[1] == 1
         return self.variance @ (sent.sum(axis=0, keepdims=True) if uniform else sent)
 
+    def with_noise(self, noise: Any, beams: ComplexArray, reception: Reception | None) -> Any:
+        """For each user; and for each subcarrier, if they differ."""
+        if not isinstance(reception, Links) or reception.gains is None:
+            return noise + self.added_noise(row_power(beams))
+        leaks = self.added_noise(row_power(beams).reshape(reception.subbands, -1).T)
+        return np.reshape(noise, (-1, 1)) + leaks[:, reception.band_of] * reception.gains
+
 
 class Ball(NamedTuple):
     """A bounded error, fitted to a problem."""
@@ -86,7 +93,7 @@ def hear(
 ) -> Heard:
     """Only exact channels of one row a user may have leading axes."""
     if isinstance(error, Spread):
-        noise = noise + error.added_noise(row_power(beams))
+        noise = error.with_noise(noise, beams, reception)
     if reception is not None:
         return reception.hear(channels, groups, noise, beams, rank)
     signal, disturbance = signal_and_interference(channels, groups, beams, rank)

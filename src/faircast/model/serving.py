@@ -9,6 +9,7 @@ from faircast.model.axes import Axes
 from faircast.model.callers import for_matlab, has_shape, index, option
 from faircast.model.definition import Definition
 from faircast.model.errors import InputError, listing, users_have
+from faircast.model.multiplexing import Streams
 from faircast.model.sites import serving_sites
 from faircast.model.validation import numeric_array, unboxed
 
@@ -30,7 +31,7 @@ class TwoBeams(Definition):
 
     @classmethod
     def is_in(cls, problem: "Normalised") -> bool:
-        return problem.rank > 1
+        return problem.rank > 1 and problem.part(Streams) is None
 
     @classmethod
     def is_rotation_invariant(cls, problem: "Normalised") -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from faircast.model.arrays import AnyArray, BoolArray, ComplexArray, FloatArray, IntArray
 from faircast.model.axes import Axes, cached, declared, mapped, taken
+from faircast.model.beams import beams_by_group
 from faircast.model.declarations import MODELS, resolve
 
 OPTIMAL_GAP_DB = 0.01
@@ -47,6 +48,7 @@ class Bound:
             the radii, and how each user's μ is split among its own. The certificate is that of
             the exact problem in which each of them is a user.
         tangents: For `Channels`: (users, subcarriers) SNRs, at which the rates are linearised.
+            With streams they are (users, subcarriers, receive, receive) signal covariances.
     """
 
     value: float
@@ -125,6 +127,9 @@ def layout(kind: type, extras: tuple[str, ...] = ()) -> dict[str, Axes]:
         for name in [name for name in model.results if name in extras]:
             before, own = found["beamformers"].names[:-2], model.results[name]
             found[name] = Axes(*before, *own.names, optional=own.optional)
+    for name, axes in found.items() if "subband_shares" in extras else ():
+        if axes.optional == "beams":  # each sub-band has its own
+            found[name] = Axes(*axes.names[:-2], "subbands", *axes.names[-2:], optional="beams")
     return found
 
 
@@ -148,8 +153,8 @@ class Solution(Result):
     """Beamformers for a `Problem`, graded on the caller's channels.
 
     Attributes:
-        beamformers: (antennas, groups), within the limits; columns follow `group_labels`. With two
-            beams a group, (antennas, groups, 2).
+        beamformers: (antennas, groups), within the limits; columns follow `group_labels`. Streams,
+            or two beams a group, add a last axis, and sub-bands a first.
         sinr: (users,), linear, in the caller's order.
         objective: The smallest `sinr / weights`.
         min_sinr_db: The smallest SINR.
@@ -289,9 +294,7 @@ class RateSolution(Result):
 
 def sending_groups(plan: Any) -> BoolArray:
     """(..., slots, groups): which groups have a beam in each slot of a schedule."""
-    slots = plan.shares.shape
-    beams = plan.beamformers.reshape(*plan.beamformers.shape[: len(slots) + 2], -1)
-    return np.asarray(beams.any(axis=(-3, -1)))
+    return np.asarray(beams_by_group(plan).any(axis=(-3, -1)))
 
 
 def has_answer(result: Any) -> bool:

@@ -135,7 +135,9 @@ def _with_error(
     """An error of zero is none."""
     if not error[0].any():
         return normalised
-    return normalised._replace(error=amplified(error, normalised.limits.total / problem.noise))
+    return normalised._replace(
+        error=amplified(error, normalised.limits.total / problem._user_noise)
+    )
 
 
 def _each_user(values: FloatArray, users: int, name: str, shapes: str) -> FloatArray:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from faircast.api.jobs import Job
 from faircast.io.atomic import FilePath
 from faircast.model.batches import Batch, item_figures
+from faircast.model.beams import beams_by_group
 from faircast.model.declarations import resolve
 from faircast.model.links import Channels
 from faircast.model.solution import Admission, RateSolution, Schedule
@@ -19,6 +20,7 @@ from faircast.plots.solution import (
     bound_name,
     draw_band,
     draw_pattern,
+    draw_user_rates,
     mark_zeros,
     plot_convergence,
     plot_sinr,
@@ -46,6 +48,8 @@ def save_overview(
         panels = resolve(job.figure)(problem, result)
         if _has_band(problem, result):
             panels.insert(1, partial(draw_band, problem, result))
+        if problem.streams > 1 and not isinstance(result, Schedule):
+            panels.insert(0, partial(draw_user_rates, problem, result))
     if antennas is not None:
         pattern = partial(draw_pattern, labels=result.group_labels, **antennas._asdict())
         if isinstance(result, Schedule):
@@ -91,7 +95,7 @@ def admission_panels(problem: Any, admission: Admission) -> Panels:
 
 
 def _plot_slot(pattern: Callable[..., Axes], plan: Schedule, slot: int, ax: Axes) -> None:
-    pattern(ax, plan.beamformers[slot])
+    pattern(ax, beams_by_group(plan)[slot])
     ax.set_ylabel(f"Gain in slot {slot} (dB)")
 
 

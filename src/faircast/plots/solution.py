@@ -9,9 +9,10 @@ from matplotlib.lines import Line2D
 from faircast.channels.geometry import array_shape, by_rows, steering
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray
 from faircast.model.batches import Batch
+from faircast.model.beams import beams_by_group
 from faircast.model.declarations import MODELS
 from faircast.model.definition import models_in
-from faircast.model.errors import InputError
+from faircast.model.errors import InputError, counted
 from faircast.model.problem import Problem, QosProblem, normalised_form
 from faircast.model.reception import received_powers
 from faircast.model.solution import PowerSolution, Result, Schedule, Solution, Status
@@ -47,6 +48,23 @@ def plot_sinr(
         entries.append((draw_level(ax, users, level), name))
     finish_sinr(ax, problem, entries)
     return ax
+
+
+def draw_user_rates(problem: Any, result: Any, ax: Axes) -> None:
+    """Each user's rate. The legend says how many streams each group uses."""
+    users, entries = user_numbers(result, len(result.sinr)), []
+    beams = beams_by_group(result).reshape(
+        -1, len(result.group_labels), problem.streams, problem.subbands
+    )
+    for index, label in enumerate(result.group_labels):
+        members, style = result.groups == label, series_style(index, linestyle="none")
+        (line,) = ax.plot(users[members], np.log2(1 + result.sinr[members]), **style)
+        used = counted(int(beams[:, index].any(axis=(0, 2)).sum()), "stream")
+        entries.append((line, f"group {label}: {used}"))
+    ax.set_ylim(0, 1.1 * ax.dataLim.y1 or 1)
+    label_axes(ax, "User", "Rate (bit/s/Hz)", whole_x=True)
+    if len(entries) <= _MOST_NAMED:
+        add_legend(ax, entries, handle_length=1.4)
 
 
 def bound_name(result: Any) -> str:
@@ -132,8 +150,9 @@ def plot_pattern(
 
 def with_common_beam(solution: Any) -> ComplexArray:
     """The groups' beams, and then any that they share."""
-    beams, common = _beamformers(solution), getattr(solution, "common_beamformer", None)
-    return beams if common is None else np.column_stack([beams, common])
+    _beamformers(solution)
+    beams, common = beams_by_group(solution), getattr(solution, "common_beamformer", None)
+    return beams if common is None else np.concatenate([beams, common[:, None, None]], axis=1)
 
 
 def draw_pattern(

@@ -6,8 +6,12 @@ For any x ≥ 0, and μ that sums to 1, beams with the objective t have
 
 where A_g = Σ_{k in g} μₖ mean_f HₖfᴴHₖf / (1 + xₖf). The best x are the SNRs at the optimum of the
 relaxation without interference, which the search finds with lifted beams.
+
+With streams, x is the signal's covariance X, and the bracket is ln det(I + X) − tr X(I + X)⁻¹.
+A_g then has Hᴴ(I + X)⁻¹H. With sub-bands, each has its own A_g, and the largest counts.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -16,9 +20,10 @@ from scipy.optimize import brentq
 
 from faircast.methods.base import Outcome, Start
 from faircast.methods.sdp.certificates import Floor, objective_ceiling
-from faircast.model.arrays import FloatArray
-from faircast.model.hearing import Links
+from faircast.model.arrays import AnyArray, FloatArray, as_rows, row_power
+from faircast.model.hearing import Links, band_edges
 from faircast.model.least_power import GIVEN, SOUGHT, at_power
+from faircast.model.multiplexing import on_one_subband
 from faircast.model.normalised import Normalised
 from faircast.model.solution import Bound
 from faircast.model.watch import Watch
@@ -31,7 +36,7 @@ _ATTEMPTS = 4
 class _Tangent(NamedTuple):
     """Σₖ μₖ rateₖ ≤ intercept + slope · the share of the limits that beams use."""
 
-    snr: FloatArray  # (users, subcarriers): x
+    snr: AnyArray  # (users, subcarriers): x. With streams, each is a matrix.
     multipliers: FloatArray
     duals: FloatArray
     intercept: float
@@ -41,22 +46,29 @@ class _Tangent(NamedTuple):
 def _tangent(problem: Normalised, point: Start) -> _Tangent:
     links, beams = problem.part(Links), problem.at_full_power(point.beams)
     assert links is not None
-    snr = links.combine(problem.groups, 1.0, beams, beams.shape[1] // problem.group_count)[0]
+    received = links.whitened(problem.groups, 1.0, beams, beams.shape[1] // problem.group_count)[0]
+    rows, snr = links.rows, row_power(received).sum(axis=-1)
+    gains = snr[..., None]  # of each eigenmode
+    if links.joint and rows.shape[2] > 1:
+        modes, values, _ = np.linalg.svd(received)
+        gains = np.pad(values**2, [(0, 0), (0, 0), (0, rows.shape[2] - values.shape[-1])])
+        rows, snr = modes.conj().mT @ rows, received @ received.conj().mT
     multipliers, duals = blended(problem, point, 1e-9)
-    multipliers /= (snr / (1 + snr)).mean(
-        axis=1
-    ) + 1e-150  # from the multiplier of noise to that of rate
+    slopes = (gains / (1 + gains)).sum(axis=-1).mean(axis=1)
+    multipliers /= slopes + 1e-150  # from the multipliers of the noise to those of the rates
     multipliers /= multipliers.sum()
-    scales, slope = np.sqrt(multipliers[:, None] / ((1 + snr) * snr.shape[1])), 0.0
-    for g in range(problem.group_count):
+    scales, slope = np.sqrt(multipliers[:, None, None] / ((1 + gains) * rows.shape[1])), 0.0
+    limits, antennas = on_one_subband(problem.limits, links.subbands), problem.antennas
+    bands = itertools.pairwise(band_edges(rows.shape[1], links.subbands))
+    for (first, end), g in itertools.product(bands, range(problem.group_count)):
         users = np.flatnonzero(problem.groups == g)
-        each = ((links.rows[k] * scales[k, :, None, None]).reshape(-1, len(beams)) for k in users)
-        rows = np.vstack([np.linalg.qr(part, "r") for part in each])  # few, with the same A_g
-        serving = None if problem.serving is None else problem.serving[:, [g]]
-        ones, groups = np.ones(len(rows)), np.zeros(len(rows), np.int64)
-        alone = Normalised(rows, groups, 1, ones, problem.limits, serving=serving)
+        each = (as_rows(rows[k, first:end] * scales[k, first:end, :, None]) for k in users)
+        own = np.vstack([np.linalg.qr(part, "r") for part in each])  # few, with the same A_g
+        serving = None if problem.serving is None else problem.serving[:antennas, [g]]
+        ones, groups = np.ones(len(own)), np.zeros(len(own), np.int64)
+        alone = Normalised(own, groups, 1, ones, limits, serving=serving)
         slope = max(slope, objective_ceiling(alone, ones, duals))
-    intercept = multipliers @ (np.log1p(snr) - snr / (1 + snr)).mean(axis=1)
+    intercept = multipliers @ (np.log1p(gains).sum(axis=-1).mean(axis=1) - slopes)
     return _Tangent(snr, multipliers, duals, float(intercept), slope)
 
 

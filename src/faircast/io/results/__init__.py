@@ -18,8 +18,9 @@ from faircast.model.errors import InputError
 from faircast.model.solution import Result, Solution, Status, layout
 from faircast.model.version import __version__
 
-FORMAT_VERSION = 4  # the newest. A result is written in the oldest version that holds it.
+FORMAT_VERSION = 5  # the newest. A result is written in the oldest version that holds it.
 _SINCE = {"max-min": 1, "batch": 1, "min-power": 1, "schedule": 3, "admission": 3}
+_SINCE |= {"subband_shares": 5}  # kinds of result, and extras. The rest came with version 4.
 _LABEL_TYPES: dict[str, type] = {"text": str, "boolean": bool, "integer": int}
 
 
@@ -62,7 +63,8 @@ def to_record(result: Result | Batch) -> Record:
     name = _name(result.item_class if isinstance(result, Batch) else type(result), batch)
     shape = np.shape(result.beamformers)[np.ndim(result.status) :]
     sizes = dict(zip((*fields["beamformers"].names, "beams"), shape, strict=False))
-    version = max(_SINCE.get(name, 4), 4 if result.extras else sizes.get("beams", 1))
+    version = max(_SINCE.get(name, 4), min(sizes.get("beams", 1), 2))
+    version = max([version, *(_SINCE.get(each, 4) for each in result.extras or ())])
     if getattr(result, "selected", None) is not None:
         version = max(version, 3 if name == "max-min" else 4)
     record: Record = {

@@ -42,6 +42,10 @@ class Goal:
         """The worth of beams at any scale, from the definitions. More is better."""
         return float(problem.objective(beams))
 
+    def as_sent(self, problem: Normalised, beams: ComplexArray) -> ComplexArray:
+        """Beams of any scale, at the power that this goal would give them."""
+        return problem.at_full_power(beams)
+
     def at_lower_snr(self, problem: Normalised, factor: float) -> tuple[Normalised, "Goal"]:
         """A problem with about the same best directions, at `factor` times the SNR."""
         return problem.boosted(factor), self

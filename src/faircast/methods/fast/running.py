@@ -106,7 +106,7 @@ def _prepared(
     shape = Shape(
         items=items,
         listeners=listeners,
-        antennas=size.antennas,
+        antennas=problem.channels.shape[-1],
         limits=size.limits,
         users=size.users,
         groups=size.groups,

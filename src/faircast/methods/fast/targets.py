@@ -24,6 +24,8 @@ class Targets(MaxMin):
         point, margin = search.point, math.inf  # the most noise that every user can bear
         for k in range(len(search.weights)):
             spare = point.signal[k] / search.weights[k] - point.disturbance[k] + point.load
+            if point.disturbance[k] < point.load:  # with streams, SINR outgrows the power
+                spare = point.load * point.users.ratio[k] ** (point.disturbance[k] / point.load)
             margin = spare if spare < margin else margin
         room = math.inf
         for limit in range(len(search.budgets)):

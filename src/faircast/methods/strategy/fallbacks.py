@@ -33,12 +33,10 @@ def without_a_search(problem: Normalised, watch: Watch) -> Start:
 
     def beams_for(problem: Normalised) -> ComplexArray:
         """On one row a user, as far as the model allows. Any second beams are silent."""
-        first = method.maximise(problem._replace(parts=()), Request(watch)).beams
-        beams = np.zeros((*first.shape, problem.rank), np.complex128)
-        beams[..., 0] = first
-        return problem.confined(beams.reshape(len(beams), -1))
+        first = method.maximise(problem._replace(parts=()), Request(watch)).as_start()
+        return problem.confined(with_every_beam(problem, first).beams)
 
-    phases = problem.hardware.copied(beams := beams_for(problem))
+    phases = problem.hardware.copied((beams := beams_for(problem))[: problem.antennas])
     if phases is not None:
         beams = problem.hardware.nearest(beams_for(problem.at(phases)), phases)
     return Start(beams, phases=phases)
@@ -61,10 +59,15 @@ def without_leaks(problem: Normalised, beams: ComplexArray) -> ComplexArray:
 
 
 def as_sendable(problem: Normalised, start: Start) -> Start | None:
-    """A start as an answer. Any hardware needs its phases, and missing second beams are silent."""
+    """A start as an answer. Any hardware needs its phases."""
     if problem.lacks(start.phases):
         return None
-    beams = start.beams
-    if beams.shape[1] < problem.group_count * problem.rank:
-        beams = np.stack([beams, np.zeros_like(beams)], axis=-1).reshape(len(beams), -1)
+    beams = with_every_beam(problem, start).beams
     return start._replace(beams=problem.hardware.nearest(beams, start.phases))
+
+
+def with_every_beam(problem: Normalised, start: Start) -> Start:
+    """Those that a group lacks are silent."""
+    given = start.beams.reshape(len(start.beams), problem.group_count, -1)
+    beams = np.pad(given, [(0, 0), (0, 0), (0, problem.rank - given.shape[-1])])
+    return start._replace(beams=beams.reshape(len(beams), -1))

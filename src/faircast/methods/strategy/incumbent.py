@@ -27,6 +27,7 @@ class Incumbent:
         self.strategy = strategy_for(problem)
         self.best: Outcome | None = None
         self.merit, self.steps, self.stopped = -math.inf, 0, False
+        self.floor = -math.inf  # a merit that `Strategy.finish` may not go below
         if self.watch.is_limited:
             self.watch.reserve(seconds_to_finish(problem))
 
@@ -39,6 +40,8 @@ class Incumbent:
         return self.best.as_start() if self.best and self.best.beams.any() else None
 
     def outcome(self) -> Outcome:
+        if self.strategy.finish is not None:
+            self.strategy.finish(self)
         assert self.best is not None
         status = Status.TIME_LIMIT if self.stopped else self.best.status
         if (status, self.steps) == self.best[1:3]:
@@ -52,8 +55,8 @@ class Incumbent:
 
     def offer_beams(self, given: Start) -> None:
         """Beams that no search has judged. They and the best so far are graded by definition."""
-        assert self.best is not None
         problem, held = self.problem.at(given.phases), self.start
+        self.best = self.best or Outcome(given.beams, Status.TIME_LIMIT, 0, *given[1:3])
         merit = self.goal.merit(problem, given.beams) if given.beams.any() else 0.0
         if held is None or merit > self.goal.merit(self.problem.at(held.phases), held.beams):
             beams, self.merit = turned(problem, given.beams), merit
@@ -85,6 +88,23 @@ class Incumbent:
             self.follow(self.lower_snrs(self.strategy.high_snr), run, search)
         else:
             search(self, run)
+
+    def explore(self) -> None:
+        """The normal effort, from no start."""
+        if self.strategy.explore is not None:
+            self.strategy.explore(self)
+        if self.best is None:
+            self.attempt(self.opening(None))
+
+    def solved(self, problem: Normalised) -> Start | None:
+        """The answer that the caller would get for a simpler problem, if there is time for it."""
+        other = self.alike(problem, Request(self.watch, self.request.seed))
+        other.explore()
+        self.steps, self.stopped = self.steps + other.steps, self.stopped or other.stopped
+        return other.start and other.outcome().as_start()
+
+    def alike(self, problem: Normalised, request: Request) -> "Incumbent":
+        return Incumbent(problem, self.goal, request)
 
     def stage(self, problem: Normalised, goal: Goal | None = None) -> "Incumbent":
         """An easier problem, on the same clock."""

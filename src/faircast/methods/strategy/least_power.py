@@ -48,6 +48,10 @@ class LeastPower(Goal):
         met = meet_targets(problem, beams)
         return 0.0 if met is None or given_load(problem, met) > 1 else 1 / float(total_power(met))
 
+    def as_sent(self, problem: Normalised, beams: ComplexArray) -> ComplexArray:
+        met = meet_targets(problem, beams)
+        return problem.at_full_power(beams) if met is None else met
+
     def at_lower_snr(self, problem: Normalised, factor: float) -> tuple[Normalised, Goal]:
         """The budgets are part of such a problem, so its targets fall too."""
         return problem.boosted(factor)._replace(weights=problem.weights * factor), self

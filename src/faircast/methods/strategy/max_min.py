@@ -70,7 +70,10 @@ def maximise_chunk(problems: Normalised, request: Request) -> tuple[BoolArray, d
 
 
 def search_normally(best: Incumbent, start: Start | None) -> Outcome:
-    best.attempt(best.opening(start))
+    if start is None:
+        best.explore()
+    else:
+        best.attempt(best.opening(start))
     assert best.best is not None
     if best.stopped or best.best.stiffness > STIFF:
         _fall_back(best, start, best.best.stiffness)

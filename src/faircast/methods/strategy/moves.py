@@ -86,6 +86,8 @@ class Strategy(NamedTuple):
     most_patience: int = 300  # moves in a row without a gain
     high_snr: float = math.inf  # above this, a cold start goes through lower ones
     search: Callable[["Incumbent", Run], None] | None = None  # in place of `Incumbent.search`
+    explore: Callable[["Incumbent"], None] | None = None  # in place of the search from no start
+    finish: Callable[["Incumbent"], None] | None = None  # on the answer
 
 
 def is_cheap(size: Size) -> bool:

@@ -20,7 +20,7 @@ from faircast.methods.fast.selection import served_sets
 from faircast.methods.strategy import max_min
 from faircast.methods.strategy.incumbent import Incumbent
 from faircast.methods.strategy.moves import Move, afresh, all_perturbed, one_afresh, phase_starts
-from faircast.model.arrays import BoolArray, FloatArray, row_power
+from faircast.model.arrays import BoolArray, FloatArray, columns_of, row_power
 from faircast.model.normalised import Normalised
 from faircast.model.rates import RateUtility, sinr_for, spread, stream_rates
 from faircast.model.solution import Status
@@ -69,10 +69,13 @@ class RateSearch(Incumbent):
 
     def resume(self, start: Start) -> None:
         """The search would draw a silent group's beam afresh, so that is only muted."""
-        if (silent := ~start.beams.any(axis=0)).any():
+        rank = start.beams.shape[1] // self.problem.group_count
+        if (silent := ~start.beams.reshape(len(start.beams), -1, rank).any(axis=(0, 2))).any():
             firsts = self.problem.channels[np.unique(self.problem.groups, return_index=True)[1]]
             matched = self.problem.confined(firsts.conj().T / np.sqrt(row_power(firsts)))
-            start = start._replace(beams=start.beams + 1e-6 * silent * matched)
+            start = start._replace(
+                beams=start.beams + 1e-6 * (silent * matched).repeat(rank, axis=1)
+            )
         self.attempt(Run(ASCENT, start))
 
     @functools.cached_property
@@ -94,7 +97,12 @@ class RateSearch(Incumbent):
         assert fair.multipliers is not None
         return bool(disturbance @ fair.multipliers > _CONTESTED)
 
-    def search_normally(self, warm: bool = False) -> None:
+    def alike(self, problem: Normalised, request: Request) -> Incumbent:
+        other = RateSearch(problem, self.utility, request)
+        other.goal.headroom = self.goal.headroom
+        return other
+
+    def explore(self, warm: bool = False) -> None:
         """The normal effort, beyond any start."""
         problem, size = self.problem, self.size
         single = size.users * size.depth == size.groups
@@ -102,10 +110,12 @@ class RateSearch(Incumbent):
             self._select(3 if size.work < _WORK else 1)
         if warm or (self._can_select and problem.is_plain):
             return
+        if self.strategy.explore is not None:
+            return self.strategy.explore(self)
         stages = [] if size.phases else list(self.lower_snrs(_HIGH_SNR))
         if stages and (self.strategy.high_snr < math.inf or self._is_contested):
             lowest = RateSearch(stages[0].problem, self.utility.without_floors(), stages[0].request)
-            lowest.search_normally()
+            lowest.explore()
             self.steps += lowest.steps
             self.follow(stages[1:], Run(ASCENT, lowest.start))
         small = size.work < 2**11  # a search takes under a millisecond, and its optima differ most
@@ -167,7 +177,12 @@ class RateSearch(Incumbent):
     def _can_select(self) -> bool:
         """Whether the model of `selection` is near enough."""
         utility, size = self.utility, self.size
-        free = self.problem.serving is None and not size.phases and not utility.floors.any()
+        free = (
+            self.strategy.explore is None
+            and self.problem.serving is None
+            and not size.phases
+            and not utility.floors.any()
+        )
         return free and utility.name == "sum" and size.users == size.groups
 
     def _select(self, count: int) -> None:
@@ -203,15 +218,15 @@ class RateSearch(Incumbent):
         best, fair, groups = self.start, self.fair, self.problem.groups
         if best is None or not len(patterns) or not on.any():
             return None
-        typical = row_power(best.beams.T)[on].mean() / (row_power(fair.beams.T) + 1e-300)
-        beams = np.where(on, best.beams, fair.beams * np.sqrt(typical))
+        sends = on.repeat(rank := self.problem.rank)
+        typical = row_power(best.beams.T)[sends].mean() / (row_power(fair.beams.T) + 1e-300)
+        beams = np.where(sends, best.beams, fair.beams * np.sqrt(typical))
         assert best.multipliers is not None and fair.multipliers is not None
         multipliers = np.where(on[groups], best.multipliers, fair.multipliers) + 1e-300
         levels = np.where(patterns, 1.0, _MUTED)
         multipliers = levels[:, groups] * multipliers / np.bincount(groups, multipliers)[groups]
-        return Run(
-            schedule, best._replace(beams=beams * levels[:, None], multipliers=multipliers), 0.5
-        )
+        beams = beams * levels.repeat(rank, axis=1)[:, None]
+        return Run(schedule, best._replace(beams=beams, multipliers=multipliers), 0.5)
 
 
 def _toggled(best: RateSearch, only_weak: bool = False) -> Run | None:
@@ -242,8 +257,8 @@ def meet_floors(
     weights, users = np.maximum(targets / targets.max(), 1e-30), targets[problem.groups] > 0
     needy, served = problem._replace(weights=weights[problem.groups]).among(users)
     outcome = max_min.maximise(needy, request)
-    beams = np.zeros((len(outcome.beams), problem.group_count), np.complex128)
-    beams[:, served] = outcome.beams  # a group without a floor is silent
+    beams = np.zeros((len(outcome.beams), problem.group_count * problem.rank), np.complex128)
+    beams[:, columns_of(served, problem.rank)] = outcome.beams  # a group without a floor is silent
     multipliers = np.zeros(len(users))
     multipliers[users] = outcome.multipliers
     problem = problem.at(outcome.phases)
@@ -268,7 +283,7 @@ def candidates(
     """
     antennas, count = problem.channels.shape[1], problem.group_count
     own, start, found = RateSearch(problem, utility, request), request.start, []
-    has_common = start is not None and start.beams.shape[1] > count
+    has_common = start is not None and split is not None and start.beams.shape[1] > count
     if start is not None and has_common:
         start = Start(start.beams[:antennas, :count]) if start.beams[:antennas].any() else None
     reach = math.inf
@@ -284,10 +299,10 @@ def candidates(
             own.resume(start)
         if found and own.merit <= 0:
             own.resume(found[0])
-        own.search_normally(warm=start is not None)
+        own.explore(warm=start is not None)
         if thorough:
             own.search_thoroughly()
-    found += filter(None, [settled or own.start])
+    found += filter(None, [settled or (own.start and own.outcome().as_start())])
     last = own
     if split is not None:
         last = RateSearch(split, utility, request)
@@ -295,14 +310,14 @@ def candidates(
         if request.start is not None and has_common:
             last.resume(request.start)
         else:
-            last.search_normally()
+            last.explore()
             if found:
                 last.add_common(found[-1])
         if last.merit <= 0 and utility.floors.any():  # make the least share of them the goal
             nearest = RateSearch(
                 split, RateUtility("min", utility.floors, 0 * utility.floors), request
             )
-            nearest.search_normally()
+            nearest.explore()
             last.goal.headroom = min(
                 last.goal.headroom, max(nearest.merit / utility.floors.sum(), 1) ** 0.5
             )

@@ -4,7 +4,7 @@ import numpy as np
 
 from faircast.kernels.allocation import room
 from faircast.kernels.dense import adjoint, multiply
-from faircast.kernels.native import part, reals, view
+from faircast.kernels.native import NARROW, part, reals, view
 from faircast.kernels.structs import Floats, Matrices, Matrix
 from faircast.kernels.vectors import assign, combine, fill
 from faircast.methods.fast.hardware.phases import shared_fields
@@ -12,7 +12,7 @@ from faircast.methods.fast.hardware.stages import new_stages
 from faircast.methods.fast.hardware.surface import Reflecting, add_slopes, for_one_row, light
 from faircast.methods.fast.preconditioner import precondition
 from faircast.methods.fast.state import Parametrisation, Runner, Search, active
-from faircast.methods.fast.terms.rows import Rows, beam_count, width_for
+from faircast.methods.fast.terms.rows import Rows, beam_count, first_row, in_order, width_for
 from faircast.model.hardware import Cascade
 from faircast.model.normalised import Normalised
 
@@ -40,14 +40,14 @@ class WidebandSurface(Reflecting):
             light(self.lit, self.reflected[f % len(self.reflected)], self)
             multiply(self.cascade, self.lit, self.incident[f % len(self.incident)])
             for end in range(len(self.cascade)):
-                at = (end // term.receive * term.links + f) * term.receive + end % term.receive
+                at = first_row(term, end // term.receive, f) + end % term.receive
                 combine(reals(term.rows[at]), reals(self.direct[at]), 1.0, reals(self.cascade[end]))
         for cluster in search.clusters:  # starts are drawn for one row of each user
             for k in range(len(search.weights)):
-                row = term.rows[(search.order[k] * term.links + term.links // 2) * term.receive]
+                row = term.rows[first_row(term, search.order[k], term.links // 2)]
                 for n in range(len(cluster.antennas)):
-                    if row[cluster.antennas[n]] != 0:
-                        cluster.rows[k, n] = row[cluster.antennas[n]].conjugate()
+                    if (entry := row[cluster.antennas[n] % len(row)]) != 0:
+                        cluster.rows[k, n] = entry.conjugate()
             adjoint(cluster.columns, cluster.rows)
 
     def turn(self, search: Search, index: int, change: complex) -> None:
@@ -56,7 +56,7 @@ class WidebandSurface(Reflecting):
         for f in range(term.links):
             incident = self.incident[f % len(self.incident), index]
             for end in range(len(self.cascade)):
-                at = (end // term.receive * term.links + f) * term.receive + end % term.receive
+                at = first_row(term, end // term.receive, f) + end % term.receive
                 row, gain = (
                     term.rows[at],
                     change * self.reflected[f % len(self.reflected), end, index],
@@ -68,18 +68,21 @@ class WidebandSurface(Reflecting):
         assign(out, 1.0, gradient)
         term, count, width = self.term, beam_count(search), width_for(search)
         slopes = view(term.slopes, 0, count, len(term.rows))
-        beams = view(term.columns, 0, term.rows.shape[1], width)
+        antennas, bands = term.rows.shape[1], len(term.bands) - 1
         weights, leaving = part(self.weights, 0, count), part(self.leaving, 0, count)
         columns = view(self.columns, 0, len(self.units), width)
         fill(reals(self.slopes), 0.0)
         for f in range(term.links):
             for end in range(len(self.cascade)):
-                at = (end // term.receive * term.links + f) * term.receive + end % term.receive
+                at = first_row(term, end // term.receive, f) + end % term.receive
                 for beam in range(count):
                     weights[beam, end] = slopes[beam, at]
             multiply(leaving, weights, self.reflected[f % len(self.reflected)])
-            if f < len(self.incident):
-                multiply(columns, self.incident[f], beams)
+            if f < len(self.incident) or bands > 1:
+                beams = view(
+                    term.columns, f * bands // term.links * antennas * width, antennas, width
+                )
+                multiply(columns, self.incident[f % len(self.incident)], beams)
                 adjoint(part(self.arriving, 0, width), columns)
             add_slopes(self, leaving, self.arriving)
         for m in range(len(self.slopes)):
@@ -94,11 +97,11 @@ def _new_surface(problem: Normalised, search: Search) -> WidebandSurface:
     assert isinstance(term, Rows) and isinstance(surface, Cascade)
     term.rows = term.rows.copy()  # those were the problem's own
     (users, _, receive, antennas), elements = surface.direct.shape, len(search.phases)
-    ends, beams = users * receive, len(term.columns) // antennas
+    ends, beams = users * receive, len(search.point.received) + NARROW
     return WidebandSurface(
         **shared_fields(problem, search),
         term=term,
-        direct=np.ascontiguousarray(surface.direct).reshape(-1, antennas),
+        direct=in_order(surface.direct, problem.subbands),
         incident=np.ascontiguousarray(surface.incident),
         reflected=np.ascontiguousarray(surface.reflected.swapaxes(0, 1)).reshape(
             -1, ends, elements

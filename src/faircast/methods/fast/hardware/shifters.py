@@ -24,7 +24,7 @@ from faircast.kernels.vectors import (
 from faircast.methods.fast.hardware.phases import Phases, random_unit, shared_fields
 from faircast.methods.fast.hardware.stages import kept_stages
 from faircast.methods.fast.start import random_angle
-from faircast.methods.fast.state import Parametrisation, Runner, Search, beams_of
+from faircast.methods.fast.state import Parametrisation, Runner, Search, active
 from faircast.model.hardware import PhaseShifters
 from faircast.model.normalised import Normalised
 
@@ -46,7 +46,7 @@ class Shifters(Phases):
 
     def draw(self, search: Search) -> None:
         search.rank = search.final_rank
-        wanted = _beams(search)
+        wanted = _beams(self, search)
         assign(reals(wanted), 1.0, search.best)
         for beam in range(len(wanted)):
             parts = reals(wanted[beam])
@@ -64,7 +64,7 @@ class Shifters(Phases):
             search.phases[m] = math.atan2(self.units[m].imag, self.units[m].real)
 
     def fit(self, search: Search, weights: Floats) -> None:
-        beams, chains = _beams(search), len(self.analog)
+        beams, chains = _beams(self, search), len(self.analog)
         self.size, mixed = (
             self.start + 2 * len(beams) * chains,
             view(self.mixed, 0, len(beams), chains),
@@ -80,12 +80,12 @@ class Shifters(Phases):
         multiply(view(weights, 0, len(beams), chains), mixed, self.square)
 
     def form(self, search: Search, weights: Floats) -> None:
-        beams = _beams(search)
+        beams = _beams(self, search)
         _wire(self)
         multiply(beams, view(weights, 0, len(beams), len(self.analog)), self.analog)
 
     def turn(self, search: Search, index: int, change: complex) -> None:
-        beams, digital = _beams(search), _digital(self, search)
+        beams, digital = _beams(self, search), _digital(self, search)
         chain, n = divmod(self.places[index], beams.shape[1])
         self.units[index] += change
         self.analog[chain, n] += change
@@ -116,23 +116,27 @@ class Shifters(Phases):
         fill(reals(of_weights), 0.0)
         for m in range(len(self.places)):
             chain, n = divmod(self.places[m], antennas)
-            dual = duals.everywhere + duals.antennas[n]
-            carried = _IDLE * search.point.power / len(self.places)
+            idle = _IDLE * search.point.power / (len(self.places) * count)
+            self.curvatures[m] = 0.0
             for beam in range(count):
-                carried += power(digital[beam, chain])
+                dual = (
+                    duals.everywhere + duals.antennas[(beam * antennas + n) % len(duals.antennas)]
+                )
+                self.curvatures[m] += dual * (idle + power(digital[beam, chain]))
                 of_weights[beam, chain] += complex(dual, dual)
-            self.curvatures[m] = dual * carried
 
 
 @view_kernel
-def _beams(search: Search) -> Matrix:
-    return beams_of(search, 0, len(search.edges) - 1, search.beams, search.rank)
+def _beams(free: Shifters, search: Search) -> Matrix:
+    """A row for each beam on each sub-band."""
+    antennas = free.analog.shape[1]
+    return view(search.beams, 0, len(active(search, search.beams)) // (2 * antennas), antennas)
 
 
 @view_kernel
 def _digital(free: Shifters, search: Search) -> Matrix:
     weights = part(search.variables, free.start, free.size)
-    return view(weights, 0, search.rank * (len(search.edges) - 1), len(free.analog))
+    return view(weights, 0, len(_beams(free, search)), len(free.analog))
 
 
 @kernel
@@ -195,7 +199,7 @@ def _align(free: Shifters, search: Search, wanted: Matrix) -> None:
 
 
 def _new_shifters(array: PhaseShifters, problem: Normalised, search: Search) -> Shifters:
-    wiring = array.wiring(problem.channels.shape[-1]).T
+    wiring = array.wiring(problem.antennas).T
     chains, antennas = wiring.shape
     return Shifters(
         **shared_fields(problem, search),
@@ -203,7 +207,7 @@ def _new_shifters(array: PhaseShifters, problem: Normalised, search: Search) -> 
         **{name: room(chains, antennas) for name in ("analog", "products")},
         columns=room(antennas, chains),
         **{name: room(chains, chains) for name in ("square", "triangle", "root")},
-        mixed=room(len(search.point.received) * chains),
+        mixed=room(len(search.point.received) * problem.subbands * chains),
     )
 
 

@@ -14,14 +14,15 @@ from faircast.methods.fast.terms.rows import (
     send_back_rows,
     width_for,
 )
+from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 
 
 class Summed(Rows):
     def hear(self, search: Search, beams: Floats) -> None:
-        (total, antennas), point, width = self.rows.shape, search.point, width_for(search)
+        total, point, width = len(self.rows), search.point, width_for(search)
         received = view(self.received, 0, total, width)
-        receive_rows(self.rows, view(self.columns, 0, antennas, width), received, search, beams)
+        receive_rows(self, search, beams)
         for k in range(len(point.signal)):
             point.signal[k], first = TINY, search.order[k] * self.links
             for c in range(beam_count(search)):
@@ -34,7 +35,7 @@ class Summed(Rows):
                     point.signal[k] += heard * counted(search, c % search.rank)
 
     def pull(self, search: Search, beams: Floats, gradient: Floats) -> None:
-        (total, antennas), count = self.rows.shape, beam_count(search)
+        total, count = len(self.rows), beam_count(search)
         received, slopes = (
             view(self.received, 0, total, width_for(search)),
             view(self.slopes, 0, count, total),
@@ -48,9 +49,9 @@ class Summed(Rows):
                 )
                 for row in range(first, first + self.links):
                     slopes[c, row] = scaled(received[row, c].conjugate(), slope)
-        send_back_rows(self.rows, slopes, view(self.pulled, 0, count, antennas), search, gradient)
+        send_back_rows(self, search, gradient)
 
 
 def build(problem: Normalised, search: Search) -> Term:
     paths = problem.all_rows
-    return rows.kept_term(Summed, paths[..., None, :], search, paths.shape[1])
+    return rows.kept_term(Summed, Links(paths[..., None, :]), search, paths.shape[1])

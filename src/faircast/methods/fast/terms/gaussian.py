@@ -6,6 +6,7 @@ from faircast.kernels.structs import FloatMatrix, Floats
 from faircast.kernels.vectors import add, dot
 from faircast.methods.fast.objective import measure_sent
 from faircast.methods.fast.state import Duals, Search, Term
+from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
 from faircast.model.reception import Spread
 
@@ -36,4 +37,6 @@ class Gaussian(Term):
 
 def build(problem: Normalised, search: Search) -> Term:
     assert isinstance(problem.error, Spread)
+    if (links := problem.part(Links)) is not None and links.gains is not None:
+        return Term()  # the leak differs from link to link, so their term has it
     return Gaussian(variance=np.ascontiguousarray(problem.error.variance))

@@ -8,25 +8,29 @@ matrices are tiny, so each of their entries is a vector over all the links, and 
 import math
 from typing import Any
 
+import numpy as np
+
 from faircast.kernels.allocation import real_room, room
 from faircast.kernels.compiler import kernel
 from faircast.kernels.native import never_inline, part, reals, view
-from faircast.kernels.structs import Complexes, Floats, Matrices, Matrix
-from faircast.kernels.vectors import add, assign, clipped, fill, power, scaled
-from faircast.methods.fast.objective import TINY
-from faircast.methods.fast.state import Search, Term
+from faircast.kernels.structs import Complexes, FloatMatrix, Floats, Matrices, Matrix
+from faircast.kernels.vectors import add, assign, clipped, dot, fill, power, scale, scaled
+from faircast.methods.fast.objective import TINY, measure_sent
+from faircast.methods.fast.state import Duals, Search, Term
 from faircast.methods.fast.terms import rows
 from faircast.methods.fast.terms.rows import (
     LEAST_LEAKAGE,
     Rows,
     beam_count,
     counted,
+    first_row,
     receive_rows,
     send_back_rows,
     width_for,
 )
 from faircast.model.hearing import Links
 from faircast.model.normalised import Normalised
+from faircast.model.reception import Spread
 
 _SAMPLES = 32  # subcarriers of each user, at most, in the preconditioner
 _MOVED = 0.05  # nepers gained in a round, after which the combiners are worth a new B_g
@@ -45,18 +49,29 @@ class Combining(Rows):
     weights: Floats  # how fast the logarithm of its user's SINR rises with its own
     scratch: Matrix  # (receive + 1, links)
 
+    # With streams, Z = L⁻¹A is what they bring, whitened. Gram-Schmidt on [Z; I] gives [ZT; T],
+    # where TTᴴ is the error covariance (I + ZᴴZ)⁻¹. The combiners are then L⁻ᴴZT.
+    joint: bool
+    stacked: Matrices  # (rank, receive + rank, links)
+
+    # Where a channel error's leak differs from link to link; or else empty.
+    variance: FloatMatrix  # (users, antennas), in the caller's order like the next
+    error_gains: FloatMatrix  # (users, links)
+
     def hear(self, search: Search, beams: Floats) -> None:
-        (count, antennas), width = self.rows.shape, width_for(search)
-        received = view(self.received, 0, count, width)
-        receive_rows(self.rows, view(self.columns, 0, antennas, width), received, search, beams)
+        receive_rows(self, search, beams)
         for k in range(len(search.weights)):
             for link in range(k * self.links, (k + 1) * self.links):
                 self.noises[link] = search.point.disturbance[k]
-        _gather(self, search, received)
+        if len(self.variance):
+            _add_leaks(self, search, beams)
+        _gather(self, search, view(self.received, 0, len(self.rows), width_for(search)))
         _factor(self, search)
         fill(self.sinr, TINY)
         fill(self.norms, TINY)
-        for c in range(search.rank):
+        if self.joint:
+            _decode_jointly(self, search)
+        for c in range(0 if self.joint else search.rank):
             _whiten(self, self.combiners[c], self.heard[c])
             _add_powers(self.sinr, counted(search, c), self.combiners[c])
             _finish_combiner(self, self.combiners[c])
@@ -66,31 +81,49 @@ class Combining(Rows):
         for k in range(len(search.weights)):
             _average(self, search, k)
 
+    def charge(self, search: Search, duals: Duals) -> None:
+        antennas = self.variance.shape[1]
+        for k in range(len(self.variance)):
+            user, dual = search.order[k], duals.listeners[k] * search.point.disturbance[k]
+            for b in range(len(self.bands) - 1):
+                share = 0.0
+                for link in range(self.bands[b], self.bands[b + 1]):
+                    at = k * self.links + link
+                    share += self.weights[at] * self.norms[at] * self.error_gains[user, link]
+                own = part(duals.antennas, b * antennas, (b + 1) * antennas)
+                add(own, dual * share, self.variance[user])
+
     def pull(self, search: Search, beams: Floats, gradient: Floats) -> None:
-        (size, antennas), count, receive = self.rows.shape, beam_count(search), self.receive
+        size, count, receive = len(self.rows), beam_count(search), self.receive
         slopes, each, leak = view(self.slopes, 0, count, size), self.scratch, self.scratch[receive]
         for place in range(count):
             fill(reals(each), 0.0)
-            if place < search.rank:
+            if place < search.rank and not self.joint:
                 add(
                     reals(part(each, 0, receive)),
                     counted(search, place),
                     reals(self.combiners[place]),
                 )
+            for c in range(place, search.rank if self.joint else 0):
+                root, turn = math.sqrt(counted(search, place)), self.stacked[c, receive + place]
+                for r in range(receive):
+                    _add_product(each[r], root, self.combiners[c, r], turn, _CONJUGATED)
             for c in range(search.rank if search.rank <= place < _heard_count(self, search) else 0):
                 fill(reals(leak), 0.0)
                 for r in range(receive):
                     _add_product(leak, 1.0, self.heard[place, r], self.combiners[c, r], _CONJUGATED)
+                weight = 1.0 if self.joint else counted(search, c)
                 for r in range(receive):
-                    _add_product(each[r], -counted(search, c), self.combiners[c, r], leak, _AS_IS)
+                    _add_product(each[r], -weight, self.combiners[c, r], leak, _AS_IS)
             _scatter(self, search, slopes, place)
-        send_back_rows(self.rows, slopes, view(self.pulled, 0, count, antennas), search, gradient)
+        send_back_rows(self, search, gradient)
 
     def review(self, search: Search, beams: Floats) -> None:
         """It costs little to leak more where a receiver nulls the interference already."""
         leaks, whitened = self.leaks, part(self.scratch, 0, self.receive)
+        can_null = self.receive > 1 and not self.joint  # streams' combiners show that by themselves
         fill(leaks, 1.0 if self.crosstalk else 0.0)
-        for j in range(search.rank, _heard_count(self, search) if self.receive > 1 else 0):
+        for j in range(search.rank, _heard_count(self, search) if can_null else 0):
             _whiten(self, whitened, self.heard[j])
             fill(self.noises, 1.0)
             _add_powers(self.noises, -1.0, whitened)
@@ -128,9 +161,9 @@ def _gather(term: Combining, search: Search, received: Matrix) -> None:
         for r in range(receive):
             out = term.heard[place, r]
             for k in range(len(search.weights)):
-                first, column = search.order[k] * links * receive + r, _column(search, k, place)
+                first, column = first_row(term, search.order[k], 0) + r, _column(search, k, place)
                 for link in range(links):
-                    out[k * links + link] = received[first + link * receive, column]
+                    out[k * links + link] = received[first + link * term.link_stride, column]
 
 
 @kernel
@@ -140,11 +173,13 @@ def _scatter(term: Combining, search: Search, slopes: Matrix, place: int) -> Non
     for r in range(receive):
         each = term.scratch[r]
         for k in range(len(search.weights)):
-            out, first = slopes[_column(search, k, place)], search.order[k] * links * receive + r
+            out, first = slopes[_column(search, k, place)], first_row(term, search.order[k], 0) + r
             share = -2 * search.point.users.share[k]
             for link in range(links):
                 at = k * links + link
-                out[first + link * receive] = scaled(each[at].conjugate(), share * term.weights[at])
+                out[first + link * term.link_stride] = scaled(
+                    each[at].conjugate(), share * term.weights[at]
+                )
 
 
 @kernel
@@ -209,6 +244,55 @@ def _finish_combiner(term: Combining, out: Matrix) -> None:
 
 
 @kernel
+def _add_leaks(term: Combining, search: Search, beams: Floats) -> None:
+    measure_sent(search, beams)
+    antennas = term.variance.shape[1]
+    for k in range(len(term.variance)):
+        user = search.order[k]
+        for b in range(len(term.bands) - 1):
+            leak = dot(
+                term.variance[user], part(search.point.sent, b * antennas, (b + 1) * antennas)
+            )
+            for link in range(term.bands[b], term.bands[b + 1]):
+                term.noises[k * term.links + link] += leak * term.error_gains[user, link]
+
+
+@kernel
+def _decode_jointly(term: Combining, search: Search) -> None:
+    """Set `sinr` to det(I + ZᴴZ) − 1. Both parts of `stacked` end times the root of that det."""
+    receive, overlap, excess = term.receive, term.scratch[term.receive], term.weights
+    for c in range(search.rank):
+        own, whitened = part(term.stacked[c], 0, receive + c + 1), part(term.stacked[c], 0, receive)
+        fill(reals(own), 0.0)
+        _whiten(term, whitened, term.heard[c])
+        scale(reals(whitened), math.sqrt(counted(search, c)))
+        for earlier in range(c):
+            other = term.stacked[earlier]
+            fill(reals(overlap), 0.0)
+            for i in range(receive + earlier + 1):
+                _add_product(overlap, 1.0, own[i], other[i], _CONJUGATED)
+            for i in range(receive + earlier + 1):
+                _add_product(own[i], -1.0, other[i], overlap, _AS_IS)
+        fill(excess, 0.0)
+        _add_powers(excess, 1.0, own)  # its last entry, which is 1, would drown a faint stream
+        for i in range(len(excess)):
+            term.sinr[i] += excess[i] * (1 + term.sinr[i])
+            pivot, own[receive + c, i] = 1 / math.sqrt(1 + excess[i]), 1 + 0j
+            overlap[i] = complex(pivot, pivot)
+        for i in range(len(own)):
+            _divide(own[i], overlap)
+    for i in range(len(excess)):
+        root = math.sqrt(1 + term.sinr[i])
+        overlap[i] = complex(root, root)
+    for c in range(search.rank):
+        for i in range(receive + c + 1):
+            _divide(term.stacked[c, i], overlap)
+        assign(reals(term.combiners[c]), 1.0, reals(term.stacked[c]))
+        _finish_combiner(term, term.combiners[c])
+        _add_powers(term.norms, 1.0, term.combiners[c])
+
+
+@kernel
 def _average(term: Combining, search: Search, k: int) -> None:
     """The SINR of a user's mean rate. A product spares most logarithms, and loses no digits."""
     first, end = k * term.links, (k + 1) * term.links
@@ -239,8 +323,14 @@ def build(problem: Normalised, search: Search) -> Term:
             "pivots": room(receive, size),
             **{name: real_room(size) for name in ("noises", "sinr", "norms", "weights")},
             "scratch": room(receive + 1, size),
+            "stacked": room(search.most_rank * links.joint, receive + search.most_rank, size),
         }
 
-    term = rows.kept_term(Combining, links.rows, search, min(subcarriers, _SAMPLES), scratch)
-    term.crosstalk = links.crosstalk
+    term = rows.kept_term(Combining, links, search, _SAMPLES, scratch)
+    term.crosstalk, term.joint = links.crosstalk, links.joint and receive > 1
+    if isinstance(problem.error, Spread) and links.gains is not None:
+        term.variance = problem.error.variance * np.ones(problem.antennas)
+        term.error_gains = np.ascontiguousarray(links.gains)
+    else:
+        term.variance = np.zeros((0, 0))
     return term
