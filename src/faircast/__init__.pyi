@@ -1,11 +1,13 @@
 """The public names. Type checkers read this file, and so does the lazy loader."""
 
+from .api.autograd import torch_optimum as torch_optimum
 from .api.batch import run_batch as run_batch
 from .api.batch import solve_batch as solve_batch
 from .api.bounds import upper_bound as upper_bound
 from .api.grade import grade as grade
 from .api.gradient import channel_gradient as channel_gradient
 from .api.max_rate import maximize_rate as maximize_rate
+from .api.maximize import maximize as maximize
 from .api.min_power import minimize_power as minimize_power
 from .api.paper import PsaGuarantee as PsaGuarantee
 from .api.paper import psa_guarantee as psa_guarantee
@@ -34,8 +36,11 @@ from .model.links import Channels as Channels
 from .model.links import Covariances as Covariances
 from .model.problem import Problem as Problem
 from .model.problem import QosProblem as QosProblem
+from .model.sensing import GainFloor as GainFloor
+from .model.signals import Signals as Signals
 from .model.solution import Admission as Admission
 from .model.solution import Bound as Bound
+from .model.solution import GoalSolution as GoalSolution
 from .model.solution import PowerSolution as PowerSolution
 from .model.solution import RateSolution as RateSolution
 from .model.solution import Schedule as Schedule

@@ -76,7 +76,7 @@ def run_batch(
         arguments: The keywords of the job's problem, and its own. An array that has an entry for
             each user or receiver may have leading axes too. `time_limit` is for each item.
     """
-    name = find_job(getattr(job, "__name__", job), arguments)
+    name = find_job(getattr(job, "__name__", job), arguments, python=True)
     return run_items(Description(name, channels, groups, arguments), workers, progress)
 
 

@@ -48,6 +48,7 @@ def grade(
     workers: int | None = None,
     analog: ArrayLike | None = None,
     reflection: ArrayLike | None = None,
+    extra_beamformers: ArrayLike | None = None,
     **models: Definition | int | None,
 ) -> Any:
     """Any beamformers as a `Solution`, or with leading axes as a `BatchSolution`.
@@ -61,6 +62,7 @@ def grade(
         certify: Adds the upper bound, and so `gap_db`: how far they are from it.
         analog, reflection: The hardware's phases, unless the result has them. Whatever `analog`
             cannot send is removed. Without it, beams are taken on trust, with a warning.
+        extra_beamformers: With `extra_beams`, unless the result has them.
     """
     arguments: dict[str, Any] = {"power": power, "noise": noise, "weights": weights, "error": error}
     arguments |= {"serving": serving, "beams_per_group": beams_per_group, **models}
@@ -69,7 +71,8 @@ def grade(
     leading, own = _split_shape(beams.shape, given, beams_per_group, models)
     if leading != given.leading:  # several answers for each problem
         given = Description("solve", _repeated(given, leading), groups, arguments)
-    phases = _phases(beamformers, {"analog": analog, "reflection": reflection}, given)
+    keywords = {"analog": analog, "reflection": reflection, "extra_beamformers": extra_beamformers}
+    phases = _phases(beamformers, keywords, given)
     if models.get("array") is not None and "analog" not in phases:
         warnings.warn(NO_ANALOG, stacklevel=2)
     if not leading:

@@ -11,6 +11,7 @@ from faircast.model.beams import beam_fields
 from faircast.model.normalised import Normalised
 from faircast.model.solution import OPTIMAL_GAP_DB, Status
 from faircast.model.units import to_db
+from faircast.model.watch import Watch
 
 _Result = TypeVar("_Result")
 
@@ -54,3 +55,18 @@ def verdict(high: float, low: float, tight: bool | None, status: Status) -> dict
     gap_db = max(to_db(high) - to_db(low), 0.0)
     status = Status.OPTIMAL if gap_db <= OPTIMAL_GAP_DB else status
     return {"gap_db": gap_db, "bound_is_tight": tight, "status": status}
+
+
+def with_floor_multipliers(fields: dict[str, Any], multipliers: FloatArray | None) -> Any:
+    """A result's extras, with these if there are any."""
+    extras = fields.get("extras")
+    return extras if multipliers is None else (extras or {}) | {"floor_multipliers": multipliers}
+
+
+def unmet_floors(problem: Normalised, watch: Watch) -> dict[str, Any]:
+    """The fields of a result whose beams missed a floor on gain."""
+    from faircast.relaxation.gain_floors import disprove_floors
+
+    proof = watch.run(lambda: disprove_floors(problem, watch), brief=False)
+    status = Status.UNDECIDED if proof is None else Status.INFEASIBLE
+    return {"status": status, "extras": with_floor_multipliers({}, proof)}

@@ -36,7 +36,7 @@ class Job(NamedTuple):
     result: Any
     report: Any  # (scene, result), which prints
     figure: Any  # (problem, result), which gives a function of an `Axes` for each panel
-    command: str  # a job that shares an earlier one's is chosen by its first text
+    command: str  # empty for Python alone. A job that shares one is chosen by its first text.
     summary: str
     example: str
     supports: Collection[str]  # names in the table of models. It refuses all others.
@@ -173,6 +173,16 @@ JOBS = {
         },
     ),
 }
+JOBS["maximize"] = JOBS["solve"]._replace(
+    function="api.maximize:maximize",
+    result="model.solution:GoalSolution",
+    command="",
+    summary="Maximise an objective of your own, under constraints of your own.",
+    supports=EVERY_MODEL - {"subbands"},
+    figures={"objective": "Objective"},
+    texts=NOTHING,
+    certifies=False,
+)
 JOBS["select_antennas with targets"] = JOBS["minimize_power"]._replace(
     function=JOBS["select_antennas"].function,
     report=JOBS["select_antennas"].report,
@@ -184,9 +194,11 @@ JOBS["select_antennas with targets"] = JOBS["minimize_power"]._replace(
 )
 
 
-def find_job(name: object, keys: Collection[str], word: str = "job") -> str:
+def find_job(name: object, keys: Collection[str], word: str = "job", python: bool = False) -> str:
     """The entry for a function's name. One that takes either problem has two."""
-    if name not in (names := [job for job in JOBS if job.isidentifier()]):
+    if name not in (
+        names := [job for job in JOBS if job.isidentifier() and (python or JOBS[job].command)]
+    ):
         raise unknown(word, name, names)
     return other if "targets" in keys and (other := f"{name} with targets") in JOBS else str(name)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from faircast.api import grading
 from faircast.api.description import checked
 from faircast.api.options import Effort, by_label, is_thorough, own_beamformers, read_start
 from faircast.api.rate_answers import AsSent, answer_for, fields_of, is_beyond_reach
@@ -83,7 +84,7 @@ def maximize_rate(
         if _is_max_min(goal):
             own: Any = None if split and given and len(given.beams) > plain.antennas else start
             level = solve(problem, effort=effort, start=own, seed=seed, time_limit=time_limit)
-        settled = read_start(level, plain) if level and level.beamformers.any() else None
+        settled = read_start(level, plain) if level and np.any(level.beamformers) else None
         request = Request(watch, seed, given)
         found, steps, status = watch.run(
             functools.partial(candidates, plain, split, goal, request, thorough, settled),
@@ -97,13 +98,16 @@ def maximize_rate(
     if best.objective >= 0:
         fields = fields_of(plain, split is not None, best, source.phases)
     else:
-        fields = {}
-        proven = watch.run(lambda: is_beyond_reach(plain, goal, bool(split), watch), brief=False)
-        status = Status.INFEASIBLE if proven else Status.UNDECIDED
+        fields = grading.unmet_floors(plain, watch)
+        job = functools.partial(is_beyond_reach, plain, goal, bool(split), watch)
+        status = fields.pop("status")
+        if status is Status.UNDECIDED and goal.floors.any() and watch.run(job, brief=False):
+            status = Status.INFEASIBLE
     return RateSolution(
         **fields,
         utility=goal.name,
         weights=goal.weights,
+        min_rates=goal.floors if goal.floors.any() else None,
         status=status,
         method=name,
         seed=seed,
@@ -127,7 +131,7 @@ def _utility(problem: Normalised, name: Any, weights: Any, floors: Any) -> RateU
             "give maximize_rate its own weights, one for each group."
         )
     weights, floors = (
-        validation.positive_each(values, key, problem.group_count, "group", zero=True)
+        validation.positive_each(values, key, problem.data_groups, "group", zero=True)
         for key, values in (("weights", weights), ("min_rates", floors))
     )
     if not weights.any():
@@ -209,5 +213,6 @@ def _by_other(
             return solver.name, [AsSent(sent)], 0, Status.CONVERGED
     found = solver.solve(problem, start, watch)
     phases = plain.hardware.phases_in(found, plain, exact=False)
-    beams = beam_columns(found.beamformers, "beamformers", plain)
+    given = np.zeros(_shape(plain)) if found.beamformers is None else own_beamformers(found, plain)
+    beams = beam_columns(given, "beamformers", plain)
     return found.method, [AsSent(beams, phases=phases)], found.iterations, found.status

@@ -12,6 +12,7 @@ from faircast.model.batches import Batch
 from faircast.model.beams import beam_columns
 from faircast.model.callers import term
 from faircast.model.errors import InputError, unknown
+from faircast.model.hardware import field_of
 from faircast.model.normalised import Normalised
 from faircast.model.serving import TwoBeams
 from faircast.model.solution import Result, layout_of
@@ -45,8 +46,14 @@ def is_thorough(effort: object, method: str) -> bool:
     return effort == "thorough"
 
 
-def own_beamformers(answer: Any) -> Any:
-    """Of a result, of a mapping with a result's arrays, or of what is itself the array."""
+def own_beamformers(answer: Any, problem: Normalised | None = None) -> Any:
+    """Of a result, of a mapping with a result's arrays, or of what is itself the array.
+
+    Where the problem has as many extra beams as the answer, they follow as further columns.
+    """
+    extra = field_of(answer, "extra_beamformers")
+    if problem is not None and np.shape(extra)[-1:] == (problem.extra_beams,):
+        return np.concatenate([own_beamformers(answer), extra], axis=-1)
     if not isinstance(answer, Mapping):
         return answer.beamformers if isinstance(answer, Result | Batch) else answer
     if "beamformers" in answer:
@@ -84,14 +91,10 @@ def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -
     """An earlier result or beamformers, scaled to entries of about 1."""
     if start is None or isinstance(start, Start):
         return start
-    earlier = isinstance(start, Result | Batch)
-    beams = start.beamformers if earlier else start
-    if beams is None:
+    if isinstance(start, Result | Batch) and start.beamformers is None:
         raise InputError(f"start has no beamformers: its status is {start.status}.")
-    users, beams = (
-        len(problem.groups),
-        problem.confined(beam_columns(beams, "start", problem, leading)),
-    )
+    beams = beam_columns(own_beamformers(start, problem), "start", problem, leading)
+    users, beams = len(problem.groups), problem.confined(beams)
     if TwoBeams.is_in(problem) and not beams[..., 1::2].any():  # the search draws the second beams
         beams = beams[..., ::2]
     peak = np.maximum.reduce(np.abs(beams), (-2, -1), keepdims=True)

@@ -28,6 +28,7 @@ class Answer(NamedTuple):
     iterations: int
     multipliers: FloatArray | None = None
     duals: FloatArray | None = None
+    floor_duals: FloatArray | None = None
     floor: float | None = None
     tight: bool | None = None
     shortfall_db: float | None = None
@@ -49,6 +50,7 @@ def least_power(search: PowerSearch, method: str, way: Way | None, thorough: boo
         duals[: len(floor.duals)] = unit * floor.duals
         proof = {"multipliers": unit * floor.multipliers, "duals": duals if len(duals) else None}
         proof |= {"floor": unit * floor.power, "tight": tight}
+        proof["floor_duals"] = None if floor.floor_duals is None else unit * floor.floor_duals
     if failure and search.beams is None:
         return failure
     found = search.outcome()
@@ -67,7 +69,7 @@ def _at_full_power(search: PowerSearch, method: str) -> Answer | None:
     """Solve the max-min problem, and then turn its answer down, or else try for a proof."""
     loud, is_fast = search.at_full_power(), method == "fast"
     loud = resumed(loud.problem, search_normally(loud, None), loud.request)
-    proof: tuple[FloatArray | None, FloatArray | None] = None, None
+    proof: tuple[FloatArray | None, ...] = None, None, None
     if loud.merit <= 1:
         limited = search.given.limits is not None
         proof = disprove(search.problem, loud.problem, loud.outcome(), limited, search.watch)
@@ -83,5 +85,5 @@ def _at_full_power(search: PowerSearch, method: str) -> Answer | None:
         found = registry.run(method, loud.problem, search.request._replace(start=None, given=None))
         reach = float(loud.problem.objective(found.beams))
     status = Status.UNDECIDED if is_open else Status.INFEASIBLE
-    steps, shortfall_db = search.steps + loud.steps, max(0.0, -to_db(reach))
-    return Answer(None, status, steps, *proof, shortfall_db=shortfall_db)
+    steps, shortfall_db = search.steps + loud.steps, max(0.0, -to_db(max(reach, 0.0)))
+    return Answer(None, status, steps, proof[0], proof[1], proof[2], shortfall_db=shortfall_db)

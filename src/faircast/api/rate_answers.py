@@ -17,6 +17,7 @@ from faircast.model.rates import (
     sinr_for,
     stream_rates,
 )
+from faircast.model.sensing import floor_reach
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
@@ -39,11 +40,12 @@ class GradedRates(NamedTuple):
 
 def _graded(problem: Normalised, goal: RateUtility, beams: ComplexArray) -> GradedRates:
     sinr, count = problem.ratios(beams / math.sqrt(problem.limits.total)), len(goal.weights)
-    streams = stream_rates(sinr, problem.groups, problem.group_count)
+    streams = stream_rates(sinr, problem.groups, problem.data_groups)
     rates = streams[:count]
     parts = goal.parts(rates, streams[-1]) if len(streams) > count else np.zeros(count)
     rates = rates + parts
-    objective = goal.of(rates) if (rates >= goal.floors).all() else -1.0
+    is_met = (rates >= goal.floors).all() and floor_reach(problem, beams) >= problem.limits.total
+    objective = goal.of(rates) if is_met else -1.0
     return GradedRates(objective, beams, sinr, streams, parts, rates)
 
 
@@ -62,6 +64,7 @@ def answer_for(
             kept |= (goal.floors > 0) | (goal.weights > 0) & (goal.name != "sum")
         if kept.all() or not kept.any():
             break
+        kept = np.append(kept, np.ones(problem.extra_beams, bool))
         quiet = _graded(
             problem, goal, grading.in_watts(problem, found.beams * kept.repeat(problem.rank))
         )

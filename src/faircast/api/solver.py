@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from faircast.api import grading
+from faircast.api.grading import unmet_floors, with_floor_multipliers
 from faircast.api.options import (
     Certify,
     by_label,
@@ -31,6 +32,7 @@ from faircast.model.problem import (
     graded_sinr,
     normalised_form,
 )
+from faircast.model.sensing import floor_reach
 from faircast.model.solution import PowerSolution, Solution, Status
 from faircast.model.units import to_db
 from faircast.model.validation import whole_number
@@ -131,7 +133,11 @@ class Solver:
         else:
             beams = grading.in_watts(normalised, outcome.beams)
         fields = self._graded(problem, beams, outcome)
-        if (bound := outcome.bound) is not None:
+        if normalised.parts and floor_reach(normalised, beams) < normalised.limits.total:
+            fields = self._graded(problem, None, outcome._replace(multipliers=None, duals=None))
+            fields |= unmet_floors(normalised, watch)
+        elif (bound := outcome.bound) is not None:
+            fields["extras"] = with_floor_multipliers(fields, bound.floor_multipliers)
             fields |= _verdict(normalised, outcome, bound.value, fields["objective"], bound.tight)
             fields["upper_bound"] = bound.value
         fields["seconds"], fields["history"] = seconds, outcome.history
@@ -156,6 +162,7 @@ class Solver:
                 )
         fields = self._graded(problem, answer.beams, answer)
         fields.pop("objective", None)
+        fields["extras"] = with_floor_multipliers(fields, answer.floor_duals)
         if answer.floor is not None:
             interval = fields["power"], answer.floor
             fields |= _verdict(problem._normalised, answer, *interval, answer.tight)
@@ -200,7 +207,7 @@ class Solver:
         """A function returns beams, a result, or a mapping with a result's arrays."""
         assert self.function is not None
         result, hardware, name = self.function(problem), normalised.hardware, self.name
-        given = own_beamformers(result)
+        given = own_beamformers(result, normalised)
         given = beam_columns(given, self.answer or f"the result of {self.name}", normalised)
         beams = normalised.confined(given)
         if total_power(given - beams) > 1e-12 * total_power(given):
@@ -229,6 +236,7 @@ class Solver:
         given, *_, phases = self._own_beams(problem, normalised)
         beams: ComplexArray | None = given
         reach = (graded_sinr(problem, given, phases) / problem.targets).min()
+        reach = min(reach, floor_reach(normalised, given) / normalised.limits.total)
         load = given_load(normalised, given) / normalised.limits.total
         if reach < 1 or load > 1:
             beams = search.deliverable(Start(given, phases=phases))

@@ -2,12 +2,33 @@
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from faircast.model.arrays import ComplexArray
 from faircast.model.errors import InputError, unknown
+from faircast.model.validation import positive_number
+
+
+class Geometry(NamedTuple):
+    """An array, and how the channels and the beams are written for it."""
+
+    array: str = "linear"
+    spacing: float = 0.5  # wavelengths
+    conjugate: bool = False
+    order: str = "rows"
+
+    def toward(self, antennas: int, azimuths: ArrayLike, elevation: float = 0.0) -> ComplexArray:
+        """(directions, antennas): the channels toward these angles, in degrees."""
+        shape = array_shape(self.array, antennas)
+        rows = steering(shape, positive_number(self.spacing, "spacing"), azimuths, elevation)
+        if self.order not in ("rows", "columns"):
+            raise unknown("order", self.order, ("rows", "columns"))
+        if self.order == "columns":
+            rows = rows.reshape(-1, *shape).mT.reshape(-1, antennas)
+        return rows.conj() if self.conjugate else rows
 
 
 def array_shape(array: object, antennas: int) -> tuple[int, int]:
@@ -25,15 +46,6 @@ def array_shape(array: object, antennas: int) -> tuple[int, int]:
     if rows * columns != antennas:
         raise InputError(f"array {array} has {rows * columns} antennas, but there are {antennas}.")
     return rows, columns
-
-
-def by_rows(beams: ComplexArray, shape: tuple[int, int], order: str) -> ComplexArray:
-    """(antennas, ...) whose antennas are numbered in `order`, renumbered row by row."""
-    if order not in ("rows", "columns"):
-        raise unknown("order", order, ("rows", "columns"))
-    return beams[
-        np.arange(len(beams)).reshape(shape, order="C" if order == "rows" else "F").ravel()
-    ]
 
 
 def steering(

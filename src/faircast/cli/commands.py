@@ -18,7 +18,7 @@ _FIRST = ("groups", "targets", "power", "noise", "out", "plot", "as_json", "exam
 
 
 def add_jobs(app: typer.Typer, words: Collection[str] | None) -> None:
-    for command in dict.fromkeys(job.command for job in JOBS.values()):
+    for command in dict.fromkeys(job.command for job in JOBS.values() if job.command):
         names = [name for name, job in JOBS.items() if job.command == command]
         job = JOBS[names[0]]
         examples = [f"  faircast {command} {JOBS[name].example}" for name in names]

@@ -43,7 +43,7 @@ def mention_second_beam(scene: Scene, result: Any, time_limit: float | None) -> 
 
 
 def mention_turns(scene: Scene, problem: Any, result: Any, time_limit: float | None) -> None:
-    if scene.job != "solve" or problem is None or result.method != "fast":
+    if scene.job != "solve" or problem is None or result.method != "fast" or result.sinr is None:
         return
     from faircast.decisions.schedule import rate_in_turns
 

@@ -179,7 +179,8 @@ class OutputOptions(OptionGroup):
     out: Annotated[str | None, text("FILE", "Save the result as .npz, .mat, .json or .csv.")] = None
     plot: Annotated[str | None, text("FILE", "Save a figure as .png, .pdf or .svg.")] = None
     array: Annotated[
-        str | None, text("SHAPE", "Plot the beam pattern too, for linear, planar or such as 4x8.")
+        str | None,
+        text("SHAPE", "linear, planar or such as 4x8: for --floor-angles, and a beampattern plot."),
     ] = None
     spacing: Annotated[
         float, typer.Option(metavar="WAVELENGTHS", help="Between antennas, for --array.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from faircast.api.jobs import JOBS
+from faircast.channels.geometry import Geometry, array_shape
 from faircast.cli import options
 from faircast.cli.inputs import Input
 from faircast.cli.report import group_rates
@@ -35,20 +36,23 @@ class Outputs:
         self.array, self.spacing = asked.array, asked.spacing
         self.bandwidth = None if asked.bandwidth is None else _hertz(asked.bandwidth)
 
-    def check_paths(self, *inputs: str | None) -> None:
+    def check_paths(self, *inputs: str | None, steers: bool) -> None:
         for path, suffixes in ((self.out, FORMATS), (self.plot, _FIGURES)):
             if path is not None:
                 check_output(path, suffixes, [each for each in inputs if each])
-        if self.array is not None and self.plot is None:
+        if self.array is not None and self.plot is None and not steers:
             raise InputError("--array adds the beam pattern to a figure. Pass --plot FILE too.")
+
+    def geometry(self, given: Input) -> Geometry:
+        preset = given.origin and preset_of(given.origin.selection.axes)
+        order = "columns" if preset in _BY_COLUMNS else "rows"
+        return Geometry(self.array or "linear", self.spacing, bool(given.data.conjugate), order)
 
     def check_input(self, given: Input) -> None:
         if self.array is not None:
-            from faircast.channels.geometry import array_shape
-
             array_shape(self.array, given.data.rows.shape[-1])
             positive_number(self.spacing, "--spacing")
-            if given.data.rows.ndim > 2:
+            if given.data.rows.ndim > 2 and self.plot is not None:
                 raise InputError("--array plots one problem's pattern. Pick one with --item.")
         if self.out is not None and given.data.conjugate is None:
             raise InputError(
@@ -66,13 +70,11 @@ class Outputs:
         if self.plot is not None and not has_answer(result):
             warn(f"there are no beamformers to plot, so {self.plot} was not written.")
         elif self.plot is not None:
-            from faircast.plots.overview import Pattern, save_overview
+            from faircast.plots.overview import save_overview
 
-            conjugate = bool(given.data.conjugate)
-            preset = given.origin and preset_of(given.origin.selection.axes)
-            order = "columns" if preset in _BY_COLUMNS else "rows"
-            pattern = self.array and Pattern(self.array, self.spacing, conjugate, order)
-            save_overview(self.plot, JOBS[scene.job], problem, result, pattern or None)
+            is_wanted = self.array is not None or ("floor_angles" in scene.stated and problem)
+            array = self.geometry(given) if is_wanted else None
+            save_overview(self.plot, JOBS[scene.job], problem, result, array)
         if self.as_json:
             for note in given.notes:
                 print(printable(note), file=sys.stderr)

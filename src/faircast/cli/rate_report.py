@@ -4,7 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from faircast.cli.report import power_column, rate_columns, rate_text, show_ending, show_weakest
+from faircast.cli.report import (
+    power_column,
+    rate_columns,
+    rate_text,
+    show_ending,
+    show_unmet_floors,
+    show_weakest,
+)
 from faircast.cli.scene import Scene
 from faircast.cli.terminal import named, say
 from faircast.model.solution import RateSolution, Status
@@ -17,6 +24,9 @@ _UTILITIES = {
 
 
 def show_rates(scene: Scene, found: RateSolution) -> None:
+    unmet = found.min_rates is None or "floor_multipliers" in (found.extras or {})
+    if found.rates is None and unmet:
+        return show_unmet_floors(scene, found)
     if found.rates is None:
         if found.status == Status.INFEASIBLE:
             say("No beamformers within the limits give these --min-rates: that is proven.")

@@ -10,7 +10,7 @@ from faircast.api.jobs import JOBS
 from faircast.cli.inputs import further_sizes
 from faircast.cli.scene import Scene
 from faircast.cli.terminal import duration, say, show_table
-from faircast.model.arrays import AnyArray, FloatArray, least_by_group, row_power
+from faircast.model.arrays import AnyArray, FloatArray, least_by_group, row_power, total_power
 from faircast.model.batches import Batch, item_figures
 from faircast.model.beams import beams_by_group
 from faircast.model.declarations import MODELS, POWERS
@@ -19,6 +19,7 @@ from faircast.model.solution import PowerSolution, Solution, Status
 from faircast.model.units import from_db, to_db
 
 MOST_GROUPS = 40
+_SHANNON = "Rates:       Shannon's. A real code carries less; raise --noise by its SNR gap."
 _SAID_LATER = ("beams_per_group", "method", "start", "select_antennas")
 
 
@@ -47,6 +48,8 @@ def show_input(scene: Scene) -> None:
 
 
 def show_solution(scene: Scene, solution: Solution) -> None:
+    if solution.beamformers is None:
+        return show_unmet_floors(scene, solution)
     unit = scene.unit
     show_groups(scene, solution)
     if "streams" in scene.models:
@@ -60,6 +63,15 @@ def show_solution(scene: Scene, solution: Solution) -> None:
         say(f"{_gap(scene, solution)}no beamformers exceed {ceiling}")
     explain_silence(scene, solution.objective == 0)
     show_ending(scene, solution)
+
+
+def show_unmet_floors(scene: Scene, result: Any) -> None:
+    if result.status == Status.INFEASIBLE:
+        say("No beamformers within the limits meet these floors: that is proven. Lower them.")
+    else:
+        say("No beamformers were found that meet these floors, and no proof that there are none.")
+        say("Lower them, or give the targets beams of their own with --extra-beams.")
+    show_ending(scene, result)
 
 
 def show_power_solution(scene: Scene, solution: PowerSolution) -> None:
@@ -110,6 +122,8 @@ def show_batch(scene: Scene, batch: Batch) -> None:
     explain_silence(scene, bool(np.any(getattr(batch, "objective", 1) == 0)))
     _show_tightness(scene, batch)
     _show_interference(scene, batch)
+    if scene.bandwidth:
+        say(_SHANNON)
     say(f"Status:      {', '.join(f'{count} {status}' for status, count in counts)}")
     say(f"Time:        {duration(scene.seconds)} in all, by {batch.method}")
 
@@ -220,6 +234,20 @@ def show_ending(scene: Scene, result: Any) -> None:
         work = result.method + " and the bound" * (getattr(result, "gap_db", None) is not None)
     _show_tightness(scene, result)
     _show_interference(scene, result)
+    if (extra := result.extra_beamformers) is not None:
+        share = 100 * total_power(extra) / result.power
+        used = np.count_nonzero(extra.any(axis=0))
+        say(f"Extra beams: {used} in use, with {share:.3g}% of the power")
+    if (floor := scene.models.get("floor")) is not None and result.beamformers is not None:
+        gains, watts = (
+            scene.received(floor.channels, result),
+            floor.watts * np.ones(len(floor.channels)),
+        )
+        worst = (gains / (watts + 1e-300)).argmin()
+        got, due = (f"{each[worst]:.4g}{scene.unit}" for each in (gains, watts))
+        say(f"Floors:      all are met; the row nearest its floor gets {got}, of {due} needed")
+    if scene.bandwidth:
+        say(_SHANNON)
     say(f"Status:      {result.status}")
     say(f"Time:        {duration(result.seconds)} for {work}")
 

@@ -49,7 +49,12 @@ def run_command(
     texts.check_texts(job, given)
     check_network(network, given)
     grouping, outputs = inputs.read_grouping(groups), Outputs(output)
-    outputs.check_paths(*paths_of(files) if files else (), groups.group_labels, given.get("start"))
+    outputs.check_paths(
+        *paths_of(files) if files else (),
+        groups.group_labels,
+        given.get("start"),
+        steers="floor_angles" in given,
+    )
 
     if files:
         read = inputs.read_input(files, source, grouping, given)
@@ -58,7 +63,7 @@ def run_command(
     asked = {key: value for key, value in asdict(search).items() if key in job_options(job)}
     if proof is not None and JOBS[job].certifies:
         asked["certify"] = "tight" if proof.tight else proof.certify is not False
-    scene = Scene(job, read, given, network, outputs.bandwidth)
+    scene = Scene(job, read, given, network, outputs.bandwidth, outputs.geometry(read))
     outputs.check_input(read)
     if "start" in given:
         asked["start"] = _read_start(given["start"], scene)
@@ -133,7 +138,7 @@ def _read_start(path: str, scene: Scene) -> Any:
     start, asked = load_solution(path), scene.describe()
     kind = start.item_class if isinstance(start, Batch) else type(start)
     makers = [job for job in JOBS.values() if resolve(job.result) is kind]
-    if not any("start" in job.texts for job in makers):
+    if not any("start" in job.texts or not job.command for job in makers):
         able = [job.command for job in JOBS.values() if "start" in job.texts]
         raise InputError(
             f"--start: {path} is from {makers[0].command}, which leaves some groups or users out. "

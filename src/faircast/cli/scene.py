@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from faircast.api import texts
 from faircast.api.description import Description
 from faircast.api.jobs import texts_of
+from faircast.channels.geometry import Geometry
 from faircast.cli import inputs, options
 from faircast.cli.companions import Companions
 from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray, row_power
@@ -58,11 +59,13 @@ class Scene:
         stated: Mapping[str, Any],
         network: options.NetworkOptions,
         bandwidth: float | None,
+        geometry: Geometry,
     ) -> None:
         self.job, self.given, self.stated, self.network = job, given, stated, network
         self.bandwidth, self.seconds = bandwidth, 0.0
         with contextlib.ExitStack() as stack:
             source = _File(job, given, stated, network, stack)
+            source.geometry = geometry
             self.models = texts.read_models(source)
             self.arguments = texts.read_arguments(job, source, self.models)
         self.arguments.pop("start", None)
@@ -95,10 +98,16 @@ class Scene:
         """(..., receivers): the power that each protected receiver gets."""
         if (limit := self.models.get("interference")) is None or result.beamformers is None:
             return None
-        beams, rows = beams_by_group(result), limit.channels
+        return self.received(limit.channels, result)
+
+    def received(self, rows: ComplexArray, result: Any) -> FloatArray:
+        """From all of a result's beams together."""
+        beams = beams_by_group(result)
         beams = beams.reshape(*beams.shape[:-2], -1)
         if (common := getattr(result, "common_beamformer", None)) is not None:
             beams = np.concatenate([beams, common[..., None]], axis=-1)
+        if result.extra_beamformers is not None:
+            beams = np.concatenate([beams, result.extra_beamformers], axis=-1)
         slots = (1,) * (beams.ndim - 2 - np.ndim(result.status))
         return row_power(rows.reshape(rows.shape[:-2] + slots + rows.shape[-2:]) @ beams)
 
@@ -113,6 +122,8 @@ def _about(name: str) -> Iterator[None]:
 
 class _File(Source):
     """Opens the channel file again only if a setting refers to it."""
+
+    geometry: Geometry
 
     def __init__(
         self,
@@ -149,6 +160,9 @@ class _File(Source):
             )
         return self._data.sites
 
+    def steering(self, degrees: Sequence[float]) -> ComplexArray:
+        return self.geometry.toward(self.channels.shape[-1], degrees)
+
     def receivers(self) -> ComplexArray:
         with _about("protect"):
             if names_variable(text := str(self._network.protect), Text("", "", "", variable=True)):
@@ -175,6 +189,8 @@ class _File(Source):
             if axes.names == ("users",):
                 values = self._each_user(name, axes.optional is not None)
                 return values if axes.optional else values[..., 0]
+            if axes.names == ("receivers", "antennas"):
+                return self._of_item(self._file.receivers(name))
             if "elements" in axes.names:
                 return self._hop(name, to_users=axes.names[0] == "users")
             if axes.names == ("antennas", "groups"):

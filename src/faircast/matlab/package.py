@@ -62,7 +62,7 @@ def _sources() -> dict[str, bytes]:
     """A job or a model that has no file of its own gets one from its declaration."""
     files = {}
     for name, job in JOBS.items():
-        if name.isidentifier():
+        if name.isidentifier() and job.command:
             summary = f"{job.summary}\n%   H, GROUPS and the options are as in faircast.solve."
             body = f"faircast.internal.call('{name}', varargin)"
             files[f"{name}.m"] = _function(name, summary, job.texts, body)

@@ -17,6 +17,7 @@ class Start(NamedTuple):
     multipliers: FloatArray | None = None
     duals: FloatArray | None = None
     phases: FloatArray | None = None  # the hardware's, in radians
+    floor_duals: FloatArray | None = None  # λ
 
 
 class Request(NamedTuple):
@@ -50,10 +51,11 @@ class Outcome(NamedTuple):
     stiffness: float = 0.0  # the largest μₖ‖hₖ‖²
     sensitivity: float = 1.0  # d log objective / d log power: near 0 where interference rules
     graded: Graded | None = None  # the beams are then in the caller's units
+    floor_duals: FloatArray | None = None  # λ
     bound: Bound | None = None
 
     def as_start(self) -> Start:
-        return Start(self.beams, self.multipliers, self.duals, self.phases)
+        return Start(self.beams, self.multipliers, self.duals, self.phases, self.floor_duals)
 
 
 def turned(problem: Normalised, beams: ComplexArray) -> ComplexArray:

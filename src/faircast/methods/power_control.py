@@ -7,6 +7,7 @@ import numpy as np
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray, row_power, total_power
 from faircast.model.normalised import Normalised
 from faircast.model.reception import Spread, received_powers
+from faircast.model.sensing import floor_reach, is_sensing
 
 _MOST_POLICIES = 50
 _RESCALINGS = 25
@@ -67,7 +68,7 @@ def meet_targets(
 ) -> ComplexArray | None:
     """`beams` at the least powers that give each user `level` times its weight, if any do."""
     groups, targets, rank = problem.groups, level * problem.weights, problem.rank
-    if problem.reception is not None:
+    if problem.reception is not None or is_sensing(problem):
         return _scaled_to(problem, beams, targets)
     gains = received_powers(problem.channels, beams, rank)
     if isinstance(problem.error, Spread):  # every beam leaks through the error, a user's own too
@@ -90,6 +91,7 @@ def _scaled_to(
         ratios = signal / ((targets + penalty) * disturbance)
         steep = noise * ratios ** np.minimum(disturbance / noise, 1)  # as with streams
         bearable = np.where(disturbance < noise, steep, noise + (ratios - 1) * disturbance).min()
+        bearable = min(bearable, floor_reach(problem, beams) / (1 + 1e-11))
         if (met := bearable > faintest) and abs(bearable / noise - 1) < 1e-6:
             return beams / bearable**0.5
         noise = bearable if met else max(noise / 100, faintest)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from faircast.methods.base import Outcome, Request
-from faircast.model.arrays import ComplexArray, as_rows, columns_of
+from faircast.model.arrays import ComplexArray, IntArray, as_rows, columns_of
 from faircast.model.hearing import Links, band_edges, strongest_rows
 from faircast.model.multiplexing import Streams, wideband
 from faircast.model.normalised import Normalised
@@ -20,10 +20,11 @@ def maximise(problem: Normalised, request: Request) -> Outcome:
     return Outcome(beams(problem), Status.CONVERGED, 0)
 
 
-def beams(problem: Normalised) -> ComplexArray:
+def beams(problem: Normalised, used: IntArray | None = None) -> ComplexArray:
     """W = Hᴴ (HHᴴ + K I)⁻¹ S, where S puts √γₖ in the column of user k's group.
 
-    With streams, each of a user's strongest eigenmodes is a row of H. Sub-bands get equal powers.
+    With streams, each of a user's strongest eigenmodes is a row of H; `used` may limit their
+    number for each group. Sub-bands get equal powers.
     """
     links, streams = problem.part(Links), problem.rank if problem.part(Streams) else 1
     if links is not None and links.subbands > 1:
@@ -36,6 +37,8 @@ def beams(problem: Normalised) -> ComplexArray:
     if problem.many_rows is not None:
         channels = as_rows(strongest_rows(problem.many_rows, streams))
         columns, amplitudes = columns_of(problem.groups, streams), amplitudes.repeat(streams)
+    if used is not None:
+        channels = channels * (columns % streams < used[columns // streams])[:, None]
     count, antennas = channels.shape
     wanted = np.zeros((count, problem.group_count * streams), np.complex128)
     wanted[np.arange(count), columns] = amplitudes

@@ -44,7 +44,7 @@ class Turns(Struct):
     # The user at hand, with C for its disturbance's covariance and A for what its streams bring.
     disturbance: Matrix  # (receive, receive): C
     whitener: Matrix  # C^(-½)
-    whitened: Matrix  # (receive, streams): C^(-½) A
+    arriving: Matrix  # (receive, streams): A
     combiners: Matrix  # (streams, receive): AᴴC⁻¹, like the next
     receivers: Matrix  # times E^½, the root of the error covariance
     precision: Matrix  # (streams, streams): E⁻¹ = I + AᴴC⁻¹A, like the next
@@ -66,17 +66,19 @@ def _one_antenna(turns: Turns, k: int, noise: float) -> None:
 
 @kernel
 def _several_antennas(turns: Turns, k: int, noise: float) -> None:
-    (receive, streams), weight = turns.whitened.shape, turns.weights[k]
+    (receive, streams), weight = turns.arriving.shape, turns.weights[k]
     rows = part(turns.channels, k * receive, (k + 1) * receive)
     heard = view(turns.columns, 0, turns.received.shape[1], receive)
     adjoint(heard, part(turns.received, k * receive, (k + 1) * receive))
-    adjoint(turns.whitened, own := part(heard, k * streams, (k + 1) * streams))
+    own = part(heard, k * streams, (k + 1) * streams)
+    adjoint(turns.arriving, own)
     fill(reals(own), 0.0)
     gram(turns.disturbance, heard)
     for r in range(receive):
         turns.disturbance[r, r] += noise
     whiten(turns.whitener, turns.disturbance, view(turns.triangle, 0, receive, receive))
-    multiply(whitened := view(turns.columns, 0, receive, streams), turns.whitener, turns.whitened)
+    whitened = view(turns.columns, 0, receive, streams)
+    multiply(whitened, turns.whitener, turns.arriving)
     gram(turns.precision, whitened)
     for s in range(streams):
         turns.precision[s, s] += 1.0
@@ -102,7 +104,7 @@ def _iterate(turns: Turns) -> None:
         multiply(turns.received, turns.channels, beams)
         noise, turns.value, turns.ridge = dot(reals(beams), reals(beams)), 0.0, 0.0
         for k in range(len(turns.weights)):
-            if turns.whitened.size == 1:
+            if turns.arriving.size == 1:
                 _one_antenna(turns, k, noise)
             else:
                 _several_antennas(turns, k, noise)
@@ -113,7 +115,8 @@ def _iterate(turns: Turns) -> None:
             turns.covariance[n, n] += turns.ridge
         whiten(turns.root, turns.covariance, view(turns.triangle, 0, len(beams), len(beams)))
         gram(turns.covariance, turns.root)
-        adjoint(columns := view(turns.columns, 0, len(beams), beams.shape[1]), turns.wanted)
+        columns = view(turns.columns, 0, len(beams), beams.shape[1])
+        adjoint(columns, turns.wanted)
         multiply(beams, turns.covariance, columns)
         before, turns.iterations = turns.value, turns.iterations + 1
 
@@ -139,7 +142,7 @@ def maximise_sum(problem: Normalised, weights: FloatArray, request: Request) -> 
         triangle=room(longest, longest),
         columns=room(longest * count),
         **{name: room(receive, receive) for name in ("disturbance", "whitener")},
-        whitened=room(receive, streams),
+        arriving=room(receive, streams),
         **{name: room(streams, receive) for name in ("combiners", "receivers")},
         **{name: room(streams, streams) for name in ("precision", "error_root")},
         stop=request.watch.stop,

@@ -59,7 +59,9 @@ class Batch:
             if first != first and hasattr(self.item_class, name) and np.isnan(value).all():
                 values[name] = None
         if values["sinr"] is None:
-            values["beamformers"] = extras = None
+            values["beamformers"] = None
+            extras = {k: v for k, v in (extras or {}).items() if k == "floor_multipliers"}
+        extras = {k: v for k, v in (extras or {}).items() if not np.isnan(v).all()} or None
         return self.item_class(**values, extras=extras)._unpadded()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -144,7 +146,7 @@ class Collector:
         """One item. `places` has its users' and groups' positions, if it lacks some."""
         with self._lock:
             if result.extras and not result.extras.keys() <= self._layout.keys():
-                self._layout = layout_of(result)
+                self._layout = self._layout | layout_of(result)
             for name, axes in self._layout.items():
                 if axes.shared:
                     self._shared[name] = getattr(result, name)
@@ -167,7 +169,8 @@ class Collector:
     def _column(self, name: str, shape: tuple[int, ...], dtype: Any = None) -> AnyArray:
         """An axis such as a schedule's slots grows to the longest that any item has."""
         if name not in self._columns:
-            dtype = np.dtype(element_type(self._kind, name) or dtype)
+            dtype = element_type(self._kind, name) or dtype
+            dtype = np.dtype("U80" if dtype is str else dtype)
             size, what = self._count * math.prod(shape) * dtype.itemsize, f"{self._count:,} items"
             require_memory(size, f"the results of {what}", "Solve them in several batches.")
             self._columns[name] = np.zeros((self._count, *shape), dtype)

@@ -13,17 +13,14 @@ from faircast.model.arrays import AnyArray, ComplexArray, FloatArray
 from faircast.model.normalised import Normalised
 
 
-def beam_shape(problem: Normalised) -> tuple[int, ...]:
-    """Of a result's `beamformers`."""
-    bands, rank = problem.subbands, problem.rank
-    return (bands,) * (bands > 1) + (problem.antennas, problem.group_count) + (rank,) * (rank > 1)
-
-
 def beam_columns(
     value: Any, name: str, problem: Normalised, leading: tuple[int, ...] = ()
 ) -> ComplexArray:
     """The caller's beamformers as that matrix. They may be wideband, or have fewer streams."""
     bands, rank, one = problem.subbands, problem.rank, (problem.antennas, problem.group_count)
+    if problem.extra_beams and np.shape(value)[-1:] != one[1:]:  # they are silent, then
+        beams = validation.beam_matrix(value, name, (*leading, one[0], problem.data_groups))
+        return np.pad(beams, [(0, 0)] * (beams.ndim - 1) + [(0, problem.extra_beams)])
     if bands == rank == 1:
         return validation.beam_matrix(value, name, (*leading, *one))
     given = (value := validation.numeric_array(value, name)).shape[len(leading) :]
@@ -56,6 +53,12 @@ def beam_fields(
         extras = problem.hardware.results(beams, phases, 1)
     if "digital" in extras:
         extras["digital"] = as_beamformers(extras["digital"], problem)
+    if problem.extra_beams:
+        beams, extras["extra_beamformers"] = map(np.copy, np.hsplit(beams, [problem.data_groups]))
+        if "digital" in extras:
+            extras["digital"], extras["extra_digital"] = np.hsplit(
+                extras["digital"], [beams.shape[1]]
+            )
     if problem.subbands > 1:
         extras["subband_shares"] = problem.band_shares
     return {"beamformers": as_beamformers(beams, problem), "extras": extras or None}

@@ -72,6 +72,15 @@ _PHASES: dict[str, Any] = {
     "bound": "relaxation.loose:find_bound",
     "floor": "relaxation.loose:find_floor",
 }
+_SENSING: dict[str, Any] = {
+    "strategy": "methods.strategy.sensing:adapt",
+    "bound": "relaxation.gain_floors:find_bound",
+    "floor": "relaxation.gain_floors:find_floor",
+}
+_SENSING_CONFLICTS = {
+    "subbands": "a gain is defined for one set of beams",
+    "bounded": "its worst case is for beams that carry data. A Gaussian error works",
+}
 _EACH = "one for each user, or a variable of FILE."
 
 PROBLEM_TEXTS = {
@@ -271,6 +280,43 @@ MODELS = {
         strategy="methods.strategy.multiplexing:adapt",
         results={"subband_shares": Axes("subbands")},
         bare=True,
+    ),
+    "extra_beams": Model(
+        "model.sensing:ExtraBeams",
+        "extra_beams",
+        "extra_beams",
+        {"extra_beams": Text("count", "N", "Beams without data, for sensing or for energy.", 0)},
+        _SENSING_CONFLICTS | dict.fromkeys(("two_beams", "streams"), "each is a single beam"),
+        results={
+            "extra_beamformers": Axes("antennas", "extra_beams"),
+            "extra_digital": Axes("chains", "extra_beams"),
+        },
+        bare=True,
+        **_SENSING,
+    ),
+    "floor": Model(
+        "model.sensing:GainFloor",
+        "floor",
+        "a GainFloor",
+        {
+            "gain_floor": Text(
+                "watts",
+                "CAP",
+                "The least power that a sensing target or an energy harvester must get from all "
+                "beams: one for all, one for each, or a variable of FILE.",
+                variable=True,
+            ),
+            "floor_angles": Text(
+                "channels", "DEGREES", "The targets' azimuths from broadside, such as -30,0,30."
+            ),
+            "floor_rows": Text(
+                "channels", "NAME", "Or a variable of FILE with their channels.", variable=True
+            ),
+        },
+        _SENSING_CONFLICTS | {"streams": "the floors' search has one stream a group"},
+        term="floors",
+        results={"floor_multipliers": Axes("floors")},
+        **_SENSING,
     ),
 }
 

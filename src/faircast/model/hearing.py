@@ -102,6 +102,29 @@ class Links(NamedTuple):
         errors = np.linalg.inv(np.eye(rank) + whitened.conj().mT @ whitened)
         return root @ whitened @ (errors / errors.diagonal(0, -2, -1)[..., None, :])
 
+    def log_sinr_slopes(
+        self, groups: IntArray, noise: Any, beams: ComplexArray, rank: int
+    ) -> ComplexArray:
+        """Like `rows`: the gradient of each user's log SINR in its own, at fixed beams."""
+        whitened, root = self.whitened(groups, noise, beams, rank)
+        combiners, own = root @ whitened, own_beams(groups, beams, rank)
+        if self.joint:
+            receivers = combiners @ np.linalg.inv(np.eye(rank) + whitened.conj().mT @ whitened)
+        else:
+            receivers = combiners / (1 + row_power(whitened).sum(axis=-1))[..., None, None]
+        leaks = combiners.conj().mT @ (self._received(beams) * ~own[:, None, None])
+        wanted = own[:, None, None] & (np.arange(own.shape[1]) % rank == np.arange(rank)[:, None])
+        each = beams.reshape(self.subbands, -1, beams.shape[1])[self.band_of]
+        sinr = np.expm1(np.log1p(self.sinr(groups, noise, beams, rank)[0]).mean(axis=1))
+        factors = 2 * (1 + sinr) / ((sinr + 1e-300) * len(each))
+        return receivers @ (wanted - leaks) @ each.conj().mT * factors[:, None, None, None]
+
+    def _received(self, beams: ComplexArray) -> ComplexArray:
+        *shape, antennas = self.rows.shape
+        if self.subbands > 1:
+            return self.rows @ beams.reshape(self.subbands, antennas, -1)[self.band_of]
+        return (self.rows.reshape(-1, antennas) @ beams).reshape(*shape, -1)
+
     def whitened(
         self, groups: IntArray, noise: Any, beams: ComplexArray, rank: int
     ) -> tuple[ComplexArray, ComplexArray]:
@@ -109,11 +132,7 @@ class Links(NamedTuple):
 
         `noise` is one number, or one for each user, or for each user and subcarrier.
         """
-        *shape, receive, antennas = self.rows.shape
-        if self.subbands > 1:
-            received = self.rows @ beams.reshape(self.subbands, antennas, -1)[self.band_of]
-        else:
-            received = (self.rows.reshape(-1, antennas) @ beams).reshape(*shape, receive, -1)
+        (*shape, receive, _), received = self.rows.shape, self._received(beams)
         places = rank * groups[:, None, None, None] + np.arange(rank)
         wanted = np.take_along_axis(received, places, axis=-1)
         received *= (~own_beams(groups, beams, rank) & self.crosstalk)[:, None, None]

@@ -119,15 +119,7 @@ class InterferenceLimit(PowerLimit):
     watts: Annotated[ArrayLike, Axes("receivers", shared=True)]
 
     def __post_init__(self) -> None:
-        name = "InterferenceLimit's channels"
-        rows = np.atleast_2d(numeric_array(self.channels, name)).astype(np.complex128, order="C")
-        if rows.size == 0:
-            raise InputError(f"{name} must be (receivers, antennas), but has shape {rows.shape}.")
-        if len(broken := np.nonzero(~np.isfinite(rows).all(axis=-1))[-1]):
-            raise InputError(f"{name} has NaN or infinite entries for receiver {index(broken[0])}.")
-        watts = nonnegative_values(self.watts, "InterferenceLimit's watts", "receiver").squeeze()
-        object.__setattr__(self, "channels", frozen(rows))
-        object.__setattr__(self, "watts", frozen(watts) if watts.ndim else float(watts))
+        vars(self)["channels"], vars(self)["watts"] = checked_rows(self)
 
     @classmethod
     def read(cls, source: "Source") -> "InterferenceLimit":
@@ -140,20 +132,8 @@ class InterferenceLimit(PowerLimit):
         return cls(rows, np.repeat(watts, rows.shape[-2] // count) if np.ndim(watts) else watts)
 
     def layer(self, antennas: int) -> Layer:
-        rows, watts = np.asarray(self.channels), np.asarray(self.watts)
-        if rows.shape[1:] != (antennas,):
-            raise InputError(
-                f"InterferenceLimit's channels has shape {rows.shape}, and must be (receivers, "
-                f"antennas), with {counted(antennas, 'antenna')} like the users' channels."
-            )
-        if watts.shape not in ((), rows.shape[:1]):
-            raise InputError(
-                f"InterferenceLimit's watts {has_shape(watts.shape)}, for "
-                f"{counted(len(rows), 'receiver')}. Give one number, or one for each receiver."
-            )
-        gains = row_power(rows)
-        gains[gains == 0] = 1.0  # such a receiver gets nothing, whatever its cap
-        return Layer(watts / gains, rows=rows / np.sqrt(gains)[:, None])
+        rows, watts = fitted_rows(self, antennas)
+        return Layer(watts, rows=rows)
 
     @classmethod
     def describe(cls, value: Any) -> str:
@@ -173,6 +153,41 @@ class InterferenceLimit(PowerLimit):
         rows, limits, caps = problem.limits.receivers
         costs = prices[limits[caps > 0]] / caps[caps > 0]
         return Charge(rows=rows[caps > 0] * np.sqrt(costs)[:, None], nulls=rows[caps == 0])
+
+
+def checked_rows(model: Any) -> tuple[ComplexArray, Any]:
+    """The `channels` and `watts` of a model that bounds the power which some rows get."""
+    name = type(model).__name__
+    rows = np.atleast_2d(numeric_array(model.channels, f"{name}'s channels"))
+    if rows.size == 0:
+        raise InputError(
+            f"{name}'s channels must be (receivers, antennas), but has shape {rows.shape}."
+        )
+    if len(broken := np.nonzero(~np.isfinite(rows).all(axis=-1))[-1]):
+        raise InputError(
+            f"{name}'s channels has NaN or infinite entries for receiver {index(broken[0])}."
+        )
+    watts = nonnegative_values(model.watts, f"{name}'s watts", "receiver").squeeze()
+    rows = frozen(rows.astype(np.complex128, order="C"))
+    return rows, frozen(watts) if watts.ndim else float(watts)
+
+
+def fitted_rows(model: Any, antennas: int) -> tuple[ComplexArray, FloatArray]:
+    """Such a model's rows at unit norm, and its watts for those."""
+    rows, watts, name = model.channels, np.asarray(model.watts), type(model).__name__
+    if rows.shape[1:] != (antennas,):
+        raise InputError(
+            f"{name}'s channels has shape {rows.shape}, and must be (receivers, antennas), "
+            f"with {counted(antennas, 'antenna')} like the users' channels."
+        )
+    if watts.shape not in ((), rows.shape[:1]):
+        raise InputError(
+            f"{name}'s watts {has_shape(watts.shape)}, for {counted(len(rows), 'receiver')}. "
+            "Give one number, or one for each receiver."
+        )
+    gains = row_power(rows)
+    gains[gains == 0] = 1.0  # such a row gets nothing, whatever its watts
+    return rows / np.sqrt(gains)[:, None], watts / gains
 
 
 Limit = float | PowerLimit

@@ -99,17 +99,18 @@ class Normalised(NamedTuple):
     error: Error = None
     serving: Annotated[BoolArray | None, Axes("antennas", "groups")] = None  # None: all serve all
     parts: tuple[Any, ...] = ()  # the further models, each fitted by its `Definition`
+    extra_beams: int = 0  # the last of the groups, which have no users
 
     @property
     def is_network(self) -> bool:
         """Whether it has any model but limits on the antennas and a second beam."""
         exact = self.error is None and self.serving is None and self.limits.receivers is None
-        return not exact or len(self.parts) > 0
+        return not exact or len(self.parts) > 0 or self.extra_beams > 0
 
     @property
     def is_textbook(self) -> bool:
         """Whether it has only a total limit, and no model but perhaps a second beam."""
-        exact = self.error is None and self.serving is None and not self.parts
+        exact = self.error is None and self.serving is None and not (self.parts or self.extra_beams)
         return exact and len(self.limits.budgets) == 1
 
     @property
@@ -157,6 +158,22 @@ class Normalised(NamedTuple):
     def many_rows(self) -> Links | Paths | None:
         """If users have several rows. `channels` is then their `summary_rows`."""
         return (self.part(Links) or self.part(Paths)) if self.parts else None
+
+    @property
+    def data_groups(self) -> int:
+        return self.group_count - self.extra_beams
+
+    @property
+    def listening(self) -> ComplexArray:
+        """The rows that are no users': protected receivers, and then those of the parts."""
+        rows = [each.listening for each in self.parts if hasattr(each, "listening")]
+        receivers = [] if self.limits.receivers is None else [self.limits.receivers.rows]
+        return np.concatenate([np.zeros((0, self.channels.shape[-1]), complex), *receivers, *rows])
+
+    def first_listener(self, part: Any) -> int:
+        """The place of a part's first row, among the users' rows and `listening`."""
+        earlier = self.parts[: [each is part for each in self.parts].index(True)]
+        return len(self.groups) + len(self._replace(parts=earlier).listening)
 
     @property
     def subbands(self) -> int:
@@ -209,13 +226,13 @@ class Normalised(NamedTuple):
         return beams * (load**-0.5)[..., None, None]
 
     def clusters(self) -> Iterator[tuple[IntArray, IntArray]]:
-        """Each set of groups that share their antennas, with those antennas."""
+        """Each set of groups that share their antennas, with those. Extra beams come last."""
         if self.serving is None:
             yield np.arange(self.group_count), np.arange(self.channels.shape[-1])
             return
-        sharing: dict[bytes, list[int]] = {}
+        sharing: dict[tuple[bytes, bool], list[int]] = {}
         for group, column in enumerate(self.serving.T):
-            sharing.setdefault(column.tobytes(), []).append(group)
+            sharing.setdefault((column.tobytes(), group >= self.data_groups), []).append(group)
         for groups in sharing.values():
             yield np.array(groups), np.flatnonzero(self.serving[:, groups[0]])
 
@@ -240,9 +257,9 @@ class Normalised(NamedTuple):
 
     def among(self, users: Any) -> tuple["Normalised", IntArray]:
         """The problem of serving only these users, and the groups that are left in it."""
-        count = len(self.groups)
+        count, extra = len(self.groups), np.arange(self.data_groups, self.group_count)
         groups = self.groups[users := np.arange(count)[users]]
-        left = np.bincount(groups).nonzero()[0]
+        left = np.concatenate([np.bincount(groups).nonzero()[0], extra])
         groups = left.searchsorted(groups)
         if not self.is_network:  # a schedule tries thousands
             rows, weights = self.channels.take(users, -2), self.weights.take(users, -1)

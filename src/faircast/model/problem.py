@@ -232,7 +232,8 @@ class Downlink(ReadOnly):
     def sinr(self, beamformers: ArrayLike, reflection: ArrayLike | None = None) -> FloatArray:
         """Each user's linear SINR in this problem's model, under any beamformers, as they are.
 
-        A problem with a surface needs its `reflection` too, here and in the other methods.
+        Any extra beams follow the groups' as further columns. A problem with a surface needs
+        its `reflection` too, here and in the other methods.
         """
         beams = beam_columns(beamformers, "beamformers", self._normalised)
         return graded_sinr(self, beams, self._through(reflection))
@@ -316,7 +317,8 @@ class Problem(Downlink):
         serving: (antennas, groups) booleans: which antennas may carry which group.
         beams_per_group: 2 sends each stream over two beams, with Alamouti's code. Beamformers are
             then (antennas, groups, 2), and a group's two received powers add.
-        models: Any further model, by its keyword: `streams`, `subbands`, `array` or `surface`.
+        models: Any further model, by its keyword: `streams`, `subbands`, `array`, `surface`,
+            `extra_beams` or `floor`.
     """
 
     power: Power

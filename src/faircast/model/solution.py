@@ -14,6 +14,7 @@ from faircast.model.declarations import MODELS, resolve
 
 OPTIMAL_GAP_DB = 0.01
 SIGNAL_MODEL = "received = channels @ beamformers; a row of channels per user, not conjugated"
+_UNMET: Any = None  # only where a floor or a constraint is not met, so callers need not check
 _SCALAR, _SHARED = Axes(), Axes(shared=True)
 
 Beams = Annotated[ComplexArray, Axes("antennas", "groups", optional="beams")]
@@ -49,6 +50,7 @@ class Bound:
             the exact problem in which each of them is a user.
         tangents: For `Channels`: (users, subcarriers) SNRs, at which the rates are linearised.
             With streams they are (users, subcarriers, receive, receive) signal covariances.
+        floor_multipliers: Under a `GainFloor`: λ, one for each of its rows.
     """
 
     value: float
@@ -62,6 +64,9 @@ class Bound:
         default=None, repr=False
     )
     tangents: Annotated[FloatArray | None, Axes("users", "subcarriers")] = field(
+        default=None, repr=False
+    )
+    floor_multipliers: Annotated[FloatArray | None, Axes("floors")] = field(
         default=None, repr=False
     )
 
@@ -152,6 +157,8 @@ def layout_of(result: Any) -> dict[str, Axes]:
 class Solution(Result):
     """Beamformers for a `Problem`, graded on the caller's channels.
 
+    If a `GainFloor` is not met, the first five are None.
+
     Attributes:
         beamformers: (antennas, groups), within the limits; columns follow `group_labels`. Streams,
             or two beams a group, add a last axis, and sub-bands a first.
@@ -170,11 +177,11 @@ class Solution(Result):
 
     kind = "max-min"
 
-    beamformers: Beams
-    sinr: Sinr
-    objective: float
-    min_sinr_db: float
-    power: float
+    beamformers: Beams = _UNMET
+    sinr: Sinr = _UNMET
+    objective: float = _UNMET
+    min_sinr_db: float = _UNMET
+    power: float = _UNMET
     upper_bound: float | None = None
     gap_db: float | None = None
     bound_is_tight: bool | None = None
@@ -277,6 +284,7 @@ class RateSolution(Result):
         common_beamformer, common_rates: (antennas,), and each group's part of what it carries.
             None without rate splitting.
         power: The total power sent, the common beam's included.
+        min_rates: As they were given; None without any.
     """
 
     kind = "max-rate"
@@ -290,6 +298,31 @@ class RateSolution(Result):
     power: float | None = None
     utility: Annotated[str, _SHARED]
     weights: ForGroups
+    min_rates: ForGroups | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class GoalSolution(Result):
+    """Beamformers for a goal of your own. Its figures are None if a constraint was not met.
+
+    Attributes:
+        beamformers, sinr, min_sinr_db, power: As in `Solution`.
+        rates: (groups,): each one's worst, in bit/s/Hz.
+        objective: The least entry of the objective.
+        failed_constraint: If the status is `undecided`, the name of one that was not met.
+        sinr_slopes: (users,): the optimum's slope in each log SINR, for `channel_gradient`.
+    """
+
+    kind = "own-goal"
+
+    beamformers: Beams = _UNMET
+    sinr: Sinr = _UNMET
+    rates: ForGroups = _UNMET
+    objective: float = _UNMET
+    min_sinr_db: float = _UNMET
+    power: float = _UNMET
+    sinr_slopes: ForUsers | None = None
+    failed_constraint: str = ""
 
 
 def sending_groups(plan: Any) -> BoolArray:

@@ -133,6 +133,10 @@ class Source:
         """(..., receivers, antennas): the channels of those who are protected."""
         raise NotImplementedError
 
+    def steering(self, degrees: Sequence[float]) -> ComplexArray:
+        """(directions, antennas): the channels toward these azimuths."""
+        raise NotImplementedError
+
     def variable(self, key: str, axes: Axes) -> AnyArray:
         """The array that a setting names, for those solved. It has its optional axis, or a 1."""
         raise NotImplementedError

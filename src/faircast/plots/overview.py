@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from faircast.api.jobs import Job
+from faircast.channels.geometry import Geometry
 from faircast.io.atomic import FilePath
 from faircast.model.batches import Batch, item_figures
-from faircast.model.beams import beams_by_group
 from faircast.model.declarations import resolve
 from faircast.model.links import Channels
 from faircast.model.solution import Admission, RateSolution, Schedule
@@ -22,26 +22,17 @@ from faircast.plots.solution import (
     draw_pattern,
     draw_user_rates,
     mark_zeros,
+    named_beams,
     plot_convergence,
     plot_sinr,
-    with_common_beam,
 )
 
 _MOST_PATTERNS = 7  # of a schedule's slots
 Panels = list[Callable[[Axes], object]]
 
 
-class Pattern(NamedTuple):
-    """What `draw_pattern` needs to know of the antennas."""
-
-    array: str
-    spacing: float
-    conjugate: bool
-    order: str
-
-
 def save_overview(
-    path: FilePath, job: Job, problem: Any, result: Any, antennas: Pattern | None
+    path: FilePath, job: Job, problem: Any, result: Any, antennas: Geometry | None
 ) -> None:
     panels: Panels = [partial(_plot_items, job, result)]
     if not isinstance(result, Batch):
@@ -51,12 +42,12 @@ def save_overview(
         if problem.streams > 1 and not isinstance(result, Schedule):
             panels.insert(0, partial(draw_user_rates, problem, result))
     if antennas is not None:
-        pattern = partial(draw_pattern, labels=result.group_labels, **antennas._asdict())
+        pattern = partial(draw_pattern, array=antennas, floor=getattr(problem, "floor", None))
         if isinstance(result, Schedule):
             slots = range(min(len(result.shares), _MOST_PATTERNS))
             panels += [partial(_plot_slot, pattern, result, slot) for slot in slots]
         elif result.beamformers.any():
-            panels.insert(1, partial(pattern, beams=with_common_beam(result)))
+            panels.insert(1, partial(pattern, beams=named_beams(result)))
     figure, axes = style.new_figure(len(panels))
     for draw, ax in zip(panels, axes, strict=True):
         draw(ax)
@@ -95,7 +86,7 @@ def admission_panels(problem: Any, admission: Admission) -> Panels:
 
 
 def _plot_slot(pattern: Callable[..., Axes], plan: Schedule, slot: int, ax: Axes) -> None:
-    pattern(ax, beams_by_group(plan)[slot])
+    pattern(ax, named_beams(plan, slot))
     ax.set_ylabel(f"Gain in slot {slot} (dB)")
 
 

@@ -6,18 +6,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from faircast.channels.geometry import array_shape, by_rows, steering
-from faircast.model.arrays import AnyArray, ComplexArray, FloatArray, IntArray
+from faircast.api.options import own_beamformers
+from faircast.channels.geometry import Geometry, array_shape
+from faircast.model.arrays import (
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    row_power,
+    total_power,
+)
 from faircast.model.batches import Batch
 from faircast.model.beams import beams_by_group
 from faircast.model.declarations import MODELS
 from faircast.model.definition import models_in
 from faircast.model.errors import InputError, counted
 from faircast.model.problem import Problem, QosProblem, normalised_form
-from faircast.model.reception import received_powers
+from faircast.model.sensing import GainFloor
 from faircast.model.solution import PowerSolution, Result, Schedule, Solution, Status
 from faircast.model.units import to_db
-from faircast.model.validation import positive_number
 from faircast.plots.style import BOUND_STYLE, add_legend, axes_or_new, label_axes, series_style
 
 _MOST_NAMED = 12  # groups in a legend
@@ -29,7 +35,9 @@ def plot_sinr(
     """Each user's SINR by group, against the bound times its weight, or against its target."""
     if not isinstance(problem, Problem | QosProblem):
         raise InputError("plot_sinr takes the problem first, and then its solution.")
-    sinr_db = to_db(problem.sinr(_beamformers(solution), getattr(solution, "reflection", None)))
+    _beamformers(solution)
+    beams = own_beamformers(solution, normalised_form(problem, type(problem)))
+    sinr_db = to_db(problem.sinr(beams, getattr(solution, "reflection", None)))
     ax, users = axes_or_new(ax), user_numbers(solution, len(sinr_db))
     entries: list[tuple[Any, object]] = []
     for index, label in enumerate(problem.group_labels):
@@ -131,6 +139,7 @@ def plot_pattern(
     elevation_deg: float = 0.0,
     conjugate: bool = False,
     order: Literal["rows", "columns"] = "rows",
+    floor: GainFloor | None = None,
 ) -> Axes:
     """The power that each group's beam sends toward each azimuth, over one antenna's at full power.
 
@@ -143,46 +152,58 @@ def plot_pattern(
         elevation_deg: Where to cut the pattern: positive toward the last row.
         conjugate: True if the channels came as such columns, as with `Problem.from_columns`.
         order: Antennas are numbered row by row, or column by column as in Sionna and QuaDRiGa.
+        floor: The problem's, to mark its targets and their floors beside all beams' sum.
     """
-    beams, labels = with_common_beam(solution), solution.group_labels
-    return draw_pattern(ax, beams, labels, array, spacing, conjugate, order, elevation_deg)
+    array_of = Geometry(array, spacing, conjugate, order)
+    return draw_pattern(ax, named_beams(solution), array_of, floor, elevation_deg)
 
 
-def with_common_beam(solution: Any) -> ComplexArray:
-    """The groups' beams, and then any that they share."""
-    _beamformers(solution)
-    beams, common = beams_by_group(solution), getattr(solution, "common_beamformer", None)
-    return beams if common is None else np.concatenate([beams, common[:, None, None]], axis=1)
+def named_beams(solution: Any, slot: int | None = None) -> dict[str, ComplexArray]:
+    """Each group's (antennas, beams), and then any that they share and any extra ones."""
+    if slot is None:
+        _beamformers(solution)
+    own = beams_by_group(solution)[() if slot is None else slot]
+    beams = {f"group {label}": own[:, g] for g, label in enumerate(solution.group_labels)}
+    if (common := getattr(solution, "common_beamformer", None)) is not None:
+        beams["common"] = common[:, None]
+    extra = solution.extra_beamformers
+    return beams if extra is None else beams | {"extra beams": extra}
 
 
 def draw_pattern(
     ax: Axes | None,
-    beams: ComplexArray,
-    labels: AnyArray,
-    array: str,
-    spacing: float,
-    conjugate: bool,
-    order: str,
+    beams: dict[str, ComplexArray],
+    array: Geometry,
+    floor: GainFloor | None = None,
     elevation_deg: float = 0.0,
 ) -> Axes:
-    """A silent group has no curve. A beam beyond the labels is the common one."""
-    shape = array_shape(array, len(beams))
-    beams = by_rows(beams, shape, order)
-    azimuths = np.linspace(-90, 90, max(721, min(8 * shape[1], 4001)))
-    rows = steering(shape, positive_number(spacing, "spacing"), azimuths, elevation_deg)
-    rows, columns = rows.conj() if conjugate else rows, beams.reshape(len(beams), -1)
-    gains = received_powers(rows, columns, columns.shape[1] // beams.shape[1])
-    gains_db = to_db(np.maximum(gains / max(float(np.vdot(beams, beams).real), 1e-300), 1e-30))
-    ax, entries = axes_or_new(ax), []
-    for index in range(beams.shape[1]):
-        if beams[:, index].any():
-            name = f"group {labels[index]}" if index < len(labels) else "common"
-            style = series_style(index, markevery=[int(gains[:, index].argmax())])
-            entries.append((ax.plot(azimuths, gains_db[:, index], **style)[0], name))
-    peak = gains_db.max()
+    """A silent beam has no curve."""
+    every = np.hstack(list(beams.values()))
+    antennas, power = len(every), max(float(total_power(every)), 1e-300)
+    azimuths = np.linspace(-90, 90, max(721, min(8 * array_shape(array.array, antennas)[1], 4001)))
+    rows, ax, entries = array.toward(antennas, azimuths, elevation_deg), axes_or_new(ax), []
+
+    def decibels(each: ComplexArray) -> FloatArray:
+        return to_db(np.maximum(row_power(rows @ each) / power, 1e-30))
+
+    for index, (name, own) in enumerate(beams.items()):
+        if own.any():
+            style = series_style(index, markevery=[int(decibels(own).argmax())])
+            entries.append((ax.plot(azimuths, decibels(own), **style)[0], name))
+    entries = entries if len(entries) <= _MOST_NAMED else []
+    if floor is not None:  # only a row that is a steering vector has a direction to mark
+        entries.append((ax.plot(azimuths, decibels(every), **BOUND_STYLE)[0], "all beams"))
+        targets = np.asarray(floor.channels)
+        gains = row_power(targets) / antennas + 1e-300
+        likeness = np.abs(targets @ rows.conj().T) ** 2 / (gains[:, None] * antennas**2)
+        shown = (likeness.max(axis=1) > 0.95) & (np.asarray(floor.watts) > 0)
+        levels = to_db((np.asarray(floor.watts) / (gains * power))[shown])
+        marks = ax.plot(azimuths[likeness.argmax(axis=1)[shown]], levels, "k^", markersize=5)
+        entries += [(marks[0], "target's floor")] * bool(shown.any())
+    peak = max(each.get_ydata().max(initial=-300) for each in ax.lines) if ax.lines else 0.0  # type: ignore[union-attr]
     ax.set(xlim=(-90, 90), ylim=(peak - 40, peak + 3), xticks=range(-90, 91, 30))
     label_axes(ax, "Azimuth from broadside (degrees)", "Gain (dB)")
-    if 0 < len(entries) <= _MOST_NAMED:
+    if entries:
         add_legend(ax, entries)
     return ax
 

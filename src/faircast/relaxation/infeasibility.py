@@ -17,6 +17,7 @@ from faircast.model.arrays import (
 )
 from faircast.model.limits import total_limit
 from faircast.model.normalised import Normalised, span_coordinates
+from faircast.model.sensing import for_data_alone, is_sensing
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
@@ -27,11 +28,14 @@ _NEGLIGIBLE = 1e-5  # of the largest multiplier
 
 def disprove(
     problem: Normalised, loud: Normalised, best: Outcome, limited: bool, watch: Watch
-) -> tuple[FloatArray | None, FloatArray | None]:
-    """μ and ν that prove the targets out of reach, if any are found.
+) -> tuple[FloatArray | None, ...]:
+    """μ, ν and λ that prove the targets out of reach, if any are found.
 
     `best` is the answer to `loud`: the max-min problem at the limits, or else with ample power.
     """
+    if not limited and is_sensing(loud):  # enough power meets any floor
+        problem, loud = for_data_alone(problem), for_data_alone(loud)
+        best = fast.maximise(loud, Request(watch))
     if loud.lacks(None) and not limited:
         best = fast.maximise(loud := loud.relaxed, Request(watch))
     # Errors and masks only hurt, so a proof without them stands.
@@ -39,19 +43,20 @@ def disprove(
         assert best.multipliers is not None
         proof = _at_any_power(problem.relaxed, best.multipliers, watch)
         if proof is not None or not loud.is_network:
-            return proof, None
+            return proof, None, None
     for way in (Way.CHEAP, Way.SEARCH, Way.BEST):
         bound = bounds.find_bound(loud, way, watch, best)
         if bound.value < 1 or (bound.tight and bound.value > 1 + 2 * bounds.CLOSE):
             break
     if limited:
-        return (bound.multipliers, bound.limit_multipliers) if bound.value < 1 else (None, None)
+        duals = bound.multipliers, bound.limit_multipliers, bound.floor_multipliers
+        return duals if bound.value < 1 else (None, None, None)
     multipliers = bound.multipliers
     if bound.errors is not None and bound.error_shares is not None:
         loud, multipliers = bounds.with_errors(loud, bound.errors), multipliers * bound.error_shares
     if bound.tangents is None and excess(loud, multipliers.ravel(), bound.limit_multipliers) <= 0:
-        return bound.multipliers, None
-    return None, None
+        return bound.multipliers, None, None
+    return None, None, None
 
 
 def _at_any_power(problem: Normalised, guess: FloatArray, watch: Watch) -> FloatArray | None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from faircast.methods.base import Request, Start
+from faircast.methods.fast.goal import MAX_MIN, Goal
 from faircast.methods.fast.inverses import is_exact
 from faircast.methods.fast.plans import RoundSchedule, rounds
 from faircast.methods.fast.running import Run, search_once
@@ -54,16 +55,20 @@ def relax_by_search(
     goal: float = 0.0,
     early: bool = False,
     prove: Callable[[Start], tuple[float, FloatArray, FloatArray]] | None = None,
+    of: Goal = MAX_MIN,
 ) -> Lifted:
     """Add beams until the certificate is within the share `aim` of what they attain.
 
     A bound as low as `goal` would prove an answer optimal, and is worth more steps. A `early`
     search adds no beams once it is near, and they could not halve the distance to `goal`.
-    `prove` gives a point's bound with its μ and ν, where t(μ, ν) is not the certificate.
+    `prove` gives a point's bound with its μ and ν, where t(μ, ν) is not the certificate. The
+    bound is on the merit `of` a goal.
     """
     users, depth, antennas = problem.all_rows.shape
     members = int(np.bincount(problem.groups).max())
-    enough = min(members * depth, antennas, _MOST_RANK)
+    enough = min(
+        members * depth + len(problem.listening) * bool(problem.parts), antennas, _MOST_RANK
+    )
     small = members <= _SMALL_GROUP
     schedule, patience = (_FOR_SMALL_GROUPS, 6) if small else (_for_large_groups(members), 2)
     rank = max(
@@ -74,12 +79,12 @@ def relax_by_search(
         rank = max(rank, start.beams.shape[-1] // problem.group_count)
     proof = new_proof(users, len(problem.limits.budgets), aim, goal, patience)
     exact = is_exact(problem.group_count, users, antennas)
-    observer = functools.partial(review_into, proof) if exact and depth == 1 else None
+    observer = functools.partial(review_into, proof) if exact and depth == 1 and not prove else None
     proofs = []
     attained = 0.0
     for attempt in range(4):
         run = Run(schedule, start, _PERTURBATION, observer=observer)
-        found = search_once(problem._replace(rank=rank), run, Request(watch, attempt))
+        found = search_once(problem._replace(rank=rank), run, Request(watch, attempt), of)
         start, attained = found.as_start(), max(attained, found.merit or 0.0)
         if observer is None:
             proofs.append(prove(start) if prove else _evaluated(problem, proof, start))

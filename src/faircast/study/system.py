@@ -11,6 +11,7 @@ import numpy as np
 from faircast.api import texts
 from faircast.api.description import Description, argument_axes
 from faircast.api.jobs import JOBS, texts_of
+from faircast.channels.geometry import Geometry
 from faircast.channels.models import ChannelModel, channels_in, draw_trials
 from faircast.channels.surfaces import Reflected
 from faircast.model.arrays import AnyArray, ComplexArray, IntArray
@@ -39,7 +40,7 @@ _MOST_POINTS = 100_000
 
 def system_texts(job: str) -> dict[str, str]:
     """For each key that `[system]` may have, the name of the job's setting that it gives."""
-    own, excluded = JOBS[job].texts, ("method", "start", *Reflected.arrays)
+    own, excluded = JOBS[job].texts, ("method", "start", "floor_rows", *Reflected.arrays)
     keys = {text.argument if key in own else key: key for key, text in texts_of(job).items()}
     return {key: flag for key, flag in keys.items() if key not in excluded}
 
@@ -81,6 +82,14 @@ class _Draw(Source):
     def variable(self, key: str, axes: Axes) -> AnyArray:
         return self._draw[key][: self._users if axes.names[0] == "users" else None]
 
+    def steering(self, degrees: Sequence[float]) -> ComplexArray:
+        """On the channel model's array, if it has one; or else on a half-wavelength linear one."""
+        model = self._point.model
+        given = {
+            name: getattr(model, name) for name in ("array", "spacing") if hasattr(model, name)
+        }
+        return Geometry(**given).toward(self._point.antennas, degrees)
+
     def receivers(self) -> ComplexArray:
         """A cap holds at each of a receiver's antennas, on each subcarrier."""
         others = channels_in(self._draw, slice(self._users, None))
@@ -108,7 +117,12 @@ def sweep_values(table: Settings, job: str) -> dict[str, list[Any]]:
         swept = isinstance(value, list | tuple | range)
         if swept and not value:
             raise InputError(f"{key} is an empty list. Give it at least one value.")
-        if swept and key in ("group_sizes", "axes", *by_group):  # a flat list is one value of these
+        if swept and key in (
+            "group_sizes",
+            "axes",
+            "floor_angles",
+            *by_group,
+        ):  # a flat list is one value of these
             swept = isinstance(value[0], list | tuple)
         values[key] = list(value) if swept else [value]
         if (text := texts_of(job).get(key)) and text.metavar in _SHARES:
@@ -163,7 +177,9 @@ def _all_cells(job: str, system: Settings) -> dict[str, Any]:
         elif key == "group_sizes":
             cells[key] = " ".join(str(whole_number(size, key)) for size in np.ravel(value).tolist())
         else:
-            cells |= _cells(key, value, declared[flags[key]], key in argument_axes(job))
+            cells |= _cells(
+                key, value, declared[flags[key]], key in (*argument_axes(job), "floor_angles")
+            )
     return cells
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from faircast.api import bounds
 from faircast.api.batch import run_items
 from faircast.api.jobs import JOBS
+from faircast.api.options import own_beamformers
 from faircast.api.solve import solve
 from faircast.api.solver import NO_ANALOG, Noted
 from faircast.api.threads import one_blas_thread
@@ -29,7 +30,8 @@ from faircast.study.spec import Study
 from faircast.study.system import FIGURES, SweepPoint
 
 FAILED, SCALED_DOWN, SCALED_UP, UNCHECKED = "failed", "scaled_down", "scaled_up", "unchecked"
-_ARRAYS = ("beamformers", "analog", "digital", "reflection", "common_beamformer")  # of an answer
+_ARRAYS: tuple[str, ...] = ("beamformers", "analog", "digital", "reflection", "common_beamformer")
+_ARRAYS += ("extra_beamformers",)  # all that an answer may have
 _LOOSE = "a valid bound, but not proven tight"
 CAVEATS = {_LOOSE: "may be loose", NO_ANALOG: "not held to the hardware"}  # by part of a reason
 
@@ -158,14 +160,19 @@ class _OwnMethod(Noted):
         if not self._splits and np.any(field_of(answer, "common_beamformer")):
             advice = 'To grade it, set job = "maximize_rate" and rate_splitting = true.'
             self.warnings.append((f"the study ignored the common beam from {name}", advice))
+        if np.any(extra := field_of(answer, "extra_beamformers")) and not problem.extra_beams:
+            advice = f"To grade them, set extra_beams = {np.shape(extra)[-1]} in [system]."
+            self.warnings.append((f"the study ignored the extra beams from {name}", advice))
         return answer
 
 
 def _under_error(found: Solution, problem: Problem) -> Solution:
     """Beams that were designed for exact channels, graded under the problem's error."""
-    if problem.error is None:
+    if problem.error is None or found.beamformers is None:
         return found
-    sinr = problem.sinr(found.beamformers, getattr(found, "reflection", None))
+    sinr = problem.sinr(
+        own_beamformers(found, problem._normalised), getattr(found, "reflection", None)
+    )
     objective, worst = float((sinr / problem.weights).min()), to_db(float(sinr.min()))
     status = Status.CONVERGED if found.status == Status.OPTIMAL else found.status
     figures = {"sinr": sinr, "objective": objective, "min_sinr_db": worst, "status": status}

@@ -20,7 +20,9 @@ from faircast.model.version import __version__
 
 FORMAT_VERSION = 5  # the newest. A result is written in the oldest version that holds it.
 _SINCE = {"max-min": 1, "batch": 1, "min-power": 1, "schedule": 3, "admission": 3}
-_SINCE |= {"subband_shares": 5}  # kinds of result, and extras. The rest came with version 4.
+_SINCE |= dict.fromkeys(("subband_shares", "extra_beamformers", "floor_multipliers"), 5)
+_SINCE |= dict.fromkeys(("own-goal", "batch of own-goal"), 5)  # the rest came with version 4
+_FIGURES = ("objective", "min_sinr_db", "power")  # NaN in an invalid item
 _LABEL_TYPES: dict[str, type] = {"text": str, "boolean": bool, "integer": int}
 
 
@@ -45,6 +47,8 @@ def load_solution(path: FilePath) -> Any:
 
 def _upgraded(record: Record, version: int) -> Record:
     """With the fields that an older version lacks, or that its first files did."""
+    if version < 5:
+        record = record | {"min_rates": []}
     if version < 3:
         record = record | {"selected": []}
     if version > 1:
@@ -67,6 +71,9 @@ def to_record(result: Result | Batch) -> Record:
     version = max([version, *(_SINCE.get(each, 4) for each in result.extras or ())])
     if getattr(result, "selected", None) is not None:
         version = max(version, 3 if name == "max-min" else 4)
+    lacks_beams = name == "max-min" and result.beamformers is None
+    if lacks_beams or getattr(result, "min_rates", None) is not None:
+        version = 5
     record: Record = {
         "format_version": version,
         "kind": name,
@@ -124,6 +131,7 @@ def _from_record(record: Record) -> Any:
     for name in sorted(fields, key=lambda name: len(set(fields[name].names) - set(sizes))):
         axes = fields[name]
         optional = defaults.get(name, 0) is None and not (batch and name in ("beamformers", "sinr"))
+        optional &= not (is_invalid and kind is Solution and name in _FIGURES)
         if (batch and name == "history") or (optional and not np.size(record[name])):
             continue
         before = [] if axes.shared else leading

@@ -32,6 +32,8 @@ class Goal:
     """The highest minimum of SINR over weight."""
 
     is_textbook = True  # whether its utility is the same for every problem, and can be graded
+    keeps_phases = False  # as in `Utility`
+    lifts = True  # whether its utility takes lifted beams
     restarts: tuple[Restart, ...] = ()  # after any start, and after those that a cold one gets
     warm: RoundSchedule | None = None  # from a start, in place of the models' own schedule
 

@@ -112,6 +112,7 @@ def evaluate(search: Search, beams: Floats) -> float:
         _hear_rows(search)
     for k in range(len(signal)):
         ratio[k] = signal[k] / (disturbance[k] * search.weights[k])
+    point.further_dual = 0.0
     search.utility.merge(search)
     return -point.value
 
@@ -121,10 +122,10 @@ def noise_dual(search: Search) -> float:
     """How fast the objective rises with the noise power: Σₖ shareₖ / disturbanceₖ."""
     never_inline()
     share, disturbance = search.point.users.share, search.point.disturbance
-    dual = 0.0
+    dual = search.point.further_dual
     for k in range(len(share)):
         dual += share[k] / disturbance[k]
-    return dual
+    return search.point.least_dual if dual < search.point.least_dual else dual
 
 
 @kernel
@@ -150,7 +151,7 @@ def differentiate(search: Search, beams: Floats, gradient: Floats) -> None:
         as_other[k] = 2 * share[k] / point.disturbance[k]
     for k in range(len(share)):
         as_own[k] = -2 * share[k] / point.signal[k]
-    of_load = point.load * total(part(as_other, 0, len(share)))
+    of_load = point.load * (total(part(as_other, 0, len(share))) + 2 * point.further_dual)
     for limit in range(len(slopes.limits)):
         slopes.limits[limit] = of_load * point.limits.share[limit] / point.used[limit]
     spread_duals(search, slopes)

@@ -164,7 +164,7 @@ def _exchange(stack: Stack, channels: Matrix, outside: Matrix, inward: bool) -> 
     """
     never_inline()
     inside = reals(stack.span.beams) if stack.reduced else stack.kept
-    rank, at = stack.search.final_rank, 0
+    rank, at, turns = stack.search.final_rank, 0, not stack.search.utility.keeps_phases
     for cluster in stack.search.clusters:
         antennas = stack.span.antennas if stack.reduced else cluster.antennas
         for row in range(rank * cluster.first_group, rank * cluster.end_group):
@@ -178,7 +178,7 @@ def _exchange(stack: Stack, channels: Matrix, outside: Matrix, inward: bool) -> 
             for n in range(len(antennas)):
                 amplitude += first[antennas[n]] * beam[n]
             size = math.sqrt(power(amplitude))
-            phase = scaled(amplitude.conjugate(), 1 / size) if size > 0 else 1 + 0j
+            phase = scaled(amplitude.conjugate(), 1 / size) if size > 0 and turns else 1 + 0j
             for n in range(len(antennas)):
                 outside[antennas[n], column] = beam[n] * phase
 

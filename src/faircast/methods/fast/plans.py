@@ -46,7 +46,7 @@ class Size(NamedTuple):
 def size_of(problem: Normalised) -> Size:
     users, depth, antennas = problem.all_rows.shape[-3:]
     limits, phases = len(problem.limits.budgets), problem.hardware.count(problem)
-    return Size(users, antennas, problem.group_count, limits, depth, phases)
+    return Size(users, antennas, problem.data_groups, limits, depth, phases)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -270,7 +270,7 @@ class MostRate(Goal):
 
     def merit(self, problem: Normalised, beams: ComplexArray) -> float:
         sinr, count = problem.ratios(problem.at_full_power(beams)), len(self.of.weights)
-        rates = stream_rates(sinr, problem.groups, problem.group_count)
+        rates = stream_rates(sinr, problem.groups, problem.data_groups)
         rates = rates[:count] + (
             self.of.parts(rates[:count], rates[-1]) if len(rates) > count else 0
         )
@@ -282,7 +282,7 @@ class MostRate(Goal):
 
     def utility(self, problem: Normalised, search: Search) -> Utility:
         name, weights, floors = self.of
-        count, streams = len(weights), problem.group_count
+        count, streams = len(weights), problem.data_groups
         order: Any = slice(None)
         if problem.serving is not None:
             order = np.concatenate([groups for groups, _ in problem.clusters()])[:count]

@@ -103,5 +103,7 @@ def _keep(stack: Stack, item: int) -> None:
         stack.multipliers[item, search.order[k]] = search.multipliers[k]
         stiffest = clipped(search.multipliers[k] * search.gains[k], stiffest, math.inf)
     stack.merit[item], stack.ending[item] = search.progress.record, search.progress.ending
-    stack.sensitivity[item] = search.point.load * noise_dual(search)
+    stack.sensitivity[item], floors = search.point.load * noise_dual(search), search.point.floors
+    for m in range(len(floors.share)):
+        stack.floor_duals[item, m] = floors.share[m] / (floors.ratio[m] * stack.sensitivity[item])
     stack.stiffness[item], stack.tolerance = stiffest, search.tolerance

@@ -19,6 +19,7 @@ from faircast.model.arrays import FloatArray
 from faircast.model.definition import models_in
 from faircast.model.normalised import Normalised
 from faircast.model.problem import SMALLER, described
+from faircast.model.sensing import Floors
 from faircast.model.solution import Status
 from faircast.model.watch import Watch
 
@@ -55,6 +56,7 @@ def search_once(
         stack.stiffness.item(item),
         stack.sensitivity.item(item),
         request.given and _graded(stack),
+        stack.floor_duals[item].copy() if workspace.shape.floors else None,
     )
     pool.give_back(workspace)
     return search_once(problem, run, request, goal, False) if ending == state.DEPENDENT else outcome
@@ -97,10 +99,12 @@ def _prepared(
 ) -> Workspace:
     """A workspace as good as new, with the problem's models and the goal in it."""
     size, limits, rank = size_of(problem), problem.limits, problem.rank
-    listeners = size.users + (0 if limits.receivers is None else len(limits.receivers.rows))
+    listeners = size.users + (0 if textbook else len(problem.listening))
     course, models = course_for(run.schedule, run.restarts, size), models_in(problem)
     # One user a group is convex as it stands, and the worst case is known for one beam only.
-    single = size.users * size.depth == size.groups or not problem.is_searched_exactly
+    floors = problem.part(Floors)
+    is_convex = size.users * size.depth == size.groups and floors is None
+    single = is_convex or not problem.is_searched_exactly or not goal.lifts
     if dual := textbook and goal is MAX_MIN and single and rank == 1:
         reducible &= size.antennas > 4 * size.users  # duality needs only HHᴴ
     shape = Shape(
@@ -109,7 +113,7 @@ def _prepared(
         antennas=problem.channels.shape[-1],
         limits=size.limits,
         users=size.users,
-        groups=size.groups,
+        groups=problem.group_count,
         members=room_for_members(problem.groups),
         serving=None if problem.serving is None else problem.serving.tobytes(),
         most_rank=rank if single else rank + course.lifted,
@@ -117,7 +121,8 @@ def _prepared(
         reduced=reducible and size.antennas > listeners and is_rotation_invariant(problem, models),
         graded=graded,
         dual=dual,
-        models=tuple(models),
+        models=(*models, type(goal)),
+        floors=0 if floors is None else len(floors.levels),
         phases=size.phases,
         depth=size.depth,
     )
@@ -134,8 +139,8 @@ def _pose(workspace: Workspace, problem: Normalised, run: Run, request: Request)
     sheet, channels, watts = stack.sheet, problem.channels, 0.0
     if request.given is not None:
         (channels, sheet.noise[:]), watts = request.given, limits.total
-    if limits.receivers is not None:
-        channels = np.concatenate([channels, limits.receivers.rows])
+    if workspace.shape.listeners > workspace.shape.users:
+        channels = np.concatenate([channels, problem.listening])
     if workspace.shape.copies_channels:
         sheet.channels[:] = channels
     else:

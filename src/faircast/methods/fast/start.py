@@ -35,10 +35,16 @@ def draw_beams(search: Search, plan: Plan) -> None:
         for g in range(inverse.cluster.first_group, inverse.cluster.end_group):
             if _is_given(search, g):
                 fill(reals(beams_of(search, g, g + 1, search.beams, search.rank)), 1.0)
-            elif plan.isotropic:
+            elif plan.isotropic or search.edges[g] == search.edges[g + 1]:
                 _draw_isotropic(search, g, plan.common)
             else:
                 _draw_group(search, inverse, g, plan.sweeps)
+    extra = len(search.edges) - 1  # the first group without users
+    while search.edges[extra - 1] == search.edges[extra]:
+        extra -= 1
+    beams, first = active(search, search.beams), 2 * search.rank * search.offsets[extra]
+    data, others = part(beams, 0, first), part(beams, first, len(beams))
+    scale(others, _LIFTED * math.sqrt(dot(data, data) / dot(others, others)))
     for term in search.terms:
         term.confine(search, search.beams)
 

@@ -1,8 +1,8 @@
 """Everything that the compiled search reads and writes, by name.
 
-Users are sorted by group, and groups by cluster. *Listeners* are the users, followed by any
-protected receivers. A *vector* holds every group's beams, one after another, as real numbers;
-`beams_of` shows a cluster's as the rows of a complex matrix.
+Users are sorted by group, and groups by cluster. *Listeners* are the users, followed by the
+rows of `Normalised.listening`. A *vector* holds every group's beams, one after another, as real
+numbers; `beams_of` shows a cluster's as the rows of a complex matrix.
 """
 
 from faircast.kernels.compiler import view_kernel
@@ -156,9 +156,11 @@ class ReceiverModel(Term):
         """
 
 
-class Utility(Struct):
+class Utility(Term):
     """How the users' ratios merge into one merit. `goal.MaxMin` is the shortest."""
 
+    is_term: bool  # whether a term's hooks are called on it too
+    keeps_phases: bool  # whether a beam's common phase matters to it
     sets_power: bool  # whether `set_power` does. Otherwise an answer fills its limit.
 
     @hook
@@ -218,6 +220,9 @@ class Point(Struct):
     value: float  # the smooth merit's logarithm
     users: SoftMinimum  # a share is that logarithm's slope in the user's log ratio
     limits: SoftMinimum
+    floors: SoftMinimum  # of any floors on gain: a ratio is the gain over its floor
+    further_dual: float  # the slope in the load that the users' shares do not account for
+    least_dual: float  # what stands in for the whole slope in the load, where that is smaller
 
 
 class Memory(Struct):
@@ -345,6 +350,7 @@ class Stack(Struct):
 
     multipliers: FloatMatrix  # (items, users): μ
     duals: FloatMatrix  # (items, limits): ν
+    floor_duals: FloatMatrix  # (items, floors): λ, in the unit of μ
     phases: FloatMatrix  # (items, phases)
     history: FloatMatrix  # (items, rounds): the best merit after each that has one
     recorded: Ints  # (items,): how many those are. The next eight have that shape too.

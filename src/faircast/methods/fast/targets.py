@@ -27,6 +27,7 @@ class Targets(MaxMin):
             if point.disturbance[k] < point.load:  # with streams, SINR outgrows the power
                 spare = point.load * point.users.ratio[k] ** (point.disturbance[k] / point.load)
             margin = spare if spare < margin else margin
+        margin = clipped(smallest(point.floors.ratio) * point.load, -math.inf, margin)
         room = math.inf
         for limit in range(len(search.budgets)):
             if limit != self.sought:
@@ -45,7 +46,8 @@ class Targets(MaxMin):
         # That also leaves room under a limit that is exceeded, at a cost of its share of the power.
         excess = math.log(limits[self.sought] / smallest(limits))
         margin += clipped(2 * excess, 0.0, search.tolerance * own / (1.02 - own))
-        level = math.log(smallest(point.users.ratio)) + progress.spread - margin
+        least = clipped(smallest(point.floors.ratio), 0.0, smallest(point.users.ratio))
+        level = math.log(least) + progress.spread - margin
         if budget < _MOST_POWER or level > 0:
             progress.error = (progress.error + abs(level)) / clipped(sensitivity, 1e-3, 1.0)
         if excess > 0 and progress.record * budget < 1:  # the multipliers promise a lower power

@@ -51,7 +51,8 @@ class Shape(NamedTuple):
     reduced: bool
     graded: bool  # whether the channels come in the caller's units
     dual: bool  # whether uplink-downlink duality solves it
-    models: tuple[str, ...]  # which may replace parts of the search
+    models: tuple[object, ...]  # and the kind of goal, which may replace parts of the search
+    floors: int
     phases: int  # that are free beside the beams
     depth: int  # rows a user
 
@@ -82,10 +83,10 @@ class Workspace:
             return
         stack, search = self.stack, self.stack.search
         places = stack.labels.argsort()[groups]  # in the search's order
-        search.edges[1:] = np.bincount(places).cumsum()
+        search.edges[1:] = np.bincount(places, minlength=len(stack.labels)).cumsum()
         stack.by_group[: len(groups)] = order = places.argsort(kind="stable")
         search.group_of[: len(groups)] = places[order]
-        stack.first_users[stack.labels] = order[search.edges[:-1]]
+        stack.first_users[stack.labels] = order.take(search.edges[:-1], mode="clip")
         stack.sheet.groups = self.groups = groups.copy()
 
     def measure(self) -> int:
@@ -180,6 +181,7 @@ def _new_stack(shape: Shape, problem: Normalised) -> Stack:
         perturbations=real_room(shape.groups),
         multipliers=real_room(items, users),
         duals=real_room(items, limits),
+        floor_duals=real_room(items, shape.floors),
         phases=real_room(items, shape.phases),
         history=real_room(items, MOST_ROUNDS),
         **{name: real_room(items) for name in ("merit", "sensitivity", "stiffness")},
@@ -260,6 +262,7 @@ def _new_search(shape: Shape, parts: list[tuple[IntArray, IntArray]]) -> Search:
             sent=real_room(dimensions),
             users=_new_soft_minimum(users),
             limits=_new_soft_minimum(limits),
+            floors=_new_soft_minimum(shape.floors),
         ),
         slopes=new_duals(listeners, limits, dimensions, for_curvature=False),
         proposed=new_duals(listeners, limits, dimensions, for_curvature=True),

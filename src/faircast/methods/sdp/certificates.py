@@ -83,7 +83,7 @@ class _Cluster(NamedTuple):
     nulls: ComplexArray  # (nulls, its antennas), orthonormal
 
 
-def _clusters(
+def group_clusters(
     problem: Normalised, multipliers: FloatArray, duals: FloatArray
 ) -> Iterator[_Cluster]:
     _, depth, size = problem.all_rows.shape
@@ -107,7 +107,7 @@ def _clusters(
         )
 
 
-def _allowed(nulls: ComplexArray) -> ComplexArray:
+def allowed_beams(nulls: ComplexArray) -> ComplexArray:
     """Orthonormal columns that span the beams which these independent rows do not hear."""
     return np.linalg.svd(nulls)[2][len(nulls) :].conj().T
 
@@ -115,10 +115,10 @@ def _allowed(nulls: ComplexArray) -> ComplexArray:
 def objective_ceiling(problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> float:
     """t(μ, ν): no beamformers within the limits have a higher objective. Both sum to 1."""
     largest = 0.0
-    for cluster in _clusters(problem, multipliers, duals):
+    for cluster in group_clusters(problem, multipliers, duals):
         rows = cluster.rows / np.sqrt(cluster.diagonal)
         if len(cluster.nulls):
-            rows = rows @ _allowed(cluster.nulls / np.sqrt(cluster.diagonal))
+            rows = rows @ allowed_beams(cluster.nulls / np.sqrt(cluster.diagonal))
         value = pencil_value(span_coordinates(rows), cluster.groups, cluster.weights)
         largest = max(largest, value)
     return largest
@@ -130,13 +130,13 @@ def excess(problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> f
     At a negative value, every multiple of the multipliers is a floor: no power is enough.
     """
     largest = -np.inf
-    for rows, groups, weights, diagonal, nulls in _clusters(
+    for rows, groups, weights, diagonal, nulls in group_clusters(
         problem, multipliers, np.insert(duals[GIVEN], SOUGHT, 0)
     ):
         dimensions = rows.shape[1]
         if not len(nulls) and (diagonal == diagonal[0]).all():
             rows = span_coordinates(rows)
-        basis = _allowed(nulls) if len(nulls) else None
+        basis = allowed_beams(nulls) if len(nulls) else None
         for group in np.unique(groups[groups >= 0]):
             signs = np.where(groups == group, 1 / weights, -1.0)
             matrix = (rows.conj().T * signs) @ rows - np.diag(diagonal[: rows.shape[1]])
@@ -153,11 +153,13 @@ class Floor(NamedTuple):
 
     multipliers: FloatArray  # μ
     duals: FloatArray  # ν, of the caller's limits
+    floor_duals: FloatArray | None = None  # λ, of any floors on gain
 
     @property
     def power(self) -> float:
         """No beams within those limits meet the targets with less."""
-        return float(self.multipliers.sum() * (1 - 1e-15) - self.duals.sum())
+        needs = self.multipliers.sum() + (0 if self.floor_duals is None else self.floor_duals.sum())
+        return float(needs * (1 - 1e-15) - self.duals.sum())
 
 
 def power_floor(problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> Floor:

@@ -12,8 +12,9 @@ from faircast.methods.fast.restarts import NEW_OPTIMUM
 from faircast.methods.fast.running import Run, search_once
 from faircast.methods.strategy.fallbacks import seconds_to_finish
 from faircast.methods.strategy.moves import Move, strategy_for
-from faircast.model.arrays import row_power
+from faircast.model.arrays import ComplexArray, row_power
 from faircast.model.normalised import Normalised
+from faircast.model.sensing import Floors, floor_reach
 from faircast.model.solution import Status
 
 _LOW_SNR, _SNR_FACTOR = 50.0, 6.0  # where continuation in the power begins, and its step
@@ -53,13 +54,24 @@ class Incumbent:
         if self.best is None or (found.merit > self.merit and found.beams.any()):
             self.best, self.merit = found, found.merit
 
+    def merit_of(self, problem: Normalised, beams: ComplexArray) -> float:
+        """The goal's, by definition; or a negative one, if the beams miss a floor on gain."""
+        merit = self.goal.merit(problem, beams)
+        if problem.part(Floors) is None:
+            return merit
+        reach = floor_reach(problem, self.goal.as_sent(problem, beams))
+        return merit if reach >= 1 + 1e-12 else min(merit, 0.0) + reach - 1 - 1e-12
+
     def offer_beams(self, given: Start) -> None:
         """Beams that no search has judged. They and the best so far are graded by definition."""
         problem, held = self.problem.at(given.phases), self.start
-        self.best = self.best or Outcome(given.beams, Status.TIME_LIMIT, 0, *given[1:3])
-        merit = self.goal.merit(problem, given.beams) if given.beams.any() else 0.0
-        if held is None or merit > self.goal.merit(self.problem.at(held.phases), held.beams):
-            beams, self.merit = turned(problem, given.beams), merit
+        self.best = self.best or Outcome(given.beams, Status.CONVERGED, 0, *given[1:3], merit=0.0)
+        merit = self.merit_of(problem, given.beams) if given.beams.any() else 0.0
+        if held is None or merit > self.merit_of(self.problem.at(held.phases), held.beams):
+            beams, self.merit = (
+                given.beams if self.goal.keeps_phases else turned(problem, given.beams),
+                merit,
+            )
             self.best = self.best._replace(
                 beams=beams, phases=given.phases, merit=merit, graded=None
             )

@@ -21,6 +21,7 @@ from faircast.methods.strategy.incumbent import Incumbent
 from faircast.methods.strategy.moves import is_far_overloaded
 from faircast.model.arrays import BoolArray
 from faircast.model.normalised import Normalised
+from faircast.model.sensing import Floors
 from faircast.model.solution import OPTIMAL_GAP_DB, Status
 from faircast.model.units import from_db
 
@@ -89,7 +90,7 @@ def _fall_back(best: Incumbent, start: Start | None, stiffness: float) -> None:
         if best.start is None:
             best.offer_beams(fallbacks.without_a_search(problem, best.watch))
         return
-    if not best.stopped:
+    if not best.stopped and problem.part(Floors) is None:
         lower = best.stage(*best.goal.at_lower_snr(problem, 0.1 * STIFF / stiffness))
         beams = search_normally(lower, None).beams
         best.offer_beams(Start(beams))
@@ -100,7 +101,7 @@ def _fall_back(best: Incumbent, start: Start | None, stiffness: float) -> None:
 def resumed(problem: Normalised, found: Outcome, request: Request) -> Incumbent:
     """An incumbent that holds any method's outcome."""
     best = Incumbent(problem, MAX_MIN, request)
-    best.offer(found._replace(merit=MAX_MIN.merit(problem.at(found.phases), found.beams)))
+    best.offer(found._replace(merit=best.merit_of(problem.at(found.phases), found.beams)))
     best.steps = found.iterations
     return best
 

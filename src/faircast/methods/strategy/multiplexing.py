@@ -3,13 +3,14 @@
 A cold search on all the beams at once often ends below those answers.
 """
 
+import dataclasses
 import itertools
 
 import numpy as np
 
 from faircast.methods import rzf
 from faircast.methods.base import Start
-from faircast.methods.fast.plans import size_of
+from faircast.methods.fast.plans import WARM, size_of
 from faircast.methods.fast.running import Run
 from faircast.methods.strategy.fallbacks import with_every_beam
 from faircast.methods.strategy.incumbent import Incumbent
@@ -19,6 +20,7 @@ from faircast.model.hearing import Links, band_edges
 from faircast.model.multiplexing import Streams, wideband, with_streams
 from faircast.model.normalised import Normalised
 
+_ROUGH = dataclasses.replace(WARM, tolerance=1.5e-2)
 _NEW = 0.3  # of a group's amplitude: a stream that is added to an answer
 _SILENT = 0.02  # and one that is silent in a start, since it would have no gradient
 _FAINT = (0.1, 0.01, 1e-4)  # of a group's strongest stream's power: those to try doing without
@@ -34,34 +36,31 @@ def _explore(best: Incumbent) -> None:
     problem = best.problem
     if problem.subbands > 1:
         _from_one_subband(best)
+        best.attempt(best.opening(best.start))
     if problem.part(Streams) is None:
         return
     size = size_of(problem)
-    if size.users == size.groups and not size.phases and problem.many_rows is not None:
+    if is_unicast := size.users == size.groups and not size.phases and size.depth > 1:
         best.attempt(best.opening(Start(problem.confined(rzf.beams(problem)))))
         if size.work > _LARGE and best.start and _uses_every_stream(problem, best.start.beams):
             return
     if fewer := best.solved(with_streams(problem, problem.rank - 1)):
         _continue(best, with_every_beam(problem, fewer), _NEW)
-    if size.work <= _LARGE and _is_overloaded(problem):
-        best.improve([_one_stream_less], lambda: 1)
+    is_overloaded = size.groups * problem.rank > size.antennas  # so it matters which are sent
+    if is_unicast and is_overloaded and problem.subbands == 1 and size.work <= _LARGE:
+        best.improve([_other_streams], lambda: 1)
 
 
-def _is_overloaded(problem: Normalised) -> bool:
-    """Whether the streams must compete for the antennas, so that it matters which ones are sent."""
-    return len(problem.groups) == problem.group_count > problem.antennas / problem.rank
-
-
-def _one_stream_less(best: Incumbent) -> Run | None:
-    """A start for each group, in which its weakest stream gives way to the others' silent ones."""
+def _other_streams(best: Incumbent) -> Run | None:
+    """Zero-forcing starts in which one group has a stream more, and perhaps another one less."""
     if (start := best.start) is None:
         return None
     problem, count = best.problem, best.problem.group_count
-    beams = _orthogonal(problem, start.beams, _FAINT[1])
-    weakest = _by_group(problem, beams).any(axis=(0, 2)).sum(axis=1) - 1
-    starts = np.tile(_all_sending(problem, beams, _NEW), (count, 1, 1))
-    starts[np.arange(count), :, problem.rank * np.arange(count) + np.maximum(weakest, 0)] *= 1e-3
-    return best.opening(start._replace(beams=starts))
+    used = _by_group(problem, _orthogonal(problem, start.beams, _FAINT[1])).any(axis=(0, 2)).sum(1)
+    more = np.eye(count, dtype=int)[used < problem.rank]
+    less = np.eye(count, dtype=int)[best.random.choice(count, len(more), p=used / used.sum())]
+    starts = [rzf.beams(problem, used + each) for each in (*more, *(more - less))]
+    return best.opening(Start(problem.confined(np.array(starts)))) if starts else None
 
 
 def _from_one_subband(best: Incumbent) -> None:
@@ -86,9 +85,11 @@ def _from_one_subband(best: Incumbent) -> None:
 
 
 def _continue(best: Incumbent, start: Start, added: float = _SILENT) -> None:
-    best.attempt(best.opening(start._replace(beams=_all_sending(best.problem, start.beams, added))))
+    run = best.opening(start._replace(beams=_all_sending(best.problem, start.beams, added)))
+    is_rough = added == _SILENT and not best.problem.lacks(None)  # only the best is finished
+    best.attempt(run._replace(schedule=_ROUGH) if is_rough else run)
     best.offer_beams(start)
-    best.floor = max(best.floor, best.goal.merit(best.problem.at(start.phases), start.beams))
+    best.floor = max(best.floor, best.merit_of(best.problem.at(start.phases), start.beams))
 
 
 def _search(best: Incumbent, run: Run) -> None:
@@ -151,10 +152,10 @@ def _finish(best: Incumbent) -> None:
     if best.problem.part(Streams) is None or (start := best.start) is None or best.best is None:
         return
     problem, tried = best.problem.at(start.phases), None
-    least = best.goal.merit(problem, start.beams)
+    least = best.merit_of(problem, start.beams)
     least = max(least * (1 - _NEGLIGIBLE), min(least, best.floor) * (1 - 1e-12))
     for share in (*_FAINT, 1e-14):
         beams = _orthogonal(problem, start.beams, share)
-        if tried != (tried := np.count_nonzero(beams)) and best.goal.merit(problem, beams) >= least:
+        if tried != (tried := np.count_nonzero(beams)) and best.merit_of(problem, beams) >= least:
             best.best = best.best._replace(beams=beams)
             return

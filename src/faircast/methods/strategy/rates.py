@@ -52,7 +52,7 @@ class RateSearch(Incumbent):
     def __init__(self, problem: Normalised, utility: RateUtility, request: Request) -> None:
         super().__init__(problem, MostRate(utility), request)
         self.utility, self.size = utility, size_of(problem)
-        self.is_split = problem.group_count > len(utility.weights)
+        self.is_split = problem.data_groups > len(utility.weights)
 
     def offer(self, found: Outcome) -> None:
         if 0 < np.abs(found.beams).max() < math.inf:
@@ -70,8 +70,12 @@ class RateSearch(Incumbent):
     def resume(self, start: Start) -> None:
         """The search would draw a silent group's beam afresh, so that is only muted."""
         rank = start.beams.shape[1] // self.problem.group_count
-        if (silent := ~start.beams.reshape(len(start.beams), -1, rank).any(axis=(0, 2))).any():
-            firsts = self.problem.channels[np.unique(self.problem.groups, return_index=True)[1]]
+        silent = np.logical_not(start.beams.reshape(len(start.beams), -1, rank).any(axis=(0, 2)))
+        silent[self.problem.data_groups :] = False
+        if silent.any():
+            firsts = self.problem.channels[
+                (self.problem.groups[:, None] == np.arange(len(silent))).argmax(0)
+            ]
             matched = self.problem.confined(firsts.conj().T / np.sqrt(row_power(firsts)))
             start = start._replace(
                 beams=start.beams + 1e-6 * (silent * matched).repeat(rank, axis=1)
@@ -111,7 +115,8 @@ class RateSearch(Incumbent):
         if warm or (self._can_select and problem.is_plain):
             return
         if self.strategy.explore is not None:
-            return self.strategy.explore(self)
+            self.strategy.explore(self)
+            return
         stages = [] if size.phases else list(self.lower_snrs(_HIGH_SNR))
         if stages and (self.strategy.high_snr < math.inf or self._is_contested):
             lowest = RateSearch(stages[0].problem, self.utility.without_floors(), stages[0].request)
@@ -160,7 +165,7 @@ class RateSearch(Incumbent):
             self._select(16)
         moves: list[Move] = [afresh(_RANK_REDUCTION), all_perturbed(_PERTURB), afresh(ASCENT)]
         moves += [one_afresh(_PERTURB)]
-        if self.utility.name == "sum" or self.is_split:
+        if (self.utility.name == "sum" or self.is_split) and not self.problem.extra_beams:
             moves += [_toggled, _at_random, _swapped]
         if self.best is not None:
             self.improve(moves, lambda: _PATIENCE * len(moves))
@@ -201,7 +206,7 @@ class RateSearch(Incumbent):
         best = self.start or self.fair
         problem = self.problem.at(best.phases)
         sinr = problem.ratios(problem.at_full_power(best.beams))
-        rates = stream_rates(sinr, problem.groups, problem.group_count)
+        rates = stream_rates(sinr, problem.groups, problem.data_groups)
         return rates * (rates > 0.01 * rates.max())
 
     def sending(
@@ -263,8 +268,8 @@ def meet_floors(
     multipliers[users] = outcome.multipliers
     problem = problem.at(outcome.phases)
     sinr = problem.ratios(problem.at_full_power(beams))
-    rates = stream_rates(sinr, problem.groups, problem.group_count)
-    reach = float((rates[served] / utility.floors[served]).min())
+    rates, floored = stream_rates(sinr, problem.groups, problem.data_groups), utility.floors > 0
+    reach = float((rates[floored] / utility.floors[floored]).min())
     return outcome._replace(beams=beams, multipliers=multipliers), reach
 
 

@@ -166,14 +166,13 @@ def _new_one_row(problem: Normalised, search: Search) -> OneRow:
 
 
 def for_one_row(problem: Normalised, search: Search) -> tuple[Parametrisation, Runner]:
-    surface, receivers, users = problem.hardware, problem.limits.receivers, len(problem.groups)
+    surface, users = problem.hardware, len(problem.groups)
     assert isinstance(surface, Cascade)
     stages = kept_stages(search, (OneRow, surface.bits), lambda: _new_one_row(problem, search))
     free = stages.free
     assert isinstance(free, OneRow)
     free.direct[:users], free.reflected[:] = surface.direct[:, 0, 0], surface.reflected[:, 0, 0]
-    if receivers is not None:
-        free.direct[users:] = receivers.rows
+    free.direct[users:] = problem.listening
     for each in free.paths:
         each.incident[:] = surface.incident[0].T[each.cluster.antennas]
     return free, stages

@@ -29,7 +29,8 @@ def pose_models(
 ) -> None:
     """Give the search these models' terms, and any parametrisation with its own way to search."""
     search = stack.search
-    terms = [_module(name).build(problem, search) for name in term_names(models)]
+    terms: list[Term] = [search.utility] if search.utility.is_term else []
+    terms += [_module(name).build(problem, search) for name in term_names(models)]
     search.terms = (*terms, observer(search)) if observer else tuple(terms)
     search.receiver_models = tuple(each for each in terms if isinstance(each, ReceiverModel))
     if build := provided(problem, "parametrisation"):

@@ -1,0 +1,117 @@
+"""Which searches to run for a goal of the caller's own. They begin at max-min answers."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from faircast.methods.base import Outcome, Request, Start
+from faircast.methods.fast import plans
+from faircast.methods.fast.goal import MAX_MIN
+from faircast.methods.fast.own_goal import OwnGoal
+from faircast.methods.fast.plans import RoundSchedule, last_rounds, rounds
+from faircast.methods.fast.running import Run
+from faircast.methods.strategy.fallbacks import as_sendable
+from faircast.methods.strategy.incumbent import Incumbent
+from faircast.methods.strategy.max_min import search_normally
+from faircast.methods.strategy.sensing import lit
+from faircast.model.arrays import ComplexArray, total_power
+from faircast.model.own_problem import OwnProblem
+from faircast.model.sensing import for_data_alone
+from faircast.model.signals import UnexpectedField
+
+_ROUGH = RoundSchedule(
+    rounds(10, 10, rho=2) + rounds(12, 12, rho=4) + last_rounds(), tolerance=3e-3, most_steps=400
+)
+_FINE = dataclasses.replace(_ROUGH, rounds=_ROUGH.rounds[2:], tolerance=1e-4, most_steps=1000)
+_POWERS = (0.99, 0.25, 0.05, 0.005)  # shares of the limits, of which a start takes the best
+_PATIENCE = {False: 3, True: 30}  # starts without a gain, by whether the effort is thorough
+
+
+class OwnSearch(Incumbent):
+    goal: OwnGoal
+
+    def __init__(self, own: OwnProblem, request: Request) -> None:
+        super().__init__(own.problem, OwnGoal(own), request)
+        self.own, self.strategy = own, self.strategy._replace(search=None, finish=None)
+        self._data = for_data_alone(own.problem)
+
+    def search(self, run: Run) -> None:
+        """If a function comes to read a field that it did not at first, the search starts over."""
+        while True:
+            super().search(run)
+            failure, self.goal.failure = self.goal.failure, None
+            if failure is None:
+                break
+            if not isinstance(failure, UnexpectedField):
+                raise failure
+            for function in self.own.functions:
+                function.read.add(str(failure))
+            self.problem, self.stopped, self.watch.stop[0] = self.own.posed(), False, 0
+        self.goal.rival = max(self.merit, 0.0)
+
+    def find(self, thorough: bool) -> Outcome:
+        stage, given = self.stage(self._data, MAX_MIN), self.request.start
+        fair = self._completed(search_normally(stage, None).as_start())
+        starts = [fair, self._shaken(fair, 0.5), self._shaken(fair, 2.0)]
+        starts = [self._at(share, each) for each in starts for share in _POWERS]
+        if given := given and as_sendable(self.problem, given):
+            starts.append(given)
+        self.own.check([self.own.signals(self.problem.at(x.phases), x.beams) for x in starts])
+        self.problem, self.steps = self.own.posed(), stage.steps
+        first = given or max(starts, key=self._worth)
+        if given:
+            first = given._replace(beams=lit(self.problem, given.beams, 0.02))
+        self.search(Run(_FINE if given else _ROUGH, first))
+        if thorough or not given:
+            self.improve([_afresh, _perturbed], lambda: _PATIENCE[thorough])
+            if not self.stopped:
+                self.goal.rival = 0.0
+                self.search(Run(_FINE, self.start))
+        for each in [given] if given else starts if self.stopped or self.merit <= 0 else ():
+            self.offer_beams(each)
+        return self.outcome()
+
+    def _completed(self, data: Start) -> Start:
+        beams = np.pad(data.beams, [(0, 0), (0, self.problem.extra_beams)])
+        return Start(lit(self.problem, beams, 0.5), phases=data.phases)
+
+    def _shaken(self, start: Start, size: float) -> Start:
+        """Each beam gains a random part, and its power changes at random."""
+        beams = start.beams
+        noise = self.random.standard_normal((*beams.shape, 2)).view(np.complex128)[..., 0]
+        sizes = np.linalg.norm(beams, axis=0) + 0.2 * math.sqrt(total_power(beams) / beams.shape[1])
+        beams = beams + size * sizes * noise / np.linalg.norm(noise, axis=0)
+        beams = self.problem.confined(
+            beams * np.exp(0.5 * size * self.random.standard_normal(len(sizes)))
+        )
+        return Start(self.problem.hardware.nearest(beams, start.phases), phases=start.phases)
+
+    def _at(self, share: float, start: Start) -> Start:
+        beams: ComplexArray = self.problem.at_full_power(start.beams) * math.sqrt(share)
+        return start._replace(beams=beams)
+
+    def _worth(self, start: Start) -> tuple[bool, float]:
+        """Starts that meet the constraints come first, by their objective."""
+        values = self.own.signals(self.problem.at(start.phases), start.beams)
+        objective, *margins = (each.at(values).min() for each in self.own.functions)
+        if not np.isfinite([objective, *margins]).all():
+            return False, -math.inf
+        is_met = min(margins, default=0.0) >= 0
+        return is_met, objective if is_met else float(total_power(start.beams))
+
+    def like_the_best(self, start: Start) -> Run:
+        best = self.start
+        share = min(float(self.problem.limits.load(best.beams)), 0.99) if best else 0.99
+        return Run(_ROUGH, self._at(share, start))
+
+
+def _afresh(best: OwnSearch) -> Run | None:
+    stage = best.stage(best._data, MAX_MIN)
+    stage.attempt(Run(plans.ISOTROPIC))
+    best.steps += stage.steps
+    return stage.start and best.like_the_best(best._shaken(best._completed(stage.start), 0.7))
+
+
+def _perturbed(best: OwnSearch) -> Run | None:
+    return best.start and best.like_the_best(best._shaken(best.start, best.random.uniform(0.7, 2)))
