@@ -32,6 +32,7 @@ from faircast.model.normalised import Normalised
 from faircast.model.problem import Problem, QosProblem, normalised_form
 from faircast.model.rates import RateUtility
 from faircast.model.reception import Spread
+from faircast.model.sensing import Floors
 from faircast.model.solution import GoalSolution, PowerSolution, RateSolution, Solution
 from faircast.model.watch import Watch
 
@@ -39,7 +40,7 @@ SUPPORTS = EVERY_MODEL - {"covariances", "bounded"}
 _KINDS = Solution, PowerSolution, RateSolution, GoalSolution
 _STATIONARY = 1.02  # times their merit: beams from which the search gains more are not
 # The multipliers settle a little later than the beams do. Without any, they take longer.
-_SETTLING = plans.RoundSchedule(plans.rounds(6, 6, rho=8), tolerance=3e-4, most_steps=12)
+_SETTLING = plans.RoundSchedule(plans.rounds(10, 10, rho=16), tolerance=1e-4, most_steps=30)
 
 
 def channel_gradient(
@@ -120,7 +121,8 @@ def _settled(
     if isinstance(solution, PowerSolution):
         assert solution.power is not None
         return beams, found.phases, -solution.power * slopes / found.duals[SOUGHT]
-    slopes *= found.sensitivity
+    is_mean = goal is MAX_MIN and problem.part(Floors) is None  # the slopes then sum to 1
+    slopes *= 1 / slopes.sum() if is_mean else found.sensitivity
     if isinstance(goal, MostRate) and goal.of.name == "min":  # floored groups add to the others
         rates = np.log1p(heard.sinr)
         worst = least_by_group(rates, problem.groups, len(floors)) / math.log(2)

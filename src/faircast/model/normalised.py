@@ -109,9 +109,9 @@ class Normalised(NamedTuple):
 
     @property
     def is_textbook(self) -> bool:
-        """Whether it has only a total limit, and no model but perhaps a second beam."""
+        """Whether it has only a total limit of 1, and no model but perhaps a second beam."""
         exact = self.error is None and self.serving is None and not (self.parts or self.extra_beams)
-        return exact and len(self.limits.budgets) == 1
+        return exact and self.limits.budgets.tolist() == [1.0]
 
     @property
     def is_plain(self) -> bool:
