@@ -19,13 +19,14 @@ class Probes(NamedTuple):
     listening: Annotated[ComplexArray, Axes("probes", "antennas")]  # of unit norm
 
 
-class Slopes(NamedTuple):
-    """Of every entry of the functions, which is the last axis."""
+class Point(NamedTuple):
+    """Every signal as one vector of real numbers, and its parts, in the caller's units."""
 
-    users: FloatArray  # (users, entries): in each log SINR
-    rates: FloatArray  # (groups, entries): in the log SINR that sets each rate
-    power: FloatArray  # (entries,): in its logarithm
-    probed: ComplexArray  # (rows, beams, entries): in what each of `Probes` receives
+    whole: FloatArray
+    sinr: FloatArray
+    rates: FloatArray
+    power: FloatArray  # (1,)
+    rows: ComplexArray  # (rows, beams): what each of `Probes` receives
 
 
 class OwnProblem:
@@ -47,7 +48,11 @@ class OwnProblem:
             budgets=np.append(limits.budgets, 1.0),
             even_duals=np.append(0.8 * limits.even_duals, 0.2),
         )
-        rows, self._norms = self._rows()
+        rows, self.norms = self._rows()
+        places = self.new_point()
+        places.whole[:] = np.arange(len(places.whole))
+        for function in self.functions:
+            function.lay_out(self.fields(places))
         return self.problem.with_part(Probes(rows))._replace(limits=limits)
 
     def _rows(self) -> tuple[ComplexArray, FloatArray]:
@@ -58,6 +63,21 @@ class OwnProblem:
         norms = np.sqrt(row_power(rows)) + 1e-150
         return rows / norms[:, None], norms[:, None] * math.sqrt(self.problem.limits.total)
 
+    def new_point(self) -> Point:
+        problem = self.problem
+        shape = len(self.norms), problem.group_count * problem.rank
+        edges = np.cumsum([len(problem.groups), problem.data_groups, 1])
+        whole = np.zeros(edges[-1] + 2 * math.prod(shape))
+        sinr, rates, power, rows = np.split(whole, edges)
+        return Point(whole, sinr, rates, power, rows.view(np.complex128).reshape(shape))
+
+    def fields(self, point: Point) -> Values:
+        """Those that the posed problem has."""
+        values: Values = {"sinr": point.sinr, "rates": point.rates, "power": point.power[0]}
+        if count := 0 if self._probes is None else len(self._probes):
+            values["probed"] = point.rows[:count]
+        return values | self._from_beams(point.rows[count:]) if self._sees_beams else values
+
     def signals(self, problem: Normalised, beams: ComplexArray) -> Values:
         """Of normalised beams, which are scaled down if they exceed the limits."""
         beams = beams / math.sqrt(max(problem.limits.load(beams), 1.0))
@@ -65,67 +85,15 @@ class OwnProblem:
 
     def of_beams(self, sinr: FloatArray, beams: ComplexArray) -> Values:
         """Every field, for beams in the caller's units."""
-        values = self._from_users(sinr, total_power(beams), None) | self._from_beams(beams)
+        worst = least_by_group(sinr, self.problem.groups, self.problem.data_groups)
+        values = {"sinr": sinr, "rates": np.log1p(worst) / math.log(2), **self._from_beams(beams)}
+        values["power"] = np.float64(total_power(beams))
         return values if self._probes is None else values | {"probed": self._probes @ beams}
 
-    def values(self, sinr: FloatArray, power: float, heard: ComplexArray, worst: Any) -> Values:
-        """The fields that the posed problem has. `worst` is each group's SINR, if not the least."""
-        values = self._from_users(sinr, power * self.problem.limits.total, worst)
-        return values | self._from_rows(heard * self._norms)
-
-    def _from_users(self, sinr: FloatArray, power: float, worst: Any) -> Values:
-        if worst is None:
-            worst = least_by_group(sinr, self.problem.groups, self.problem.data_groups)
-        return {"sinr": sinr, "rates": np.log1p(worst) / math.log(2), "power": np.float64(power)}
-
-    def _from_rows(self, rows: Any) -> Values:
-        count = 0 if self._probes is None else len(self._probes)
-        values = self._from_beams(rows[count:]) if self._sees_beams else {}
-        return values | {"probed": rows[:count]} if count else values
-
     def _from_beams(self, beams: Any) -> Values:
-        own, extra = np.hsplit(beams, [self.problem.data_groups * self.problem.rank])
-        return {"beamformers": as_beamformers(own, self.problem), "extra_beamformers": extra}
-
-    def slopes(
-        self, values: Values, heard: ComplexArray, power: float
-    ) -> tuple[FloatArray, Slopes]:
-        """All functions' entries, one after another, and their slopes."""
-        typical = np.sqrt(row_power(heard)[:, None] + 1e-6 * power) * self._norms
-        sizes = values | self._from_rows(typical.repeat(heard.shape[1], axis=1))
-        sizes["rates"] = values["rates"] + 1e-3
-        count, shape = self.count + self.constraints, heard.shape
-        entries, first = np.empty(count), 0
-        slopes = Slopes(
-            *(np.zeros((*np.shape(values[name]), count)) for name in ("sinr", "rates", "power")),  # type: ignore[arg-type]
-            np.zeros((*shape, count), np.complex128),  # type: ignore[call-arg]
-        )
-        for function in self.functions:
-            found, each = function.slopes(values, sizes)
-            own = slice(first, first := first + len(found))
-            entries[own] = found
-            for name, slope in each.items():
-                if name in ("sinr", "power"):
-                    target = slopes.users if name == "sinr" else slopes.power[None]
-                    target[:, own] = slope * np.reshape(values[name], (-1, 1))
-                elif name == "rates":
-                    slopes.rates[:, own] = slope * (1 - 2.0 ** -values[name][:, None]) / math.log(2)
-                elif len(slope):
-                    rows, columns = self._place(name)
-                    block = slopes.probed[rows, columns, own]
-                    parts = (
-                        slope.reshape(*block.shape[:2], 2, -1) * self._norms[rows, :, None, None]
-                    )
-                    block.real, block.imag = parts[:, :, 0], parts[:, :, 1]
-        return entries, slopes
-
-    def _place(self, name: str) -> tuple[slice, slice]:
-        """Of a complex field, among what the rows receive."""
-        count = 0 if self._probes is None else len(self._probes)
-        if name == "probed":
-            return slice(count), slice(None)
         data = self.problem.data_groups * self.problem.rank
-        return slice(count, None), slice(data) if name == "beamformers" else slice(data, None)
+        own = as_beamformers(beams[:, :data], self.problem)
+        return {"beamformers": own, "extra_beamformers": beams[:, data:]}
 
     def check(self, starts: list[Values]) -> None:
         """Refuse a function that is nowhere finite at these starts, or the same at all of them."""

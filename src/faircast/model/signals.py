@@ -1,5 +1,6 @@
 """What a goal of the caller's own may read, and its values and slopes by finite differences."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +10,6 @@ from faircast.model.arrays import AnyArray, ComplexArray, FloatArray
 from faircast.model.errors import InputError, listing, unknown
 
 FIELDS = ("sinr", "rates", "power", "probed", "beamformers", "extra_beamformers")
-_STEP = 1e-7  # of a value's size
 _TRIED = 7  # items, in the call that shows whether a function takes leading axes
 _CHUNK = 2**19  # numbers in one call's arguments
 Values = dict[str, AnyArray]
@@ -105,31 +105,30 @@ class OwnFunction:
             together.reshape(_TRIED, -1), singly, 1e-7, 1e-9 * np.abs(singly).max(), equal_nan=True
         )
 
-    def slopes(self, values: Values, sizes: Values) -> tuple[FloatArray, Values]:
-        """Its entries, and their slopes in each field that it reads, as (field's reals, entries).
+    def lay_out(self, places: Values) -> None:
+        """Make room for its arguments. Each real number of `places` is an index into the point."""
+        reals = {name: np.ravel(places[name]).view(np.float64) for name in sorted(self.read)}
+        self._places = np.concatenate(list(reals.values())).astype(np.int64)
+        size, first = len(self._places), 0
+        moved = math.ceil(size / math.ceil(size * size / _CHUNK + 1e-9)) or 1
+        self._cases, self._fields = np.empty((1 + moved, size)), {}  # the first is the point itself
+        for name, each in reals.items():
+            own = self._cases[:, first : (first := first + len(each))].view(places[name].dtype)
+            self._fields[name] = own.reshape(1 + moved, *places[name].shape)
 
-        `sizes` has each value's typical modulus, which sets the step.
-        """
-        names = [name for name in values if name in self.read]
-        reals = [np.ravel(values[name]).view(np.float64) for name in names]
-        point, edges = np.concatenate(reals), np.cumsum([0, *map(len, reals)])
-        each = (np.ravel(sizes[name]).repeat(1 + np.iscomplexobj(values[name])) for name in names)
-        steps, chunk, results = _STEP * np.concatenate(list(each)), max(2, _CHUNK // len(point)), []
-        for first in range(-1, len(point), chunk):  # the first case is the point itself
-            moved = np.arange(first, min(first + chunk, len(point)))
-            cases = point[None].repeat(len(moved), 0)
-            cases[np.arange(len(moved)), moved] += steps[moved] * (moved >= 0)
-            fields = {
-                name: cases[:, a:b].view(values[name].dtype).reshape(-1, *values[name].shape)
-                for name, a, b in zip(names, edges, edges[1:], strict=False)
-            }
-            results.append(self._each(fields, len(moved)))
-        found = np.concatenate(results) if len(results) > 1 else results[0]
-        slopes = (found[1:] - found[0]) / steps[:, None]
-        slopes[~np.isfinite(slopes)] = 0.0  # at the edge of the function's domain
-        return found[0], {n: slopes[a:b] for n, a, b in zip(names, edges, edges[1:], strict=False)}
+    def differences(self, point: FloatArray, steps: FloatArray, slopes: FloatArray) -> FloatArray:
+        """Its entries. Their slopes go into `slopes`, which is (the point's numbers, entries)."""
+        cases, size = self._cases, len(self._places)
+        for first in range(0, size or 1, len(cases) - 1):
+            moved = self._places[first : first + len(cases) - 1]
+            cases[:], step = point[self._places], steps[moved]
+            cases.reshape(-1)[size + first :: size + 1][: len(moved)] += step
+            found = self._each()
+            slopes[moved] = (found[1 : 1 + len(moved)] - found[0]) / step[:, None]
+        return found[0]
 
-    def _each(self, fields: Values, count: int) -> FloatArray:
+    def _each(self) -> FloatArray:
+        fields, count = self._fields, len(self._cases)
         if self.takes_batches:
             found = np.asarray(self._function(Signals(fields)))
             if found.shape[1:] == self.shape and len(found) == count and found.dtype.kind == "f":

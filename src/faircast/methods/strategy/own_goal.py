@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,10 @@ from faircast.model.signals import UnexpectedField
 _ROUGH = RoundSchedule(
     rounds(10, 10, rho=2) + rounds(12, 12, rho=4) + last_rounds(), tolerance=3e-3, most_steps=400
 )
-_FINE = dataclasses.replace(_ROUGH, rounds=_ROUGH.rounds[2:], tolerance=1e-4, most_steps=1000)
+_FINE = dataclasses.replace(_ROUGH, rounds=_ROUGH.rounds[2:], tolerance=5e-4, most_steps=600)
+_FINEST = dataclasses.replace(_FINE, tolerance=1e-4, most_steps=1000)
 _POWERS = (0.99, 0.25, 0.05, 0.005)  # shares of the limits, of which a start takes the best
-_PATIENCE = {False: 3, True: 30}  # starts without a gain, by whether the effort is thorough
+_SAME = 1 + 2 * _ROUGH.tolerance  # merits within this factor are of one optimum
 
 
 class OwnSearch(Incumbent):
@@ -34,10 +36,13 @@ class OwnSearch(Incumbent):
     def __init__(self, own: OwnProblem, request: Request) -> None:
         super().__init__(own.problem, OwnGoal(own), request)
         self.own, self.strategy = own, self.strategy._replace(search=None, finish=None)
+        self._leader: Any = None  # the best search's multipliers
+        self._agreeing = 0  # searches that reached the best optimum
         self._data = for_data_alone(own.problem)
 
     def search(self, run: Run) -> None:
         """If a function comes to read a field that it did not at first, the search starts over."""
+        before = self.merit
         while True:
             super().search(run)
             failure, self.goal.failure = self.goal.failure, None
@@ -48,7 +53,11 @@ class OwnSearch(Incumbent):
             for function in self.own.functions:
                 function.read.add(str(failure))
             self.problem, self.stopped, self.watch.stop[0] = self.own.posed(), False, 0
-        self.goal.rival = max(self.merit, 0.0)
+        self.goal.rival, progress = max(self.merit, 0.0), self.goal.latest.search.progress
+        if self.merit > before:
+            self._leader = self.goal.latest
+        self._agreeing = 0 if self.merit > before * _SAME else self._agreeing
+        self._agreeing += progress.record * _SAME > self.merit > 0
 
     def find(self, thorough: bool) -> Outcome:
         stage, given = self.stage(self._data, MAX_MIN), self.request.start
@@ -64,13 +73,17 @@ class OwnSearch(Incumbent):
             first = given._replace(beams=lit(self.problem, given.beams, 0.02))
         self.search(Run(_FINE if given else _ROUGH, first))
         if thorough or not given:
-            self.improve([_afresh, _perturbed], lambda: _PATIENCE[thorough])
+            self.improve([_afresh, _perturbed], lambda: self._patience(thorough))
             if not self.stopped:
-                self.goal.rival = 0.0
-                self.search(Run(_FINE, self.start))
+                self.goal.rival, self.goal.resumed = 0.0, self._leader
+                self.search(Run(_FINEST if thorough else _FINE, self.start))
         for each in [given] if given else starts if self.stopped or self.merit <= 0 else ():
             self.offer_beams(each)
         return self.outcome()
+
+    def _patience(self, thorough: bool) -> int:
+        """Starts without a gain, after which it ends. Normally it ends once two searches agree."""
+        return 30 if thorough else 4 * (self._agreeing < 2)
 
     def _completed(self, data: Start) -> Start:
         beams = np.pad(data.beams, [(0, 0), (0, self.problem.extra_beams)])
