@@ -78,8 +78,7 @@ def ratio_to_differences(job, array, options, effort="normal", **call):
     across = gaussian(2, array.size, 1).reshape(array.shape)
     step = 0.06 * (gradient / np.linalg.norm(gradient) + across / np.linalg.norm(across))
     up, down = (
-        job(array + each, options, start=found, effort=effort, **call)[1]
-        for each in (step, -step)
+        job(array + each, options, start=found, effort=effort, **call)[1] for each in (step, -step)
     )
     value = "power" if job is cheapest else "objective"
     return 2 * np.vdot(gradient, step).real / (getattr(up, value) - getattr(down, value))

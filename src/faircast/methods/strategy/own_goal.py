@@ -10,7 +10,7 @@ from faircast.methods.base import Outcome, Request, Start
 from faircast.methods.fast import plans
 from faircast.methods.fast.goal import MAX_MIN
 from faircast.methods.fast.own_goal import OwnGoal
-from faircast.methods.fast.plans import RoundSchedule, last_rounds, rounds
+from faircast.methods.fast.plans import RoundSchedule, rounds
 from faircast.methods.fast.running import Run
 from faircast.methods.strategy.fallbacks import as_sendable
 from faircast.methods.strategy.incumbent import Incumbent
@@ -21,10 +21,12 @@ from faircast.model.own_problem import OwnProblem
 from faircast.model.sensing import for_data_alone
 from faircast.model.signals import UnexpectedField
 
-_ROUGH = RoundSchedule(
-    rounds(10, 10, rho=2) + rounds(12, 12, rho=4) + last_rounds(), tolerance=3e-3, most_steps=400
-)
-_FINE = dataclasses.replace(_ROUGH, rounds=_ROUGH.rounds[2:], tolerance=5e-4, most_steps=600)
+# The first rounds are short, since the functions' units change much on the way from a start. Sharp
+# penalties stall on the saddles of layered transmission, so ρ rises slowly.
+_SMOOTH = rounds(3, 6, 10, 10, rho=2) + rounds(12, 12, 12, rho=4)
+_SHARP = rounds(15, 15, 15, 15, 20, 20, rho=8) + rounds(20, 20, 30, rho=16)
+_ROUGH = RoundSchedule(_SMOOTH + _SHARP, tolerance=3e-3, most_steps=400)
+_FINE = RoundSchedule(_SMOOTH[-1:] + _SHARP, tolerance=5e-4, most_steps=600)
 _FINEST = dataclasses.replace(_FINE, tolerance=1e-4, most_steps=1000)
 _POWERS = (0.99, 0.25, 0.05, 0.005)  # shares of the limits, of which a start takes the best
 _SAME = 1 + 2 * _ROUGH.tolerance  # merits within this factor are of one optimum
