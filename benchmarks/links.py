@@ -14,7 +14,7 @@ import numpy as np
 import faircast
 from benchmarks.measuring import clock, in_new_process, milliseconds, rounded, show, timed
 
-_GROUPS, _NOISE, _AXES = np.arange(24) // 8, 10**-12.4, "users,subcarriers,receive,antennas"
+_GROUPS, _NOISE, AXES = np.arange(24) // 8, 10**-12.4, "users,subcarriers,receive,antennas"
 
 
 def synthetic(subcarriers: int, antennas: int, trial: int) -> Any:
@@ -25,7 +25,7 @@ def synthetic(subcarriers: int, antennas: int, trial: int) -> Any:
     return (turns * np.sqrt(_NOISE / 5) @ gains).reshape(24, subcarriers, 4, antennas)
 
 
-def _draw(trial: int) -> Any:
+def band(trial: int) -> Any:
     if not (path := os.environ.get("BENCHMARK_BAND")):
         return synthetic(12, 32, trial)
     pool = faircast.Channels(np.load(path), "sionna").array
@@ -33,7 +33,7 @@ def _draw(trial: int) -> Any:
 
 
 def problem_of(array: Any) -> faircast.Problem:
-    return faircast.Problem(faircast.Channels(array, _AXES), _GROUPS, power=1.0, noise=_NOISE)
+    return faircast.Problem(faircast.Channels(array, AXES), _GROUPS, power=1.0, noise=_NOISE)
 
 
 def _ours(array: Any) -> Any:
@@ -62,7 +62,7 @@ def _rows() -> Iterator[list[str]]:
     parts = {"Four antennas": (slice(6, 7), whole), "12 subcarriers": (whole, slice(1))}
     for name, (band, receive) in (parts | {"Both": (whole, whole)}).items():
         results = []
-        for array in (_draw(trial)[:, band, receive] for trial in range(6)):
+        for array in (band(trial)[:, band, receive] for trial in range(6)):
             jobs = [_ours, *(functools.partial(_alternation, rounds=n) for n in (0, 60))]
             found = [timed(functools.partial(job, array)) for job in jobs]
             results.append([(s, faircast.to_db(problem_of(array).objective(w))) for s, w in found])
@@ -89,7 +89,7 @@ def _growth() -> Iterator[list[object]]:
 
 
 def main() -> None:
-    for array in (_draw(0), _draw(0)[:, :1]):  # compiles
+    for array in (band(0), band(0)[:, :1]):  # compiles
         _ours(array), _alternation(array, 1)
     peers = ["Times subcarriers as users", "dB better", "Times alternation", "dB better"]
     show(["24 users in 3 groups", "Time", *peers], _rows())

@@ -38,6 +38,9 @@ class OwnGoal(Goal):
     def __init__(self, own: OwnProblem) -> None:
         self.own, self.rival = own, 0.0
         self.resumed: _Lagrangian | None = None  # the search with whose multipliers the next begins
+        self.near = (
+            0.0  # an error at which a search that is level with the rival counts as the same
+        )
         self.failure: BaseException | None = None
         self.origin: tuple[float, float] | None = None  # the objective and its unit, at merit 1
         self.slopes: dict[float, FloatArray] = {}  # in the users' log SINRs, by a search's record
@@ -105,6 +108,7 @@ class _Lagrangian:
 
     units: Any = None  # of the objective's entries and then the constraints', once it has started
     headroom = 0.0  # units above the constraints at which it aims
+    is_rivals = False  # whether it was heading for the rival's optimum
     is_finite, _known = False, b""
 
     def __init__(self, goal: OwnGoal, problem: Normalised, search: Search) -> None:
@@ -243,7 +247,7 @@ class _Lagrangian:
 
     def _units(self) -> FloatArray:
         """The objective's entries share one. A constraint far from its edge has a wider one."""
-        nepers, signals = self.own.new_point(), self.signals  # what a neper changes each by
+        nepers, signals = self.sizes, self.signals  # what a neper changes each by
         nepers.whole[:], nepers.rates[:] = signals.whole, (1 - 2.0**-signals.rates) / math.log(2)
         nepers.rows[:] = 0.5 * np.abs(signals.rows) * (1 + 1j)
         each = nepers.whole @ np.abs(self.slopes)
@@ -316,6 +320,8 @@ class _Lagrangian:
             progress.ending = CONVERGED
         elif progress.rounds > 1 and merit_at(_HOPE * error) < self.goal.rival:
             progress.ending = BEATEN
+        elif error < self.goal.near and merit_at(-error) < self.goal.rival < merit_at(error):
+            progress.ending, self.is_rivals = BEATEN, True
         if len(self.signals.rows):
             self._set_leaks()
 

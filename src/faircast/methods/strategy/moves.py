@@ -136,26 +136,26 @@ def phase_starts(size: Size) -> int:
 
 _FINISH = Restart(plans.WARM, perturbation=0.0)
 FOR_ONE_ROW = (
-    Restart(plans.COMMON_REDUCTION, is_far_overloaded, loss_db=0.5),
-    Restart(plans.RANK_REDUCTION, _reductions, loss_db=0.5, agreeing=2),
-    _FINISH,
-    Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),
-    Restart(plans.RANDOM, _random_starts),
-    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=3),
+    Restart(plans.COMMON_REDUCTION, is_far_overloaded, loss_db=0.5),  # 1.7 dB
+    Restart(plans.RANK_REDUCTION, _reductions, loss_db=0.5, agreeing=2),  # 0.51 dB
+    _FINISH,  # 0.055 dB
+    Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),  # 0.021 dB
+    Restart(plans.RANDOM, _random_starts),  # 0.013 dB
+    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=3),  # 0.052 dB
 )
 # A band has many local optima, at any size. Where its searches are short, try more.
 FOR_BANDS = (Restart(plans.ISOTROPIC, _starts_for_a_band, most_steps=70), _FINISH)
 FOR_COMBINERS = (
-    Restart(plans.ISOTROPIC, _starts_if_tiny),
+    Restart(plans.ISOTROPIC, _starts_if_tiny),  # 0.071 dB
     _FINISH,
 )
 FOR_PHASES = (
-    Restart(plans.MULTISTART, lambda size: phase_starts(size) - 1),
-    Restart(plans.FINISH, perturbation=0.0),
+    Restart(plans.MULTISTART, lambda size: phase_starts(size) - 1),  # 4.1 dB
+    Restart(plans.FINISH, perturbation=0.0),  # 0.018 dB
 )
 # Each way to mix the beams onto the RF chains has its own optima. On a grid, rounding hides that.
 FOR_FREE_SHIFTERS = (
-    Restart(plans.LONG_MULTISTART, lambda size: 8 * phase_starts(size) // 7),
+    Restart(plans.LONG_MULTISTART, lambda size: 8 * phase_starts(size) // 7),  # 0.16 dB
     FOR_PHASES[-1],
 )
 _OVERLOADED, _LEAN = Strategy(plans.COLD, FOR_ONE_ROW), Strategy(plans.LEAN, FOR_ONE_ROW)

@@ -26,9 +26,10 @@ from faircast.model.signals import UnexpectedField
 _SMOOTH = rounds(3, 6, 10, 10, rho=2) + rounds(12, 12, 12, rho=4)
 _SHARP = rounds(15, 15, 15, 15, 20, 20, rho=8) + rounds(20, 20, 30, rho=16)
 _ROUGH = RoundSchedule(_SMOOTH + _SHARP, tolerance=3e-3, most_steps=400)
-_FINE = RoundSchedule(_SMOOTH[-1:] + _SHARP, tolerance=5e-4, most_steps=600)
+_FINE = RoundSchedule(_SMOOTH[-1:] + _SHARP, tolerance=1e-3, most_steps=600)
 _FINEST = dataclasses.replace(_FINE, tolerance=1e-4, most_steps=1000)
 _POWERS = (0.99, 0.25, 0.05, 0.005)  # shares of the limits, of which a start takes the best
+_NEAR = 0.015  # as in `OwnGoal`
 _SAME = 1 + 2 * _ROUGH.tolerance  # merits within this factor are of one optimum
 
 
@@ -59,7 +60,7 @@ class OwnSearch(Incumbent):
         if self.merit > before:
             self._leader = self.goal.latest
         self._agreeing = 0 if self.merit > before * _SAME else self._agreeing
-        self._agreeing += progress.record * _SAME > self.merit > 0
+        self._agreeing += self.goal.latest.is_rivals or progress.record * _SAME > self.merit > 0
 
     def find(self, thorough: bool) -> Outcome:
         stage, given = self.stage(self._data, MAX_MIN), self.request.start
@@ -73,6 +74,7 @@ class OwnSearch(Incumbent):
         first = given or max(starts, key=self._worth)
         if given:
             first = given._replace(beams=lit(self.problem, given.beams, 0.02))
+        self.goal.near = 0.0 if thorough else _NEAR
         self.search(Run(_FINE if given else _ROUGH, first))
         if thorough or not given:
             self.improve([_afresh, _perturbed], lambda: self._patience(thorough))
