@@ -14,7 +14,7 @@ import numpy as np
 
 import faircast
 
-DRAWS = int(sys.argv[1]) if len(sys.argv) > 1 else 3
+DRAWS = int(sys.argv[1]) if len(sys.argv) > 1 else 4
 FIGURE = sys.argv[2] if len(sys.argv) > 2 else "paper_comparison.png"
 ANTENNAS, GROUPS = [50, 100, 200, 300], np.repeat(range(3), 10)
 METHODS = {"faircast": "fast", "PSA": "psa", "SCA": "sca", "SDR with randomisation": "sdr"}
@@ -36,7 +36,7 @@ for label, marker in zip(METHODS, "osv^", strict=True):
     right.plot(ANTENNAS, curves["Upper bound"] - curves[label], marker=marker, fillstyle="none")
 left.plot(ANTENNAS, curves["Upper bound"], "k--", label="Upper bound")
 left.set(xlabel="Antennas", ylabel="Worst SINR (dB)")
-right.set(xlabel="Antennas", ylabel="Gap to the upper bound (dB)")
+right.set(xlabel="Antennas", ylabel="Gap to the upper bound (dB)", yscale="log")
 left.grid(alpha=0.3)
 right.grid(alpha=0.3)
 left.legend()

@@ -49,7 +49,7 @@ curves = dict(zip(LABELS, means.T, strict=True))
 figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 for (label, values), marker in zip(curves.items(), "osv^d", strict=False):
     ax.plot(SNR_DB, values, marker=marker, fillstyle="none", label=label)
-ax.set(xlabel="SNR (dB)", ylabel="Secrecy rate (bit/s/Hz)")
+ax.set(xlabel="SNR (dB)", ylabel="Secrecy rate (bit/s/Hz)", xticks=SNR_DB)
 ax.grid(alpha=0.3)
 ax.legend()
 figure.savefig(FIGURE)

@@ -45,5 +45,5 @@ for ax, lines, name in (left, curves, "Worst rate (bit/s/Hz)"), (right, iteratio
         ax.plot(SPEEDS_KMH, values, marker=marker, fillstyle="none", label=label)
     ax.set(xlabel="Speed (km/h)", ylabel=name, ylim=(0, None))
     ax.grid(alpha=0.3)
-    ax.legend()
+    ax.legend(loc="lower left")
 figure.savefig(FIGURE)
