@@ -67,23 +67,25 @@ def least_power(search: PowerSearch, method: str, way: Way | None, thorough: boo
 
 def _at_full_power(search: PowerSearch, method: str) -> Answer | None:
     """Solve the max-min problem, and then turn its answer down, or else try for a proof."""
-    loud, is_fast = search.at_full_power(), method == "fast"
-    loud = resumed(loud.problem, search_normally(loud, None), loud.request)
+    max_min, is_fast = search.at_full_power(), method == "fast"
+    max_min = resumed(max_min.problem, search_normally(max_min, None), max_min.request)
     proof: tuple[FloatArray | None, ...] = None, None, None
-    if loud.merit <= 1:
+    if max_min.merit <= 1:
         limited = search.given.limits is not None
-        proof = disprove(search.problem, loud.problem, loud.outcome(), limited, search.watch)
-    is_open, reach = proof[0] is None, loud.merit
-    if is_fast and is_open and _NEAR < reach <= 1 and bounds.is_brief(loud.problem, None):
-        search_thoroughly(loud, 1 / _NEAR, enough=1 + 1e-6)
-        reach = loud.merit
+        proof = disprove(search.problem, max_min.problem, max_min.outcome(), limited, search.watch)
+    is_open, reach = proof[0] is None, max_min.merit
+    if is_fast and is_open and _NEAR < reach <= 1 and bounds.is_brief(max_min.problem, None):
+        search_thoroughly(max_min, 1 / _NEAR, enough=1 + 1e-6)
+        reach = max_min.merit
     if is_fast and reach > 1:
-        search.turn_down(loud.outcome())
+        search.turn_down(max_min.outcome())
         if search.beams is not None:
             return None
     elif not is_fast and is_open:  # the shortfall is this method's own
-        found = registry.run(method, loud.problem, search.request._replace(start=None, given=None))
-        reach = float(loud.problem.objective(found.beams))
+        found = registry.run(
+            method, max_min.problem, search.request._replace(start=None, given=None)
+        )
+        reach = float(max_min.problem.objective(found.beams))
     status = Status.UNDECIDED if is_open else Status.INFEASIBLE
-    steps, shortfall_db = search.steps + loud.steps, max(0.0, -to_db(max(reach, 0.0)))
+    steps, shortfall_db = search.steps + max_min.steps, max(0.0, -to_db(max(reach, 0.0)))
     return Answer(None, status, steps, proof[0], proof[1], proof[2], shortfall_db=shortfall_db)

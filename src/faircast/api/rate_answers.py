@@ -52,7 +52,7 @@ def _graded(problem: Normalised, goal: RateUtility, beams: ComplexArray) -> Grad
 def answer_for(
     plain: Normalised, split: Normalised | None, goal: RateUtility, found: Start
 ) -> GradedRates:
-    """Graded at the limits, once the streams that have faded away are silent."""
+    """Graded at the limits, once the negligible streams are silent."""
     problem = split if split and found.beams.shape[1] > plain.group_count else plain
     problem = problem.at(found.phases)
     if isinstance(found, AsSent):
@@ -65,11 +65,11 @@ def answer_for(
         if kept.all() or not kept.any():
             break
         kept = np.append(kept, np.ones(problem.extra_beams, bool))
-        quiet = _graded(
+        silenced = _graded(
             problem, goal, grading.in_watts(problem, found.beams * kept.repeat(problem.rank))
         )
-        if quiet.objective >= answer.objective * (1 - 1e-9):
-            return quiet
+        if silenced.objective >= answer.objective * (1 - 1e-9):
+            return silenced
     return answer
 
 

@@ -89,10 +89,10 @@ class Scene:
             advice = "noise was left at 1, and the power is relative to that. Did you mean --noise?"
             return advice if huge else None
         problem = self.describe().call(int(np.argmax(result.status != Status.INVALID_INPUT)))[0]
-        loud = (
+        at_limits = (
             at_its_limits(problem) if isinstance(problem, QosProblem) else normalised_form(problem)
         )
-        return texts.doubt_about_units(self.job, self.stated, median_snr_db(loud.channels))
+        return texts.doubt_about_units(self.job, self.stated, median_snr_db(at_limits.channels))
 
     def interference(self, result: Any) -> FloatArray | None:
         """(..., receivers): the power that each protected receiver gets."""

@@ -36,6 +36,7 @@ from faircast.kernels.compiler import EntryPoint
 from faircast.kernels.native import BOUNDSCHECK
 from faircast.model.arrays import ComplexArray, FloatArray, IntArray
 from faircast.model.errors import unknown
+from faircast.model.watch import clock
 
 # A field's annotation gives its compiled type. Arrays are in C order.
 Ints = Annotated[IntArray, types.int64[::1]]
@@ -205,6 +206,7 @@ class _Layout(NamedTuple):
 
 
 @functools.cache
+@clock.paused()
 def _layout(kind: type) -> _Layout:
     """A subclass begins with its parent's layout, so it can stand in for it."""
     if kind is Struct:
@@ -231,6 +233,7 @@ def compiled_hooks(kind: Any) -> list[tuple[int, EntryPoint]]:
 
 
 @functools.cache
+@clock.paused()
 def _blank(kind: type) -> Any:
     """A class's memory with only its hooks filled in."""
     memory = (ctypes.c_int64 * (_layout(kind).size // 8))()

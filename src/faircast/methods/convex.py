@@ -18,7 +18,7 @@ from faircast.model.watch import Watch
 
 _MOST_BISECTIONS = 60
 _INSIDE = 1 - 3e-4  # of a limit, since an eigenvector is only as exact as the solver's answer
-_THRIFT = 1e-3  # on the total power: antennas with room to spare would raise the answer's rank
+_POWER_WEIGHT = 1e-3  # without it, antennas under their limits would raise the rank
 
 
 def prepare() -> None:
@@ -55,7 +55,7 @@ def spending(structure: Structure, squares: list[Any], room: Any) -> tuple[Any, 
     loads = np.tile(counted / limits.budgets, (2, 1)).T @ sum(squares)
     if structure.least_power:  # the first budget is only that unit
         return power, [loads[1:] <= _INSIDE * room]
-    return cp.max(loads) + _THRIFT * power, []
+    return cp.max(loads) + _POWER_WEIGHT * power, []
 
 
 class Subproblem:

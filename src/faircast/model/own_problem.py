@@ -86,8 +86,8 @@ class OwnProblem:
     def of_beams(self, sinr: FloatArray, beams: ComplexArray) -> Values:
         """Every field, for beams in the caller's units."""
         worst = least_by_group(sinr, self.problem.groups, self.problem.data_groups)
-        values = {"sinr": sinr, "rates": np.log1p(worst) / math.log(2), **self._from_beams(beams)}
-        values["power"] = np.float64(total_power(beams))
+        values: dict[str, Any] = {"sinr": sinr, "rates": np.log1p(worst) / math.log(2)}
+        values |= self._from_beams(beams) | {"power": np.float64(total_power(beams))}
         return values if self._probes is None else values | {"probed": self._probes @ beams}
 
     def _from_beams(self, beams: Any) -> Values:

@@ -26,7 +26,7 @@ _NEVER = np.zeros(2, np.int64)
 
 
 class _Clock:
-    """Wall time, but for that spent on loading and compiling code."""
+    """Wall time, but for that spent on loading and compiling code, and on laying out its memory."""
 
     def __init__(self) -> None:
         self._state: tuple[float, float | None] = (0.0, None)  # time left out; when a pause began

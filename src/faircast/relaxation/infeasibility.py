@@ -27,25 +27,25 @@ _NEGLIGIBLE = 1e-5  # of the largest multiplier
 
 
 def disprove(
-    problem: Normalised, loud: Normalised, best: Outcome, limited: bool, watch: Watch
+    problem: Normalised, max_min: Normalised, best: Outcome, limited: bool, watch: Watch
 ) -> tuple[FloatArray | None, ...]:
     """μ, ν and λ that prove the targets out of reach, if any are found.
 
-    `best` is the answer to `loud`: the max-min problem at the limits, or else with ample power.
+    `best` is the answer to `max_min`: the max-min problem at the limits, or else with ample power.
     """
-    if not limited and is_sensing(loud):  # enough power meets any floor
-        problem, loud = for_data_alone(problem), for_data_alone(loud)
-        best = fast.maximise(loud, Request(watch))
-    if loud.lacks(None) and not limited:
-        best = fast.maximise(loud := loud.relaxed, Request(watch))
+    if not limited and is_sensing(max_min):  # enough power meets any floor
+        problem, max_min = for_data_alone(problem), for_data_alone(max_min)
+        best = fast.maximise(max_min, Request(watch))
+    if max_min.lacks(None) and not limited:
+        best = fast.maximise(max_min := max_min.relaxed, Request(watch))
     # Errors and masks only hurt, so a proof without them stands.
-    if not limited and loud.many_rows is None:
+    if not limited and max_min.many_rows is None:
         assert best.multipliers is not None
         proof = _at_any_power(problem.relaxed, best.multipliers, watch)
-        if proof is not None or not loud.is_network:
+        if proof is not None or not max_min.is_network:
             return proof, None, None
     for way in (Way.CHEAP, Way.SEARCH, Way.BEST):
-        bound = bounds.find_bound(loud, way, watch, best)
+        bound = bounds.find_bound(max_min, way, watch, best)
         if bound.value < 1 or (bound.tight and bound.value > 1 + 2 * bounds.CLOSE):
             break
     if limited:
@@ -53,8 +53,14 @@ def disprove(
         return duals if bound.value < 1 else (None, None, None)
     multipliers = bound.multipliers
     if bound.errors is not None and bound.error_shares is not None:
-        loud, multipliers = bounds.with_errors(loud, bound.errors), multipliers * bound.error_shares
-    if bound.tangents is None and excess(loud, multipliers.ravel(), bound.limit_multipliers) <= 0:
+        max_min, multipliers = (
+            bounds.with_errors(max_min, bound.errors),
+            multipliers * bound.error_shares,
+        )
+    if (
+        bound.tangents is None
+        and excess(max_min, multipliers.ravel(), bound.limit_multipliers) <= 0
+    ):
         return bound.multipliers, None, None
     return None, None, None
 
