@@ -20,7 +20,7 @@ from faircast.model.hearing import Links, band_edges
 from faircast.model.multiplexing import Streams, wideband, with_streams
 from faircast.model.normalised import Normalised
 
-_ROUGH = dataclasses.replace(WARM, tolerance=1.5e-2)
+_ROUGH = dataclasses.replace(WARM, tolerance=6e-3)  # a rougher one stops early at high SINRs, by 3%
 _NEW = 0.3  # of a group's amplitude: a stream that is added to an answer
 _SILENT = 0.02  # and one that is silent in a start, since it would have no gradient
 _FAINT = (0.1, 0.01, 1e-4)  # of a group's strongest stream's power: those to try doing without
