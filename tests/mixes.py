@@ -9,7 +9,7 @@ import faircast
 class Mix:
     """`features` names the models that it has, and `keywords` gives them to faircast."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, designs=False):
         self.rng = rng = np.random.default_rng(seed)
         self.features, self.keywords = set(), {}
         self.antennas, self.count = self.one_of(1, 2, 4, 4, 6, 8, 12), self.one_of(1, 2, 2, 3, 4)
@@ -23,10 +23,13 @@ class Mix:
         self.noise = (
             self.unit**2 * self.watts * 10 ** rng.uniform(-3, 0.5) * rng.uniform(1, 2, self.users)
         )
-        self._draw_channels(twins=seed % 7 == 3)
+        self._draw_channels(twins=seed % 7 == 3, odds=0.6 if designs else 0.25)
         self._draw_limits()
         self._draw_network()
         self._draw_phases()
+        self.streams, self.subbands, self.floor = 1, 1, None
+        if designs:
+            self._draw_designs()
 
     def one_of(self, *choices):
         return choices[self.rng.integers(len(choices))]
@@ -40,8 +43,8 @@ class Mix:
     def gaussian(self, *shape):
         return self.rng.standard_normal((*shape, 2)).view(complex)[..., 0] / 2**0.5
 
-    def _draw_channels(self, twins):
-        several = self.has("links", 0.25) or self.has("covariances", 0.12)
+    def _draw_channels(self, twins, odds):
+        several = self.has("links", odds) or self.has("covariances", 0.12)
         inner = self.one_of((1, 2), (3, 1), (2, 2), (1, 1)) if several else (1, 1)
         shape = self.users, *inner, self.antennas
         phases = np.pi * self.rng.uniform(-1, 1, (*shape[:-1], 1)) * np.arange(self.antennas)
@@ -125,41 +128,75 @@ class Mix:
             if not self.features & {"covariances", "bounded"} and self.rng.random() < 0.3:
                 self.rows = np.zeros_like(self.rows)  # no direct paths
 
-    def sinr(self, beams, reflection=None, common=None, of_common=False):
+    def _draw_designs(self):
+        """Streams and sub-bands, or floors and extra beams, or now and then both."""
+        subcarriers, odds = self.rows.shape[1], self.one_of(0.8, 0.8, 0.05)
+        if subcarriers > 1 and "links" in self.features:
+            if self.has("subbands", odds):
+                self.keywords["subbands"] = self.subbands = self.one_of(2, subcarriers)
+            if self.has("coloured", 0.4):
+                self.noise = self.noise[:, None] * self.rng.uniform(0.3, 3, self.rows.shape[:2])
+        if self.antennas > 1 and self.has("streams", odds):
+            self.keywords["streams"] = self.streams = min(self.one_of(2, 2, 3), self.antennas)
+        odds = 0.05 if self.features & {"streams", "subbands"} else 1
+        if self.has("floor", 0.9 * odds):
+            rows = self.unit * self.gaussian(self.one_of(1, 2, 4), self.antennas)
+            level = self.one_of(0, 0.01, 0.1, 0.3, 1, 30) * self.watts / self.antennas
+            self.floor = rows, level * np.linalg.norm(rows, axis=1) ** 2
+            self.keywords["floor"] = faircast.GainFloor(*self.floor)
+        if self.has("extra_beams", 0.5 * odds):
+            self.keywords["extra_beams"] = self.one_of(1, 2)
+
+    def on_subcarriers(self, beams):
+        """(subcarriers, antennas, groups, beams)."""
+        beams = beams.reshape(self.subbands, self.antennas, self.count, -1)
+        return beams[np.arange(self.rows.shape[1]) * self.subbands // self.rows.shape[1]]
+
+    def columns(self, beams, *further):
+        """Every beam, so that their powers add up to the mean over the band."""
+        each = self.on_subcarriers(beams)
+        flat = np.moveaxis(each, 0, -1).reshape(self.antennas, -1) / len(each) ** 0.5
+        return np.column_stack([flat, *(beam for beam in further if beam is not None)])
+
+    def sinr(self, beams, reflection=None, common=None, of_common=False, extra=None):
         """Of the groups' own streams, or of a common one, which is decoded first."""
-        beams, rows = beams.reshape(self.antennas, self.count, -1), self.rows
+        each, rows = self.on_subcarriers(beams), self.rows
+        extra = np.zeros((self.antennas, 0)) if extra is None else extra
         if "surface" in self.features:
             rows = rows + self.reflected * reflection @ self.incident
-        sent = (np.abs(beams) ** 2).sum(axis=(1, 2)) + (
-            0 if common is None else np.abs(common) ** 2
-        )
-        values = []
-        for k, (group, noise) in enumerate(
-            zip(self.groups, self.noise + self.variance @ sent, strict=True)
-        ):
-            wanted, others = beams[:, group], np.delete(beams, group, axis=1)
-            wanted, others = (common[:, None], beams) if of_common else (wanted, others)
-            heard = wanted, others.reshape(self.antennas, -1), noise
+        sent = (np.abs(each) ** 2).sum(axis=(2, 3)) + (np.abs(extra) ** 2).sum(axis=1)
+        sent += 0 if common is None else np.abs(common) ** 2
+        noises, values = self.noise.reshape(self.users, -1) + self.variance @ sent.T, []
+
+        def heard(k, f=0):
+            wanted, others = each[f, :, self.groups[k]], np.delete(each[f], self.groups[k], axis=1)
+            wanted, others = (common[:, None], each[f]) if of_common else (wanted, others)
+            return wanted, np.hstack([others.reshape(self.antennas, -1), extra]), noises[k, f]
+
+        for k in range(self.users):
             if self.radius is not None:  # it goes only with users who have a single direction
                 flat = rows[k] / len(rows[k]) ** (0.5 if "links" in self.features else 0)
                 _, lengths, directions = np.linalg.svd(flat.reshape(-1, self.antennas))
                 assert lengths[1:].sum() < 1e-6 * lengths[0]
                 values.append(
-                    oracles.worst_sinr(lengths[0] * directions[0], *heard, self.radius[k])
+                    oracles.worst_sinr(lengths[0] * directions[0], *heard(k), self.radius[k])
                 )
             elif "covariances" in self.features:
-                values.append(oracles.mean_sinr(self.covariances[k], *heard))
+                values.append(oracles.mean_sinr(self.covariances[k], *heard(k)))
             else:
-                values.append(oracles.combined_sinr(rows[k], *heard))
+                nats = [oracles.joint_nats(row, *heard(k, f)) for f, row in enumerate(rows[k])]
+                values.append(np.expm1(np.mean(nats)))
         return np.array(values)
 
     def worst_rates(self, sinr):
         return np.array([np.log2(1 + sinr[self.groups == g].min()) for g in range(self.count)])
 
-    def assert_allowed(self, beams, common=None, limited=True):
-        assert not beams[~self.serving].any(), "outside the serving mask"
-        flat = beams.reshape(self.antennas, -1)
-        flat = flat if common is None else np.column_stack([flat, common])
+    def assert_allowed(self, beams, common=None, limited=True, extra=None):
+        assert not self.on_subcarriers(beams)[:, ~self.serving].any(), "outside the serving mask"
+        flat = self.columns(beams, common, extra)
+        if self.floor is not None:
+            gains = np.linalg.norm(self.floor[0] @ flat, axis=1) ** 2
+            assert (gains >= self.floor[1] * (1 - 1e-12)).all(), "under a floor"
         for rows, watts in self.caps * limited:
             rounding = 1e-20 * (np.linalg.norm(rows) * np.linalg.norm(flat)) ** 2
             assert np.linalg.norm(rows @ flat) ** 2 <= watts * (1 + 1e-11) + rounding, (
@@ -172,9 +209,8 @@ class Mix:
             chain = np.arange(self.antennas) * self.chains // self.antennas
             joined = (chain[:, None] == np.arange(self.chains)) | (not self.subarrays)
             assert not analog[~joined].any(), "outside the subarrays"
-            np.testing.assert_allclose(
-                np.tensordot(analog, digital, 1), beams, 0, 1e-9 * abs(beams).max()
-            )
+            sent = analog @ digital.reshape(self.subbands, self.chains, -1)
+            np.testing.assert_allclose(sent.reshape(beams.shape), beams, 0, 1e-9 * abs(beams).max())
             phases.append(analog[joined])
         for each in phases:
             np.testing.assert_allclose(each**2**self.bits if self.bits else abs(each), 1, 0, 1e-9)

@@ -68,6 +68,14 @@ def combined_sinr(rows, wanted, others, noise):
     return np.expm1(np.mean(rates))
 
 
+def joint_nats(matrix, wanted, others, noise):
+    """The rate of streams that are decoded jointly, through (receive, antennas)."""
+    left, values, _ = np.linalg.svd(np.hstack([matrix @ others, 0 * matrix[:, :1]]))
+    spread = np.append(values, np.zeros(len(left)))[: len(left)] ** 2 + noise
+    whitened = left.conj().T @ matrix @ wanted / np.sqrt(spread)[:, None]
+    return np.log1p(np.linalg.svdvals(whitened) ** 2).sum()
+
+
 def mean_sinr(covariance, wanted, others, noise):
     signal, leak = (np.trace(w.conj().T @ covariance @ w).real for w in (wanted, others))
     return signal / (leak + noise)
@@ -93,3 +101,61 @@ def worst_sinr(row, wanted, others, noise, radius):
     if nominal == 0 or margin(1e-12 * nominal) <= 0:
         return 0.0
     return scipy.optimize.brentq(margin, 1e-12 * nominal, 1.001 * nominal, xtol=1e-13 * nominal)
+
+
+def water_filling(gains, power, shares=1.0):
+    """The most Σ share · log₂(1 + gain · p) with Σ share · p = power, and those p."""
+    gains = np.asarray(gains, float)
+    shares = np.broadcast_to(shares, gains.shape)
+
+    def poured(level):
+        return np.maximum(level - 1 / gains, 0)
+
+    highest = 1 / gains.max() + 2 * power / shares.min()
+    level = scipy.optimize.brentq(lambda x: (shares * poured(x)).sum() - power, 0, highest)
+    return (shares * np.log2(1 + gains * poured(level))).sum(), poured(level)
+
+
+def log_det_rates(rows, groups, beams, noise=1.0):
+    """Of (users, subcarriers, receive, antennas) and (sub-bands, antennas, groups, streams)."""
+    users, subcarriers, receive, _ = rows.shape
+    noise, rates = np.broadcast_to(noise, (users, subcarriers)), np.zeros(users)
+    for k, f in np.ndindex(users, subcarriers):
+        heard = np.tensordot(rows[k, f], beams[f * len(beams) // subcarriers], 1)
+        for sign, part in ((1, heard), (-1, np.delete(heard, groups[k], axis=1))):
+            part = part.reshape(receive, -1)
+            covariance = np.eye(receive) + part @ part.conj().T / noise[k, f]
+            rates[k] += sign * np.linalg.slogdet(covariance)[1] / np.log(2) / subcarriers
+    return rates
+
+
+def multicast_capacity(rows, power, subbands=1):
+    """CVXPY's highest worst rate for one group, over transmit covariances of any rank."""
+    import cvxpy as cp
+
+    _, subcarriers, receive, antennas = rows.shape
+    matrices = [cp.Variable((antennas, antennas), hermitian=True) for _ in range(subbands)]
+    sent, rate = [matrices[f * subbands // subcarriers] for f in range(subcarriers)], cp.Variable()
+    constraints = [matrix >> 0 for matrix in matrices]
+    constraints.append(cp.real(cp.trace(sum(sent))) <= power * subcarriers)
+    for user in rows:
+        heard = [np.eye(receive) + h @ q @ h.conj().T for h, q in zip(user, sent, strict=True)]
+        nats = sum(cp.log_det(cp.hermitian_wrap(each)) for each in heard)
+        constraints.append(nats >= rate * subcarriers * np.log(2))
+    return cp.Problem(cp.Maximize(rate), constraints).solve(solver="CLARABEL")
+
+
+def relaxed_power_with_floors(channels, groups, targets, rows, floors, extra=False):
+    """CVXPY's least power at which the relaxation meets the targets and the floors."""
+    import cvxpy as cp
+
+    antennas, count = channels.shape[1], len(np.unique(groups)) + extra
+    matrices = [cp.Variable((antennas, antennas), hermitian=True) for _ in range(count)]
+    constraints = [matrix >> 0 for matrix in matrices]
+    for row, own in zip(channels, groups, strict=True):
+        heard = [cp.real(row @ matrix @ row.conj()) for matrix in matrices]
+        constraints.append(heard[own] / targets >= sum(heard[:own] + heard[own + 1 :]) + 1)
+    for row, floor in zip(rows, np.broadcast_to(floors, len(rows)), strict=True):
+        constraints.append(cp.real(row @ sum(matrices) @ row.conj()) >= floor)
+    power = cp.real(cp.trace(sum(matrices)))
+    return cp.Problem(cp.Minimize(power), constraints).solve(solver="CLARABEL")

@@ -15,6 +15,7 @@ import faircast
 # targets that only rounding meets; a surface's beams that overflow; no time for rates and phases;
 # a band's first floor of zero.
 HARD = (102, 55, 393, 316, 2649, 3395, 3724, 5664)
+HARD_DESIGNS = ()
 ASKED = os.environ.get("FAIRCAST_MIXES")
 SEEDS = range(*map(int, ASKED.split(":"))) if ASKED else (*range(54), *HARD)
 BASELINES = ("rzf", "zf", "mrt", "psa", "ccp-admm", "sca")
@@ -30,8 +31,11 @@ WORDS = {
     "array": "PhaseShifters",
     "surface": "Surface",
     "splitting": "rate_splitting",
+    "floor": "GainFloor",
 }
 PHASES = {"array", "surface"}
+SELECTIONS = {"admit", "select_antennas"}
+NO_SENSING = {"streams", "subbands", "bounded", "splitting", "schedule", *SELECTIONS}
 MAY_REFUSE = {  # any other pair has to work
     "bounded": {"two_beams", "links", "covariances", "maximize_rate", *PHASES},
     "two_beams": {"links", "covariances", "maximize_rate", *PHASES},
@@ -46,7 +50,11 @@ MAY_REFUSE = {  # any other pair has to work
         "splitting",
     },
     "surface": {"serving", "gaussian", "interference", "admit", "select_antennas", "splitting"},
-    **{name: {*WORDS, "serving"} for name in BASELINES},
+    "streams": {"two_beams", "covariances", "bounded", "splitting", *SELECTIONS},
+    "subbands": {"bounded", "two_beams", "splitting", *SELECTIONS},
+    "floor": {*NO_SENSING},
+    "extra_beams": {"two_beams", *NO_SENSING},
+    **{name: {*WORDS, "serving", "streams", "subbands", "extra_beams"} for name in BASELINES},
 }
 
 
@@ -84,16 +92,12 @@ def regraded(mix, result, slot=(), limited=True):
         [p if p is None else p[slot] for p in parts],
         getattr(result, "common_beamformer", None),
     )
-    beams = result.beamformers[slot]
-    mix.assert_allowed(beams, common, limited)
+    beams, extra = result.beamformers[slot], result.extra_beamformers
+    mix.assert_allowed(beams, common, limited, extra)
     mix.assert_realisable(beams, *parts)
-    assert_close(mix, result.sinr[slot], sinr := mix.sinr(beams, parts[-1], common))
+    assert_close(mix, result.sinr[slot], sinr := mix.sinr(beams, parts[-1], common, extra=extra))
     if hasattr(result, "power"):
-        assert_close(
-            mix,
-            result.power,
-            np.linalg.norm(beams) ** 2 + np.sum(np.abs(0 if common is None else common) ** 2),
-        )
+        assert_close(mix, result.power, np.linalg.norm(mix.columns(beams, common, extra)) ** 2)
     return sinr
 
 
@@ -104,9 +108,16 @@ def some_weights(mix):
     return mix.one_of((1.0, np.ones(mix.users)), (each, each), *shared)
 
 
+class UnmetFloorError(Exception):
+    """There are no beams to go on with."""
+
+
 def attained(mix, weights):
     found = call(mix, faircast.solve, {"power": mix.power, "weights": weights}, seed=9)
     mix.features.remove("solve")
+    if found.beamformers is None:
+        assert mix.floor[1].any() and found.status in ("infeasible", "undecided")
+        raise UnmetFloorError(found.status)
     return found
 
 
@@ -120,6 +131,9 @@ def max_min(mix):
     found = call(
         mix, faircast.solve, {"power": mix.power, "weights": given}, certify=certify, **options
     )
+    if found.beamformers is None:
+        assert mix.floor and found.status == "undecided" and options["time_limit"]
+        return
     assert_close(mix, found.objective, (regraded(mix, found) / weights).min())
     if found.upper_bound is not None:
         best = max(found.objective, (regraded(mix, other) / weights).min())
@@ -135,7 +149,7 @@ def warm_and_graded(mix):
     assert_close(
         mix, regraded(mix, faircast.grade(mix.channels(), mix.labels, first, **options)), first.sinr
     )
-    if not mix.features & PHASES:
+    if not mix.features & {*PHASES, "floor"}:
         beams = 10 * mix.gaussian(2, *first.beamformers.shape)
         regraded(mix, faircast.grade(mix.channels((2,)), mix.labels, beams, **options)[1])
 
@@ -259,10 +273,27 @@ def names_a_conflict(mix, message):
     return any(named & MAY_REFUSE.get(each, set()) for each in named)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_mix_gets_a_right_answer_or_a_named_conflict(seed):
-    mix, job = Mix(seed), JOBS[seed % len(JOBS)]
+def check(mix, job):
     try:
         job(mix)
     except faircast.InputError as error:
         assert names_a_conflict(mix, str(error)), (mix.features, error)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_mix_gets_a_right_answer_or_a_named_conflict(seed):
+    check(Mix(seed), JOBS[seed % len(JOBS)])
+
+
+@pytest.mark.parametrize("seed", SEEDS if ASKED else (*range(60), *HARD_DESIGNS))
+def test_so_does_one_with_streams_subbands_floors_or_extra_beams(seed):
+    mix, jobs = Mix(seed, designs=True), [*JOBS, least_power, warm_and_graded]
+    try:
+        check(mix, jobs[seed % len(jobs)])
+    except UnmetFloorError as error:
+        if str(error) == "infeasible":  # then no beams meet them, and so random ones do not
+            beams = mix.gaussian(200, mix.antennas, 1)
+            ratios = [(abs(rows @ beams) ** 2).sum(axis=(1, 2)) for rows, _ in mix.caps]
+            loads = np.max([x / (w + 1e-100) for x, (_, w) in zip(ratios, mix.caps, strict=True)], 0)
+            gains = abs(mix.floor[0] @ beams)[..., 0] ** 2 / loads[:, None]
+            assert (gains < mix.floor[1]).any(axis=1).all(), "floors within reach are infeasible"

@@ -16,6 +16,7 @@ import faircast
 pytestmark = needs_shared
 FILES = SHARED / "channels"
 CELL = "--groups 3 --power 40W --noise -94dBm"
+DESIGNS = ("overloaded-6", "overloaded-4", "masks", "streams", "subbands", "floors", "goal")
 
 
 @pytest.mark.parametrize(
@@ -35,6 +36,12 @@ CELL = "--groups 3 --power 40W --noise -94dBm"
         "score_systems.py rates",
         "score_systems.py rates --effort thorough",
         "published.py splitting-10dB splitting-30dB links-4 links-10",
+        *[
+            f"score_designs.py {family} --effort {effort}"
+            for family in DESIGNS
+            for effort in ("normal", "thorough")
+        ],
+        "published_designs.py capacity cell-free-sensing rate-less-crb",
     ],
 )
 def test_the_reference_scores_are_on_target(arguments):

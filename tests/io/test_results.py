@@ -8,13 +8,19 @@ import scipy.io
 from helpers import ROOT, gaussian, labels
 
 from faircast import (
+    Channels,
+    GainFloor,
     InputError,
     PerAntenna,
+    PhaseShifters,
     Problem,
     QosProblem,
     admit,
     load_solution,
+    maximize,
+    maximize_rate,
     minimize_power,
+    run_batch,
     schedule,
     select_antennas,
     solve,
@@ -32,7 +38,48 @@ def batch_with_a_bad_item():
     return solve_batch(channels, labels(2, 3), power=1, certify=True)
 
 
-RESULTS = {
+LINKS = Channels(gaussian(2, 5, 3, 2, 4), "users,subcarriers,receive,antennas")
+BANDS = Channels(gaussian(2, 2, 5, 3, 2, 4), "batch,users,subcarriers,receive,antennas")
+FLOOR = GainFloor(gaussian(3, 3, 4), 1)
+
+
+def designed(channels=H, **options):
+    return Problem(channels, labels(2, 3), **{"power": 2} | options)
+
+
+def batch_with_an_unmet_floor(job, **options):
+    floor = GainFloor(np.stack([0.01 * FLOOR.channels, FLOOR.channels]), 1)
+    return run_batch(job, np.stack([H, H]), labels(2, 3), floor=floor, extra_beams=1, **options)
+
+
+NEWEST = {
+    "streams": lambda: solve(designed(LINKS, streams=3), certify=True),
+    "subbands": lambda: solve(designed(LINKS, subbands=3), certify=True),
+    "hybrid subbands": lambda: maximize_rate(
+        designed(LINKS, streams=2, subbands=3, array=PhaseShifters(3))
+    ),
+    "subband schedule": lambda: schedule(designed(LINKS, streams=2, subbands=3), slots=2),
+    "subband batch": lambda: solve_batch(BANDS, labels(2, 3), power=1, streams=2, subbands=3),
+    "floors": lambda: solve(designed(floor=FLOOR, extra_beams=2), certify=True),
+    "hybrid floors": lambda: solve(designed(floor=FLOOR, extra_beams=1, array=PhaseShifters(3))),
+    "unmet floors": lambda: solve(designed(floor=FLOOR, extra_beams=1, power=0.01)),
+    "unmet floors of rates": lambda: maximize_rate(designed(floor=FLOOR, power=0.01)),
+    "power with floors": lambda: minimize_power(
+        QosProblem(H, labels(2, 3), targets=1, floor=FLOOR, extra_beams=1), certify=True
+    ),
+    "batch with floors": lambda: batch_with_an_unmet_floor(solve, power=2, certify=True),
+    "power batch with floors": lambda: batch_with_an_unmet_floor(
+        minimize_power, targets=0.1, limits=2
+    ),
+    "own goal": lambda: maximize(designed(extra_beams=1), lambda s: s.sinr),
+    "unmet own goal": lambda: maximize(
+        designed(), lambda s: s.sinr, subject_to=lambda s: s.rates - 99
+    ),
+    "batch of own goals": lambda: run_batch(
+        maximize, np.stack([H, 0 * H]), labels(2, 3), power=1, objective=lambda s: s.sinr
+    ),
+}
+RESULTS = NEWEST | {
     "plain": lambda: solve(Problem(H, labels(2, 3), power=1), "rzf", seed=2**62 + 1),
     "certified": lambda: solve(Problem(H, NAMES, power=1), certify=True),
     "large labels": lambda: solve(Problem(H, [2**63, 2**64 - 1, 1, 1, 2**63 + 1], power=1), "rzf"),
@@ -79,6 +126,8 @@ def test_every_field_round_trips(tmp_path, name, suffix):
         before, after = getattr(result, field.name), getattr(loaded, field.name)
         assert type(before) is type(after) and np.shape(before) == np.shape(after), field.name
         np.testing.assert_equal(after, before, field.name)
+    for key, before in (result.extras or {}).items():
+        assert (loaded.extras[key].shape, loaded.extras[key].dtype) == (before.shape, before.dtype)
     assert [path.name for path in tmp_path.iterdir()] == [f"r{suffix}"]
 
 
@@ -138,6 +187,31 @@ def test_results_in_format_4_still_open(suffix):
     np.testing.assert_allclose(sent, plans[0].beamformers, atol=1e-12)
     assert surface.objective == pytest.approx(3 * (1 + 1 + 2) ** 2)  # every path in phase
     np.testing.assert_allclose(surface.reflection, [1, -1j], atol=1e-12)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_results_in_format_5_still_open(suffix):
+    """These files are never regenerated. Each holds an optimum that has a closed form."""
+    stored = ROOT / "tests" / "stored" / "format-5"
+    bands, floors, goal = (
+        load_solution(stored / f"{name}{suffix}") for name in ("subbands", "floors", "goal")
+    )
+    # One user, with diag(1, 2) on two subcarriers and diag(2, 2) on a third, fills to a level of 2.
+    assert bands.beamformers.shape == (2, 2, 1, 2) and bands.min_rates == [1]
+    np.testing.assert_allclose(bands.subband_shares, [2 / 3, 1 / 3])
+    assert bands.objective == pytest.approx((4 + 4 + 6) / 3, 1e-3)
+    # One user on the first antenna, with power 3, and a floor of 1 and then of 4 on the second.
+    assert floors[0].objective == pytest.approx(2, 2e-3)
+    assert floors[0].extra_beamformers.shape == (2, 1)
+    assert (floors[1].status, floors[1].beamformers) == ("infeasible", None)
+    assert floors[1].floor_multipliers.tolist() == [1]
+    assert goal.objective == pytest.approx(4, 2e-3)  # the worst SINR for diag(1, 2), with power 5
+
+
+@pytest.mark.parametrize("name", sorted(NEWEST.keys() - {"streams", "unmet floors of rates"}))
+def test_what_older_versions_would_misread_is_in_format_5(tmp_path, name):
+    NEWEST[name]().save(tmp_path / "r.npz")
+    assert np.load(tmp_path / "r.npz")["format_version"] == 5
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -8,6 +8,7 @@ from faircast import (
     BoundedError,
     Channels,
     Covariances,
+    GainFloor,
     GaussianError,
     InterferenceLimit,
     PerAntenna,
@@ -35,6 +36,29 @@ class Probe(Struct):
 def measure(probe: Probe) -> None:
     probe.value = evaluate(probe.search, probe.beams)
     differentiate(probe.search, probe.beams, probe.gradient)
+
+
+def finished_search(problem):
+    searches = []
+    run = Run(COLD, observer=lambda search: searches.append(search) or Term())
+    search_once(problem, run, Request(Watch()))
+    (search,) = searches
+    search.budgets[:] = problem.limits.budgets
+    for mean in (search.point.users, search.point.limits):
+        mean.multiplier[:] = mean.share[:] = 1
+    return search
+
+
+def assert_slope_matches(search, beams, tolerance):
+    step = np.random.default_rng(4).standard_normal(len(beams))
+
+    def at(length):
+        probe = Probe(search=search, beams=beams + length * step, gradient=np.empty(len(beams)))
+        measure(probe)
+        return probe
+
+    slope = (at(1e-5).value - at(-1e-5).value) / 2e-5
+    assert at(0).gradient @ step == pytest.approx(slope, rel=tolerance)
 
 
 CHANNELS = np.repeat(np.eye(3, 5), 2, axis=0) + 0.1 * gaussian(0, 6, 5)
@@ -65,23 +89,46 @@ MODELS = {
 def test_the_gradient_matches_finite_differences(model, rank, serving):
     options = {"channels": CHANNELS, "power": 3.0, "weights": np.linspace(1, 2, 6), **MODELS[model]}
     problem = Problem(groups=labels(2, 2, 2), serving=serving, **options)
-    searches = []
-    run = Run(COLD, observer=lambda search: searches.append(search) or Term())
-    search_once(normalised_form(problem), run, Request(Watch()))
-    (search,) = searches
+    search = finished_search(normalised_form(problem))
     search.rank, search.doublings, search.lifted_weight = rank, 2, 0.7
-    search.budgets[:] = normalised_form(problem).limits.budgets
-    for mean in (search.point.users, search.point.limits):
-        mean.multiplier[:] = mean.share[:] = 1
     allowed = np.ones((3, 5), bool) if serving is None else serving.T
     beams = np.repeat(np.eye(3, 5), rank, axis=0) + 0.1 * gaussian(3, 3 * rank, 5)
     beams = beams[np.repeat(allowed, rank, axis=0)].view(float)
-    step = np.random.default_rng(4).standard_normal(len(beams))
+    assert_slope_matches(search, beams, 1e-5 if model == "bounded" else 1e-6)
 
-    def at(length):
-        probe = Probe(search=search, beams=beams + length * step, gradient=np.empty(len(beams)))
-        measure(probe)
-        return probe
 
-    slope = (at(1e-5).value - at(-1e-5).value) / 2e-5
-    assert at(0).gradient @ step == pytest.approx(slope, rel=1e-5 if model == "bounded" else 1e-6)
+LINKS = Channels(ROWS.reshape(6, 3, 2, 5), "users,subcarriers,receive,antennas")
+FLOOR = GainFloor(gaussian(6, 2, 5), [4, 1])
+CAPS = [3.0, PerAntenna(0.7), InterferenceLimit(gaussian(1, 2, 5), [1, 2])]
+DESIGNS = {
+    "streams": {"channels": LINKS, "streams": 2},
+    "more streams than receive antennas": {"channels": LINKS, "streams": 3},
+    "subbands": {"channels": LINKS, "subbands": 2},
+    "subbands at one antenna": {"channels": MODELS["band"]["channels"], "subbands": 4},
+    "streams and subbands": {"channels": LINKS, "streams": 2, "subbands": 3},
+    "floors": {"floor": FLOOR},
+    "floors and extra beams": {"floor": FLOOR, "extra_beams": 2},
+    "floors and receive antennas": {"channels": LINKS, "floor": FLOOR, "extra_beams": 1},
+    "floors and two beams": {"floor": FLOOR, "beams_per_group": 2},
+}
+BESIDE = {
+    "alone": {},
+    "limits": {"power": CAPS},
+    "error": {"error": GaussianError(0.1 * np.abs(gaussian(2, 6, 5)))},
+    "masked": {"serving": MASK},
+}
+
+
+@pytest.mark.parametrize("beside", BESIDE)
+@pytest.mark.parametrize("design", DESIGNS)
+def test_so_do_those_of_streams_subbands_and_floors(design, beside):
+    options = {"channels": CHANNELS, "power": 3.0, "weights": np.linspace(1, 2, 6)}
+    problem = normalised_form(
+        Problem(groups=labels(2, 2, 2), **options | DESIGNS[design] | BESIDE[beside])
+    )
+    search = finished_search(problem)
+    search.rank, search.doublings = problem.rank, 1
+    search.point.floors.multiplier[:] = 0.3
+    shape = problem.channels.shape[1], problem.group_count
+    entries = np.prod(shape) if problem.serving is None else problem.serving.sum()
+    assert_slope_matches(search, gaussian(3, entries * problem.rank).view(float), 1e-6)
