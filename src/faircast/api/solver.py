@@ -224,7 +224,7 @@ class Solver:
         return Start(beams, phases=phases)
 
     def _call_function(self, problem: Problem, normalised: Normalised) -> Outcome:
-        beams, *_, phases = self._own_beams(problem, normalised)
+        beams, _, _, phases, _ = self._own_beams(problem, normalised)
         load = normalised.limits.load(beams) / normalised.limits.total
         if load > 1 + 1e-6:
             self.warn(f"{self.name} used {load:.4g} times the power allowed, and was scaled down.")
@@ -233,7 +233,7 @@ class Solver:
     def _own_answer(self, problem: QosProblem, search: PowerSearch) -> Answer:
         """A function's beams as they are, or else at the least powers that meet the targets."""
         normalised = normalised_form(problem, QosProblem)
-        given, *_, phases = self._own_beams(problem, normalised)
+        given, _, _, phases, _ = self._own_beams(problem, normalised)
         beams: ComplexArray | None = given
         reach = (graded_sinr(problem, given, phases) / problem.targets).min()
         reach = min(reach, floor_reach(normalised, given) / normalised.limits.total)

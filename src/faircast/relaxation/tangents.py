@@ -46,7 +46,8 @@ class _Tangent(NamedTuple):
 def _tangent(problem: Normalised, point: Start) -> _Tangent:
     links, beams = problem.part(Links), problem.at_full_power(point.beams)
     assert links is not None
-    received = links.whitened(problem.groups, 1.0, beams, beams.shape[1] // problem.group_count)[0]
+    white, root = links.whitened(problem.groups, 1.0, beams, beams.shape[1] // problem.group_count)
+    received = root @ white  # without interference, the root is the identity but for its signs
     rows, snr = links.rows, row_power(received).sum(axis=-1)
     gains = snr[..., None]  # of each eigenmode
     if links.joint and rows.shape[2] > 1:

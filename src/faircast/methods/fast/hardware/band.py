@@ -46,8 +46,9 @@ class WidebandSurface(Reflecting):
             for k in range(len(search.weights)):
                 row = term.rows[first_row(term, search.order[k], term.links // 2)]
                 for n in range(len(cluster.antennas)):
-                    if (entry := row[cluster.antennas[n] % len(row)]) != 0:
-                        cluster.rows[k, n] = entry.conjugate()
+                    antenna = cluster.antennas[n] % len(row)
+                    if row[antenna] != 0:
+                        cluster.rows[k, n] = row[antenna].conjugate()
             adjoint(cluster.columns, cluster.rows)
 
     def turn(self, search: Search, index: int, change: complex) -> None:
