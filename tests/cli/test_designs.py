@@ -15,7 +15,7 @@ from faircast.plots import style
 
 H, GROUPS = gaussian(0, 4, 3, 2, 6), labels(2, 2)
 BAND = "band.npy --axes users,subcarriers,receive,antennas --wideband --groups 2 --power 10"
-FLAT = "flat.npz --var H --axes users,antennas --groups 2 --power 10"
+FLAT = "flat.npz --variable H --axes users,antennas --groups 2 --power 10"
 TARGETS = np.exp(1j * np.pi * np.outer(np.sin(np.radians([-30, 20])), np.arange(6)))
 JOBS = ["solve", "min-power --targets 1", "max-rate"]
 
@@ -87,7 +87,8 @@ def test_a_report_leads_with_rates_and_counts_the_streams_in_use(job, figures):
 
 
 def test_a_batch_with_streams_leads_with_rates(figures):
-    text = printed(f"solve {BAND.replace(' --wideband', '')} --streams 2 --plot f.png --out r.npz")
+    items = BAND.replace(" --wideband", "").replace("subcarriers", "batch")
+    text = printed(f"solve {items} --streams 2 --plot f.png --out r.npz")
     assert text.index("Rate (bit/s/Hz)") < text.index("Worst SINR (dB)")
     batch, ax = faircast.load_solution("r.npz"), figures[0].axes[0]
     assert "bit/s/Hz" in ax.get_ylabel()
@@ -118,12 +119,12 @@ def test_every_job_meets_floors_at_angles_or_on_a_files_rows(job, floor):
     assert (got >= [20, 15]).all() and (got / [20, 15]).min() < 1.01
     assert "Floors:      all are met" in text and ("Extra beams:" in text) == ("extra" in floor)
     fields = json.loads(printed(f"{job} {FLAT} {floor} --start r.json --json"))
-    assert fields["status"] in ("optimal", "converged") and "extra_beamformers" not in fields
+    assert fields["status"] in ("optimal", "converged")
 
 
 def test_angles_and_rows_follow_a_file_of_conjugated_columns():
     scipy.io.savemat("c.mat", {"H": H[:, 0, 0].conj().T, "A": TARGETS.conj().T})
-    command = "solve c.mat --var H --axes antennas,users --conjugate --groups 2 --power 10"
+    command = "solve c.mat --variable H --axes antennas,users --conjugate --groups 2 --power 10"
     printed(f"{command} --gain-floor 20 --floor-rows A --out rows.npz")
     assert (gains(faircast.load_solution("rows.npz")) >= 20).all()
     printed(f"{command} --gain-floor 20 --floor-angles -30,20 --out angles.npz")
@@ -162,7 +163,7 @@ def test_floors_out_of_reach_are_reported_and_saved(job):
 @pytest.mark.parametrize("job", JOBS)
 def test_a_batch_meets_floors_item_by_item(job):
     np.savez("b.npz", H=H[:, :, 0].swapaxes(0, 1), A=TARGETS * np.array([0.1, 1, 1])[:, None, None])
-    command = f"{job} b.npz --var H --axes batch,users,antennas --groups 2 --power 10"
+    command = f"{job} b.npz --variable H --axes batch,users,antennas --groups 2 --power 10"
     text = run(f"{command} --gain-floor 15 --floor-rows A --out r.npz --plot f.png").stdout
     assert "1 infeasible" in text and "Saved the figure" in text
     assert (gains(faircast.load_solution("r.npz")[2]) >= 15).all()

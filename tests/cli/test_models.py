@@ -228,7 +228,12 @@ def test_a_saved_result_is_a_start():
         wanted = faircast.solve(problem, start=first, certify=True)
         assert json.loads(printed.stdout)["sinr"] == wanted.sinr.tolist()
     assert "--beams-per-group 2" in refused(f"{SOLVE} --start 2.csv")
-    assert "groups 0, 1 and 2, not 0 and 1" in refused(f"{SOLVE} --groups 2 --start 1.csv")
+    fewer = faircast.Problem(H, [0, 0, 0, 1, 1, 1], power=10)
+    wanted = faircast.solve(fewer, start=faircast.load_solution("1.csv"), certify=True)
+    printed = run(f"{SOLVE} --groups 2 --start 1.csv --json")
+    assert json.loads(printed.stdout)["sinr"] == wanted.sinr.tolist()
+    faircast.solve(faircast.Problem(H, [7, 7, 7, 8, 8, 8], power=10)).save("other.npz")
+    assert "groups 7 and 8, not 0, 1 and 2" in refused(f"{SOLVE} --start other.npz")
     least = solved("min-power h.npz --variable H --targets 1 --start 1.csv")[0]
     assert oracles.sinr(H, GROUPS, least.beamformers).min() == pytest.approx(1)
 

@@ -98,7 +98,7 @@ def _phases(answer: Any, keywords: dict[str, Any], given: Description) -> dict[s
     held, found = answer if isinstance(answer, Mapping) else getattr(answer, "extras", None), {}
     for model in MODELS.values():
         for name in model.results.keys() & keywords.keys():
-            if (value := keywords[name]) is not None and given.arguments.get(model.keyword) is None:
+            if (value := keywords[name]) is not None and not given.arguments.get(model.keyword):
                 raise InputError(f"{name} is for {model.phrase}, which {model.keyword} must give.")
             if (value := (held or {}).get(name) if value is None else value) is None:
                 continue

@@ -52,7 +52,7 @@ def own_beamformers(answer: Any, problem: Normalised | None = None) -> Any:
     Where the problem has as many extra beams as the answer, they follow as further columns.
     """
     extra = field_of(answer, "extra_beamformers")
-    if problem is not None and np.shape(extra)[-1:] == (problem.extra_beams,):
+    if problem is not None and np.shape(extra)[-2:] == (problem.antennas, problem.extra_beams):
         return np.concatenate([own_beamformers(answer), extra], axis=-1)
     if not isinstance(answer, Mapping):
         return answer.beamformers if isinstance(answer, Result | Batch) else answer

@@ -24,6 +24,7 @@ from faircast.methods.strategy.max_min import resumed, search_thoroughly, touch_
 from faircast.model.arrays import ComplexArray, total_power
 from faircast.model.beams import as_beamformers, beam_columns
 from faircast.model.errors import InputError
+from faircast.model.hardware import field_of
 from faircast.model.least_power import given_load
 from faircast.model.normalised import Normalised
 from faircast.model.problem import (
@@ -35,7 +36,7 @@ from faircast.model.problem import (
 from faircast.model.sensing import floor_reach
 from faircast.model.solution import PowerSolution, Solution, Status
 from faircast.model.units import to_db
-from faircast.model.validation import whole_number
+from faircast.model.validation import beam_matrix, whole_number
 from faircast.model.watch import Watch
 from faircast.relaxation import bounds
 from faircast.relaxation.bounds import Way
@@ -207,6 +208,9 @@ class Solver:
         """A function returns beams, a result, or a mapping with a result's arrays."""
         assert self.function is not None
         result, hardware, name = self.function(problem), normalised.hardware, self.name
+        shape = normalised.antennas, normalised.extra_beams
+        if shape[1] and (extra := field_of(result, "extra_beamformers")) is not None:
+            beam_matrix(extra, "extra_beamformers", shape, "extra_beams")
         given = own_beamformers(result, normalised)
         given = beam_columns(given, self.answer or f"the result of {self.name}", normalised)
         beams = normalised.confined(given)

@@ -74,7 +74,7 @@ class Outputs:
 
             is_wanted = self.array is not None or ("floor_angles" in scene.stated and problem)
             array = self.geometry(given) if is_wanted else None
-            save_overview(self.plot, JOBS[scene.job], problem, result, array)
+            save_overview(self.plot, JOBS[scene.job], problem, result, array, "streams" in models)
         if self.as_json:
             for note in given.notes:
                 print(printable(note), file=sys.stderr)

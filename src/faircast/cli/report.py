@@ -82,6 +82,8 @@ def show_power_solution(scene: Scene, solution: PowerSolution) -> None:
         return f"{power:.5g}{unit} ({decibels})"
 
     if solution.power is None:
+        if solution.shortfall_db == math.inf and "floor" in scene.models:
+            return show_unmet_floors(scene, solution)
         if solution.status == Status.INFEASIBLE:
             within = " within the limits" if scene.limits else ""
             say(f"No power{within} can meet these targets: that is proven.")
@@ -114,6 +116,8 @@ def show_batch(scene: Scene, batch: Batch) -> None:
                 figures[title := "Rate (bit/s/Hz)"] = rates
             if scene.bandwidth and "bit/s/Hz" in title:
                 figures[title.replace("bit/s/Hz", "Mbit/s")] = rates * scene.bandwidth / 1e6
+    if "streams" in scene.models:
+        figures = dict(sorted(figures.items(), key=lambda pair: "Rate" not in pair[0]))
     statistics = (np.min, np.median, np.mean, np.max)
     rows = [[name, *(_figure(f(values)) for f in statistics)] for name, values in figures.items()]
     show_table(["Over the items", "Lowest", "Median", "Mean", "Highest"], rows)

@@ -206,7 +206,7 @@ def _earlier(
     name: str, value: Any, layout: ChannelSize, groups: Any, further: tuple[int, ...], kind: Any
 ) -> Any:
     """Beamformers; or a result, with the multipliers and phases that go with them."""
-    count = len(user_groups(groups, layout.users, layout.antennas)[0])
+    count = len(group_labels := user_groups(groups, layout.users, layout.antennas)[0])
     if not isinstance(value, dict):
         return layout.beams(numbers(value, name), name, count, further)
     if "beamformers" not in value or is_empty(value["beamformers"]):
@@ -222,7 +222,9 @@ def _earlier(
     fields["beamformers"] = layout.beams(numbers(value["beamformers"], name), name, count, further)
     extras = {key: fields.pop(key) for key in fields.keys() - result_layout(kind) - {"extras"}}
     fields["extras"] = {key: each for key, each in extras.items() if each is not None} or None
-    fields |= {"status": np.full(leading, "converged"), "seed": 0}
+    fields |= {"status": np.full(leading, "converged"), "seed": 0, "group_labels": group_labels}
+    if "objective" in fields.keys() & value.keys() and not leading:  # which scales a gradient
+        fields["objective"] = plain(value["objective"], f"{name}'s objective")
     has_bound = "upper_bound" in value and not is_empty(value["upper_bound"])
     if has_bound and not leading and "upper_bound" in fields:
         fields["upper_bound"] = math.inf  # which says that the multipliers are a bound's

@@ -266,13 +266,13 @@ def channel_error(channels: ComplexArray, strengths: FloatArray) -> InputError:
     )
 
 
-def beam_matrix(value: Any, name: str, shape: tuple[int, ...]) -> ComplexArray:
+def beam_matrix(value: Any, name: str, shape: tuple[int, ...], of: str = "groups") -> ComplexArray:
     """Beamformers of the given shape, (antennas, groups), as a new array."""
     array = numeric_array(value, name)
     if array.shape == shape[:1] and shape[1:] == (1,):
         array = array[:, None]
     if array.shape != shape:
-        raise InputError(f"{name} must have shape {shape}, (antennas, groups), not {array.shape}.")
+        raise InputError(f"{name} must have shape {shape}, (antennas, {of}), not {array.shape}.")
     if not np.isfinite(array).all():
         raise InputError(f"{name} has NaN or infinite entries. Give finite beamformers.")
     return array.astype(np.complex128, order="C")

@@ -32,14 +32,14 @@ Panels = list[Callable[[Axes], object]]
 
 
 def save_overview(
-    path: FilePath, job: Job, problem: Any, result: Any, antennas: Geometry | None
+    path: FilePath, job: Job, problem: Any, result: Any, antennas: Geometry | None, as_rates: bool
 ) -> None:
-    panels: Panels = [partial(_plot_items, job, result)]
+    panels: Panels = [partial(_plot_items, job, result, as_rates)]
     if not isinstance(result, Batch):
         panels = resolve(job.figure)(problem, result)
         if _has_band(problem, result):
             panels.insert(1, partial(draw_band, problem, result))
-        if problem.streams > 1 and not isinstance(result, Schedule):
+        if as_rates and not isinstance(result, Schedule):
             panels.insert(0, partial(draw_user_rates, problem, result))
     if antennas is not None:
         pattern = partial(draw_pattern, array=antennas, floor=getattr(problem, "floor", None))
@@ -90,16 +90,19 @@ def _plot_slot(pattern: Callable[..., Axes], plan: Schedule, slot: int, ax: Axes
     ax.set_ylabel(f"Gain in slot {slot} (dB)")
 
 
-def _plot_items(job: Job, batch: Batch, ax: Axes) -> None:
+def _plot_items(job: Job, batch: Batch, as_rates: bool, ax: Axes) -> None:
     name, title = next(iter(job.figures.items()))
     values = item_figures(batch, name)
     look = style.series_style(0, linestyle="none", markersize=3.5)
     if bounded := getattr(batch, "upper_bound", None) is not None:
         values, title = to_db(np.ravel(batch.objective)), "Smallest SINR / weight (dB)"
+    if as_rates := as_rates and name == "min_sinr_db":
+        values, title = np.log2(1 + item_figures(batch, "objective")), "Worst rate (bit/s/Hz)"
     entries: list[tuple[Any, object]] = [(ax.plot(values, **look)[0], batch.method)]
     entries += mark_zeros(ax, np.arange(len(values)), values)
     if bounded:
-        ceilings = to_db(np.ravel(batch.upper_bound))
+        ceilings = np.ravel(batch.upper_bound)
+        ceilings = np.log2(1 + ceilings) if as_rates else to_db(ceilings)
         entries.append((ax.plot(ceilings, "k_", markersize=4)[0], bound_name(batch)))
     style.label_axes(ax, "Item", title, whole_x=True)
     style.add_legend(ax, entries, handle_length=1.4)

@@ -15,6 +15,12 @@ function result = solve(varargin)
 %     'error'            faircast.GaussianError or faircast.BoundedError, if H is an estimate.
 %     'serving'          Antennas x groups, true where the antenna may carry the group.
 %     'beams_per_group'  2 for Alamouti's code. Beamformers are then antennas x groups x 2.
+%     'streams'          Spatial streams (MIMO layers) for each group.
+%     'subbands'         Sets of beams across the band. Beamformers are antennas x groups x streams
+%                        x subbands, less those of the last two that are 1. With a band, 'noise'
+%                        may be subcarriers x users.
+%     'floor'            faircast.GainFloor, for sensing targets or energy harvesters.
+%     'extra_beams'      Beams without data. They are in the field extra_beamformers.
 %
 %   The search:
 %     'certify'          true adds a proven upper bound. Also 'tight' or 'cheap'.

@@ -68,6 +68,8 @@ def as_sendable(problem: Normalised, start: Start) -> Start | None:
 
 def with_every_beam(problem: Normalised, start: Start) -> Start:
     """Those that a group lacks are silent."""
+    if start.beams.shape[1] >= problem.group_count * problem.rank:  # it may have a common beam too
+        return start
     given = start.beams.reshape(len(start.beams), problem.group_count, -1)
     beams = np.pad(given, [(0, 0), (0, 0), (0, problem.rank - given.shape[-1])])
     return start._replace(beams=beams.reshape(len(beams), -1))
