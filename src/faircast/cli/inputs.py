@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from faircast.channels.geometry import Geometry
 from faircast.cli import options
 from faircast.cli.companions import Companions
 from faircast.cli.surfaces import absent_direct_paths
@@ -73,10 +74,13 @@ def read_grouping(given: options.GroupingOptions) -> Grouping | str | None:
     return labels if sizes is None else Grouping(sizes=whole_numbers(sizes, "--group-sizes"))
 
 
-def example_input(grouping: Grouping | str | None, seed: int) -> Input:
+def example_input(grouping: Grouping | str | None, seed: int, array: Geometry) -> Input:
+    """Rician channels from three clusters of users, so that a beampattern shows where they are."""
     from faircast.channels.models import draw_channels
 
-    channels = draw_channels("rayleigh", 30, 100, seed=seed)
+    azimuths = np.add.outer([-40, 0, 40], np.linspace(-9, 9, 10)).ravel()
+    scattered = draw_channels("rayleigh", 30, 100, seed=seed)
+    channels = np.sqrt(0.99) * array.toward(100, azimuths) + 0.1 * scattered
     users = np.arange(len(channels))
     grouping = Grouping(labels=read_labels(grouping)) if isinstance(grouping, str) else grouping
     grouping = grouping or Grouping(equal=3)
@@ -87,7 +91,7 @@ def example_input(grouping: Grouping | str | None, seed: int) -> Input:
         axes=("users", "antennas"), conjugate=False, notes=(),
     )  # fmt: skip
     kept = np.ones(len(users), bool)
-    return Input(data, groups, "drawn with Rayleigh fading", kept, groups, [], ~kept)
+    return Input(data, groups, "drawn with Rician fading", kept, groups, [], ~kept)
 
 
 def read_input(

@@ -43,10 +43,11 @@ class Outputs:
         if self.array is not None and self.plot is None and not steers:
             raise InputError("--array adds the beam pattern to a figure. Pass --plot FILE too.")
 
-    def geometry(self, given: Input) -> Geometry:
-        preset = given.origin and preset_of(given.origin.selection.axes)
+    def geometry(self, given: Input | None = None) -> Geometry:
+        preset = given and given.origin and preset_of(given.origin.selection.axes)
         order = "columns" if preset in _BY_COLUMNS else "rows"
-        return Geometry(self.array or "linear", self.spacing, bool(given.data.conjugate), order)
+        conjugate = bool(given and given.data.conjugate)
+        return Geometry(self.array or "linear", self.spacing, conjugate, order)
 
     def check_input(self, given: Input) -> None:
         if self.array is not None:

@@ -45,6 +45,8 @@ def run_command(
         raise InputError("give a FILE of channels, or try --example.")
     if example and not any(typed[key] for key in POWERS):
         typed["power"] = "10dB"
+    if example and output.plot is not None:
+        output = replace(output, array=output.array or "linear")
     job, given = _chosen_job(names, typed, proof)
     texts.check_texts(job, given)
     check_network(network, given)
@@ -59,7 +61,7 @@ def run_command(
     if files:
         read = inputs.read_input(files, source, grouping, given)
     else:
-        read = inputs.example_input(grouping, search.seed)
+        read = inputs.example_input(grouping, search.seed, outputs.geometry())
     asked = {key: value for key, value in asdict(search).items() if key in job_options(job)}
     if proof is not None and JOBS[job].certifies:
         asked["certify"] = "tight" if proof.tight else proof.certify is not False
