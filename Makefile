@@ -6,7 +6,7 @@ QUICK = tests/model tests/channels tests/relaxation tests/kernels/test_dense.py 
 	tests/io/test_text.py tests/io/test_results.py tests/cli/test_commands.py \
 	tests/study/test_spec.py tests/test_mixes.py tests/test_released.py tests/test_toys.py
 
-.PHONY: demo compile check test boundscheck lint benchmarks
+.PHONY: demo compile check test boundscheck lint docs benchmarks
 
 demo: .venv-demo/installed
 	.venv-demo/bin/faircast solve --example
@@ -33,6 +33,9 @@ lint: .venv/installed
 	.venv/bin/mh_style --brief src/faircast/matlab
 	.venv/bin/mh_lint --brief src/faircast/matlab
 
+docs: .venv/docs-installed
+	.venv/bin/mkdocs build --strict
+
 benchmarks: .venv/installed
 	.venv/bin/python -m benchmarks
 
@@ -44,4 +47,8 @@ benchmarks: .venv/installed
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[test,lint]"
+	touch $@
+
+.venv/docs-installed: .venv/installed
+	.venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".[docs]"
 	touch $@
