@@ -52,7 +52,9 @@ def edit(old, new):
         file.write(text.replace(old, new))
 
 
-@pytest.mark.parametrize("name", ["format-3/own-study", "format-3/units-study", "format-4/study"])
+@pytest.mark.parametrize(
+    "name", ["format-3/own-study", "format-3/units-study", "format-4/study", "format-5/study"]
+)
 def test_a_stored_folder_opens_and_resumes(sample, name):
     spec, before = sample(name), load_study(".")
     after = resume(spec, trials=3)
@@ -67,7 +69,7 @@ def worst(problem, result):
 
 @pytest.mark.parametrize(
     "name",
-    [*(f"format-{n}/study" for n in range(1, 5)), "format-3/own-study", "format-3/units-study"],
+    [*(f"format-{n}/study" for n in range(1, 6)), "format-3/own-study", "format-3/units-study"],
 )
 def test_a_folder_of_every_format_takes_a_metric(sample, name):
     spec, before = sample(name), load_study(".")

@@ -127,7 +127,8 @@ class Description:
         return changed
 
     def _broadcast(self, array: AnyArray, axes: Axes, name: str) -> AnyArray:
-        names = axes.of(array.shape, self.sizes, len(self.leading))
+        for_items = name != "noise" or array.shape[-2:-1] in ((), (1,), self.leading[-1:])
+        names = axes.of(array.shape, self.sizes, len(self.leading) * for_items)
         if axes.shared or array.ndim <= len(names):
             return array
         own = zip(names, array.shape[array.ndim - len(names) :], strict=True)

@@ -135,8 +135,8 @@ class Solver:
             beams = grading.in_watts(normalised, outcome.beams)
         fields = self._graded(problem, beams, outcome)
         if normalised.parts and floor_reach(normalised, beams) < normalised.limits.total:
-            fields = self._graded(problem, None, outcome._replace(multipliers=None, duals=None))
-            fields |= unmet_floors(normalised, watch)
+            outcome = outcome._replace(multipliers=None, duals=None, history=None)
+            fields = self._graded(problem, None, outcome) | unmet_floors(normalised, watch)
         elif (bound := outcome.bound) is not None:
             fields["extras"] = with_floor_multipliers(fields, bound.floor_multipliers)
             fields |= _verdict(normalised, outcome, bound.value, fields["objective"], bound.tight)

@@ -49,6 +49,7 @@ from faircast.model.normalised import (
     scale_and_measure,
 )
 from faircast.model.reception import Ball, Error, Spread, hear
+from faircast.model.sensing import for_data_alone
 from faircast.model.serving import beam_count, require_served, serving_mask
 from faircast.model.uncertainty import ChannelError
 
@@ -425,7 +426,7 @@ def reachable_users(problem: Normalised) -> BoolArray:
     """Whether each user can get any signal, given the serving mask and the nulls."""
     reachable = np.zeros(len(problem.groups), bool)
     problem = wideband(problem) if problem.subbands > 1 else problem
-    for groups, antennas in problem.clusters():
+    for groups, antennas in for_data_alone(problem).clusters():
         own, nulls = np.isin(problem.groups, groups), problem.nulls_on(antennas)
         rows = problem.all_rows[own][..., antennas]
         reachable[own] = total_power(outside_span(rows, nulls)) > _NULLED * total_power(rows)

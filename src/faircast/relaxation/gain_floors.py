@@ -77,7 +77,7 @@ def _proven(problem: Normalised, point: Start) -> Bound:
             )
             top = math.inf
             with contextlib.suppress(LinAlgError, ValueError):
-                top = eigvalsh(signal, matrix)[-1]
+                top = float(eigvalsh(signal, matrix)[-1])
             value = max(value, top * (1 + 1e-10))
         if value > best[0]:
             break

@@ -62,6 +62,8 @@ def _read_mat(path: Path) -> Record:
     for name, array in record.items():
         if isinstance(array, np.ndarray) and array.dtype.kind == "O":
             record[name] = np.array(["".join(cell) for cell in array.flat]).reshape(array.shape)
+        elif isinstance(array, np.ndarray) and array.dtype.kind == "U" and not array.size:
+            record[name] = ""
     return record
 
 

@@ -117,7 +117,7 @@ def _all_sending(problem: Normalised, beams: ComplexArray, level: float) -> Comp
     each = _by_group(problem, beams := beams.copy())
     for g in range(problem.group_count):
         rows = problem.all_rows[problem.groups == g]
-        rows = as_rows(rows / np.sqrt(row_power(rows).sum(axis=1))[:, None, None])
+        rows = as_rows(rows / np.sqrt(row_power(rows).sum(axis=1) + 1e-300)[:, None, None])
         covariance = rows.conj().T @ rows
         covariance += 1e-3 * covariance.trace() / len(covariance) * np.eye(len(covariance))
         for own in each[:, g]:
