@@ -201,3 +201,12 @@ def test_paper_runs_both_sweeps(here):
         "sinr_vs_antennas",
         "sinr_vs_users_per_group",
     }
+
+
+def test_each_beam_of_the_example_points_at_its_cluster():
+    run("solve --example --out w.npz --plot w.png")
+    beams = faircast.load_solution("w.npz").beamformers
+    degrees = np.linspace(-90, 90, 1801)
+    gains = abs(np.exp(1j * np.pi * np.outer(np.sin(np.radians(degrees)), range(100))) @ beams) ** 2
+    inside = abs(degrees[:, None] - [-40, 0, 40]) < 10
+    assert ((gains * inside).sum(axis=0) > 0.8 * gains.sum(axis=0)).all()

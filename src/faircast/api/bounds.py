@@ -16,7 +16,7 @@ from faircast.relaxation.bounds import Way
 def upper_bound(
     problem: Problem, *, tight: bool | None = None, time_limit: float | None = None
 ) -> Bound:
-    """A proven ceiling on the objective of any beamformers within the problem's limits.
+    """A proven upper bound on the objective of any beamformers within the problem's limits.
 
     Args:
         tight: False for a cheap and loose certificate. By default, the semidefinite relaxation's

@@ -64,7 +64,7 @@ JOBS = {
         "cli.report:show_solution",
         "plots.overview:solution_panels",
         command="solve",
-        summary="Make the worst user's SINR as high as possible.",
+        summary="Max-min fair beamforming: maximise the worst user's SINR.",
         example="cell.mat --groups 3 --power 40W --noise -94dBm --out beams.mat",
         supports=EVERY_MODEL,
         figures={"min_sinr_db": "Worst SINR (dB)", "gap_db": "Proven gap (dB)"},
@@ -82,7 +82,7 @@ JOBS = {
         "cli.report:show_power_solution",
         "plots.overview:solution_panels",
         command="min-power",
-        summary="Meet SINR targets with as little power as possible, within any limits.",
+        summary="Power minimisation (QoS): meet SINR targets at least power.",
         example="cell.mat --groups 3 --targets 10dB --noise -94dBm",
         supports=EVERY_MODEL,
         figures={"power": "Power", "shortfall_db": "Shortfall (dB)", "gap_db": "Proven gap (dB)"},
@@ -97,7 +97,7 @@ JOBS = {
         "cli.rate_report:show_rates",
         "plots.overview:rate_panels",
         command="max-rate",
-        summary="Make the sum of the groups' rates, or a fairer utility, as high as possible.",
+        summary="Maximise the weighted sum rate, or a fairer utility.",
         example="cell.mat --groups 3 --power 40W --noise -94dBm --utility min --rate-splitting",
         supports=RATE_MODELS,
         figures={"objective": "Utility (bit/s/Hz)"},
@@ -108,7 +108,9 @@ JOBS = {
                 "weights", "NUMBERS", "Each group's, in the order of the sorted labels. Default: 1."
             ),
             "min_rates": Text("min_rates", "RATES", "The least bit/s/Hz for every group, or each."),
-            "rate_splitting": Text("rate_splitting", "", "Add a stream that every user decodes."),
+            "rate_splitting": Text(
+                "rate_splitting", "", "RSMA: add a common stream for all users."
+            ),
             "method": methods("fast or wmmse; or one of solve's, to grade its beams."),
             "start": START,
         },
@@ -120,7 +122,7 @@ JOBS = {
         "cli.decision_report:show_schedule",
         "plots.overview:schedule_panels",
         command="schedule",
-        summary="Share the time among groups, for the highest worst rate.",
+        summary="Schedule the groups in time slots, to maximise the worst rate.",
         example="cell.mat --groups 6 --power 40W --noise -94dBm --slots auto",
         supports=(*NETWORKS, *HARDWARE, *MULTIPLEXING),
         figures={"min_rate": "Worst rate (bit/s/Hz)"},
@@ -148,7 +150,7 @@ JOBS = {
         "cli.decision_report:show_admission",
         "plots.overview:admission_panels",
         command="admit",
-        summary="Serve the most users that can meet their SINR targets.",
+        summary="Admission control: meet SINR targets for the most users.",
         example="cell.mat --groups 3 --targets 10dB --power 40W --noise -94dBm",
         supports=NETWORKS,
         figures={"admitted": "Admitted users", "power": "Power"},
@@ -168,7 +170,7 @@ JOBS = {
         headline=_WORST_SINR,
         texts={
             "select_antennas": Text(
-                "count", "COUNT", "Use only this many antennas, the best that a search finds."
+                "count", "COUNT", "Antenna selection: use only the best COUNT that are found."
             )
         },
     ),

@@ -55,16 +55,16 @@ def maximize_rate(
     time_limit: float | None = None,
     method: MethodArgument = "fast",
 ) -> RateSolution:
-    """Beamformers for the highest utility of the groups' rates, in bit/s/Hz.
+    """Maximise the weighted sum rate, or another utility of the groups' rates, in bit/s/Hz.
 
-    A group's own stream carries log₂(1 + its worst SINR).
+    Rates are Shannon's: a group's private stream carries log₂(1 + its worst SINR).
 
     Args:
         utility: "sum" of weight · rate, which may silence groups; "proportional", the weighted
             geometric mean; or "min" of rate / weight.
         weights, min_rates: One number, or one for each group, in the order of `group_labels`. If
             `min_rates` are not met, the status is `infeasible`, where proven, or else `undecided`.
-        rate_splitting: Add a common stream, which every user decodes and removes first.
+        rate_splitting: RSMA: add a common stream, which every user decodes and removes first.
         start: An earlier result, or beamformers. A common beam is one more column, the last.
         method: "fast"; "wmmse", for a sum with one user a group; or whatever `solve` takes, whose
             beams are then graded by this utility. The rest is as in `solve`.

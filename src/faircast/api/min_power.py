@@ -22,12 +22,12 @@ def minimize_power(
     seed: int = 0,
     time_limit: float | None = None,
 ) -> PowerSolution:
-    """Beamformers that meet every target with as little total power as the method can.
+    """Power minimisation: meet every SINR target with as little total power as the method can.
 
     Without such beamformers the status is `infeasible`, if that is proven, or else `undecided`;
     `shortfall_db` then says how far the targets must drop. `method` is "fast", "ccp-admm", "sdr",
     "sca" or your own function. If that misses the targets, its beams get the least powers that meet
-    them, with a warning. `certify` adds a proven floor under the power. The rest is as in `solve`.
+    them, with a warning. `certify` adds a lower bound on the power. The rest is as in `solve`.
     """
     shape = normalised_form(problem, QosProblem)
     solver = Solver(shape, method, effort, certify, seed, least_power=True)

@@ -24,17 +24,17 @@ def solve(
     seed: int = 0,
     time_limit: float | None = None,
 ) -> Solution:
-    """Beamformers that make the smallest SINR / weight as high as the method can.
+    """Max-min fair beamforming: make the smallest SINR / weight as high as the method can.
 
     Args:
-        method: "fast", "ccp-admm", "psa", "psa-paper", "sdr", "sca" or "rzf"; settings such as
-            `PSA(step=0.02)`; or a function from a `Problem` to (antennas, groups) beamformers. If
-            those exceed the power limits, they are scaled down, with a warning.
+        method: "fast", "ccp-admm", "psa", "psa-paper", "sdr", "sca", "rzf", "zf" or "mrt";
+            settings such as `PSA(step=0.02)`; or a function from a `Problem` to (antennas, groups)
+            beamformers. If those exceed the power limits, they are scaled down, with a warning.
         effort: "thorough" searches beyond the first local optimum. It always certifies.
         certify: True adds a proven upper bound: the semidefinite relaxation's value, to 0.01 dB,
             or some tenths in an overloaded system. "tight" is ten times closer, and "cheap" quicker
             and looser.
-        start: An earlier `Solution`, or beamformers, to begin from.
+        start: A warm start: beamformers, or an earlier result, whose groups are matched by label.
         seed: The same seed gives the same bits.
         time_limit: Seconds, after which the best beamformers so far are returned.
     """

@@ -49,7 +49,7 @@ def draw_channels(
 ) -> Any:
     """Random (users, antennas) channels: those that a study with this seed draws for this trial.
 
-    With receive antennas or subcarriers they are `Channels`. The model "surface" gives three
+    MIMO and OFDM channels come as `Channels`. The model "surface", for an RIS, gives three
     arrays: the direct paths, and the `incident` and `reflected` ones of a `Surface`.
 
     Args:

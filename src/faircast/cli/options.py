@@ -28,7 +28,7 @@ Files = Annotated[
         metavar="FILE", help="Channels: .mat, .npy, .npz, HDF5, NetCDF, JSON, .xlsx or text."
     ),
 ]
-Example = Annotated[bool, switch("--example", "Solve random channels instead of a file.")]
+Example = Annotated[bool, switch("--example", "Solve example channels instead of a file.")]
 Workers = Annotated[int | None, text("N", "How many to run at once. Default: one for each core.")]
 
 
@@ -52,13 +52,13 @@ class ReadingOptions(OptionGroup):
         str | None, text("RANGE", "A subset, counted from 0: 0:30, or 0:10,15,20:30.")
     ] = None
     receive_antenna: Annotated[
-        int | None, text("N", "One of a user's antennas, from 0. Default: combine them.")
+        int | None, text("N", "One of a user's antennas, from 0. Default: MMSE combining.")
     ] = None
     wideband: Annotated[
-        bool, switch("--wideband", "One set of beams for all subcarriers, and not a batch.")
+        bool, switch("--wideband", "The subcarriers are one OFDM band, and not a batch.")
     ] = False
     covariances: Annotated[
-        bool, switch("--covariances", "Two axes of antennas are each user's covariance.")
+        bool, switch("--covariances", "Statistical CSI: two antenna axes are a covariance.")
     ] = False
     pairs: Annotated[
         str | None,
@@ -105,7 +105,9 @@ class GroupingOptions(OptionGroup):
 
     heading = SourceOptions.heading
 
-    groups: Annotated[int | None, text("N", "That many equal groups of consecutive users.")] = None
+    groups: Annotated[int | None, text("N", "N equal multicast groups of consecutive users.")] = (
+        None
+    )
     group_sizes: Annotated[
         str | None, text("SIZES", "Consecutive groups of these sizes: 4,10,6.")
     ] = None
@@ -123,7 +125,9 @@ class NetworkOptions(OptionGroup):
 
     heading = "Limits and models"
 
-    sites: Annotated[int | None, text("N", "That many equal sites of consecutive antennas.")] = None
+    sites: Annotated[int | None, text("N", "N equal base stations or APs, in antenna order.")] = (
+        None
+    )
     site_sizes: Annotated[str | None, text("SIZES", "Each site's antennas: 8,4,4.")] = None
     protect: Annotated[
         str | None,
@@ -161,12 +165,10 @@ class ProofOptions(OptionGroup):
 
     certify: Annotated[
         bool | None,
-        typer.Option(
-            help="Prove a bound: the relaxation's value, or close to it.", callback=_if_typed
-        ),
+        typer.Option(help="Prove a bound by semidefinite relaxation (SDR).", callback=_if_typed),
     ] = True
     tight: Annotated[
-        bool, switch("--tight", "Take the bound to 0.001 dB of the relaxation. It is slower.")
+        bool, switch("--tight", "Take the bound to 0.001 dB of the SDR's value. It is slower.")
     ] = False
 
 
@@ -186,7 +188,7 @@ class OutputOptions(OptionGroup):
         float, typer.Option(metavar="WAVELENGTHS", help="Between antennas, for --array.")
     ] = 0.5
     bandwidth: Annotated[
-        str | None, text("HZ", "Show rates in Mbit/s too, over such as 20MHz.")
+        str | None, text("HZ", "Such as 20MHz, to show Shannon rates in Mbit/s too.")
     ] = None
     as_json: Annotated[bool, switch("--json", "Print JSON instead of the report.")] = False
 

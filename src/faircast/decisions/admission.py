@@ -70,7 +70,7 @@ def admit(
     workers: int | None = None,
     progress: Progress = None,
 ) -> Admission:
-    """As many users as can be found to meet their targets together, within the problem's `limits`.
+    """Admission control: as many users as can be found to meet their targets within `limits`.
 
     A group with no admitted user has a zero beam. The other arguments are those of `schedule`.
     """

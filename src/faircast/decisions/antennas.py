@@ -66,7 +66,7 @@ def select_antennas(  # type: ignore[misc]
     workers: int | None = None,
     progress: Progress = None,
 ) -> Solution | PowerSolution:
-    """The `count` antennas with the best objective that can be found, and their beamformers.
+    """Antenna selection: the best `count` antennas that can be found, and their beamformers.
 
     For a `QosProblem` they are those that meet the targets with the least power. The result's
     `selected` has their indices, and its beamformers are zero on the others. The other arguments

@@ -39,7 +39,7 @@ def schedule(
     workers: int | None = None,
     progress: Progress = None,
 ) -> Schedule:
-    """Time shares, and each slot's beams, that make the smallest rate / demand as high as it can.
+    """Group scheduling: time shares and each slot's beams, for the best smallest rate / demand.
 
     A group's rate is Σ share · log₂(1 + its worst SINR), and the limits hold in every slot.
 

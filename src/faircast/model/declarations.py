@@ -66,7 +66,7 @@ _ONE_ROW = {
     "bounded": "the worst case is known for one row a user. A Gaussian error works",
     "two_beams": "Alamouti's code is modelled for one row a user",
 }
-_BITS = Text("bits", "N", "Of each phase. Default: any phase.", none="free")
+_BITS = Text("bits", "N", "Phase shifters' or RIS resolution. Default: continuous.", none="free")
 _PHASES: dict[str, Any] = {
     "strategy": "methods.strategy.moves:for_phases",
     "bound": "relaxation.loose:find_bound",
@@ -87,9 +87,9 @@ PROBLEM_TEXTS = {
     "targets": Text(
         "targets", "RATIO", "The SINR to meet, such as 10dB; or one for each user or group."
     ),
-    "power": Text("power", "POWER", "The total: 10, 10dB, 40W, 200mW, 46dBm or 16dBW."),
+    "power": Text("power", "POWER", "The sum power: 10, 10dB, 40W, 200mW, 46dBm or 16dBW."),
     "noise": Text(
-        "noise", "POWER", "Such as -94dBm; or one for each user, with commas. Default: 1."
+        "noise", "POWER", "Noise power, such as -94dBm; or each user's, with commas. Default: 1."
     ),
     "weights": Text(
         "weights", "RATIO", "SINR weights: one for each user or group, with commas. Default: 1."
@@ -122,7 +122,7 @@ MODELS = {
         "model.serving:TwoBeams",
         "beams_per_group",
         ("beams_per_group", 2),
-        {"beams_per_group": Text("count", "N", "2 sends each stream with Alamouti's code.", 1)},
+        {"beams_per_group": Text("count", "N", "2 is rank-two beamforming (Alamouti).", 1)},
         bare=True,
     ),
     "serving": Model(
@@ -133,8 +133,8 @@ MODELS = {
             "serving": Text(
                 "mask",
                 "SITES",
-                "Each group's sites, such as 0,1,1+2; or a variable of FILE with a mask of "
-                "antennas or sites by groups.",
+                "Multi-cell or cell-free: the sites that serve each group, such as 0,1,1+2; or a "
+                "variable of FILE with a mask of antennas or sites by groups.",
                 variable=True,
                 none="all",
             )
@@ -145,14 +145,14 @@ MODELS = {
         "model.limits:PerAntenna",
         "power",
         "per-antenna or per-site limits",
-        {"antenna_power": Text("watts", "POWER", "A limit on every antenna, or one for each.")},
+        {"antenna_power": Text("watts", "POWER", "Per-antenna power: one for all, or each.")},
         term="antenna_limits",
     ),
     "per_site": Model(
         "model.limits:PerSite",
         "power",
         "per-antenna or per-site limits",
-        {"site_power": Text("watts", "POWER", "A limit on every site, or one for each.")},
+        {"site_power": Text("watts", "POWER", "Per-site power: one for all, or each.")},
         term="antenna_limits",
     ),
     "interference": Model(
@@ -163,8 +163,8 @@ MODELS = {
             "interference_limit": Text(
                 "watts",
                 "CAP",
-                "The most that a protected receiver may get: -100dBm, 0 for a null, one for each, "
-                "or a variable of FILE.",
+                "The most interference at a protected receiver: -100dBm, 0 for a null, one for "
+                "each, or a variable of FILE.",
                 variable=True,
             )
         },
@@ -178,7 +178,7 @@ MODELS = {
             "error_variance": Text(
                 "variance",
                 "VARIANCE",
-                "Design for a Gaussian channel error: 1% or -20dB of each entry's power, a "
+                "Imperfect CSI with a Gaussian error: 1% or -20dB of each entry's power, a "
                 f"number, {_EACH}",
                 variable=True,
             )
@@ -194,8 +194,8 @@ MODELS = {
             "error_radius": Text(
                 "radius",
                 "RADIUS",
-                "Design for the worst error within a radius: 10% or -20dB of each user's norm, a "
-                f"number, {_EACH}",
+                "Imperfect CSI with a norm-bounded error: 10% or -20dB of each user's norm, "
+                f"a number, {_EACH}",
                 variable=True,
             )
         },
@@ -212,10 +212,10 @@ MODELS = {
         "PhaseShifters",
         {
             "chains": Text(
-                "chains", "N", "RF chains behind phase shifters; 1 is analog.", none="all"
+                "chains", "N", "RF chains of hybrid beamforming; 1 is analog.", none="all"
             ),
             "bits": _BITS,
-            "subarrays": Text("subarrays", "", "Each antenna is on one chain, and not on all."),
+            "subarrays": Text("subarrays", "", "Partially connected: one RF chain an antenna."),
         },
         {
             "serving": "a chain's shifters carry all of its groups alike",
@@ -236,12 +236,12 @@ MODELS = {
             "incident": Text(
                 "incident",
                 "NAME",
-                "A variable of FILE: the channels to a surface's elements. FILE's own channels "
-                "are then the direct paths.",
+                "A variable of FILE: the channels to a reconfigurable intelligent surface (RIS). "
+                "FILE's own channels are then the direct paths.",
                 variable=True,
             ),
             "reflected": Text(
-                "reflected", "NAME", "And those from its elements to the users.", variable=True
+                "reflected", "NAME", "The channels from the RIS to the users.", variable=True
             ),
             "bits": _BITS,
         },
@@ -274,7 +274,7 @@ MODELS = {
         "subbands",
         {
             "subbands": Text(
-                "count", "N", "Sub-bands of the subcarriers, each with its own beams.", 1
+                "count", "N", "OFDM sub-bands, each of which has its own beamformers.", 1
             )
         },
         strategy="methods.strategy.multiplexing:adapt",
@@ -302,8 +302,8 @@ MODELS = {
             "gain_floor": Text(
                 "watts",
                 "CAP",
-                "The least power that a sensing target or an energy harvester must get from all "
-                "beams: one for all, one for each, or a variable of FILE.",
+                "The least power that a sensing target (ISAC) or an energy harvester (SWIPT) must "
+                "get from all beams: one for all, one for each, or a variable of FILE.",
                 variable=True,
             ),
             "floor_angles": Text(

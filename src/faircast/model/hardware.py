@@ -80,12 +80,12 @@ def field_of(given: Any, name: str) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class PhaseShifters(Definition):
-    """A few radio chains behind phase shifters, so that `beamformers` is `analog @ digital`.
+    """Hybrid beamforming, as in mmWave arrays: `beamformers` is `analog @ digital`.
 
     Args:
-        chains: From 1, an analog array, to the number of antennas.
-        bits: Phases are multiples of 2π / 2^bits. By default they are free.
-        subarrays: Antenna n has one shifter, on chain ⌊n · chains / antennas⌋, not one on each.
+        chains: RF chains: from 1, which is analog beamforming, to the number of antennas.
+        bits: Phases are multiples of 2π / 2^bits. By default they are continuous.
+        subarrays: Partially connected: antenna n is on RF chain ⌊n · chains / antennas⌋ alone.
     """
 
     loose = True
@@ -213,14 +213,15 @@ _REFLECTED = _OverLinks("users", "elements", full=(*_LINKS, "elements"))
 
 @dataclass(frozen=True, eq=False)
 class Surface(Definition):
-    """A reflecting surface. Users get `channels + (reflected * reflection) @ incident`.
+    """A passive reconfigurable intelligent surface (RIS, or IRS).
 
-    `channels` is then the direct paths, and may be zero. Each entry of `reflection` has modulus 1.
+    Users get `channels + (reflected * reflection) @ incident`, so `channels` is the direct paths,
+    and may be zero. Each entry of the result's `reflection` has modulus 1.
 
     Args:
         incident: (elements, antennas). With a band it may be (subcarriers, elements, antennas).
         reflected: (users, elements). With `Channels`, (users, subcarriers, receive, elements).
-        bits: Phases are multiples of 2π / 2^bits. By default they are free.
+        bits: Phases are multiples of 2π / 2^bits. By default they are continuous.
     """
 
     loose = True

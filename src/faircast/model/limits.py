@@ -62,7 +62,7 @@ class _OnAntennas(PowerLimit):
 
 @dataclass(frozen=True, eq=False)
 class PerAntenna(_OnAntennas):
-    """A limit on each antenna's power. `watts` is one number, or one for each antenna."""
+    """Per-antenna power constraints. `watts` is one number, or one for each antenna."""
 
     watts: Annotated[ArrayLike, Axes("antennas", shared=True)]
 
@@ -77,7 +77,7 @@ class PerAntenna(_OnAntennas):
 
 @dataclass(frozen=True, eq=False)
 class PerSite(_OnAntennas):
-    """A limit on the summed power of each site's antennas.
+    """A power constraint for each site: a base station, or a cell-free access point.
 
     `site_of_each_antenna` holds a label for each antenna. `watts` is one number, or one for each
     site in the order of the sorted labels.
@@ -109,7 +109,7 @@ class PerSite(_OnAntennas):
 
 @dataclass(frozen=True, eq=False)
 class InterferenceLimit(PowerLimit):
-    """A cap on the power that each of some other receivers gets, from all beams together.
+    """A cap on each protected receiver's interference from all beams, as in cognitive radio.
 
     `channels` is (receivers, antennas), with rows like the users'. `watts` is one number, or one
     for each receiver. A cap of zero is an exact null.

@@ -54,10 +54,10 @@ class ManyRows(Definition):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Channels(ManyRows):
-    """Channels to each receive antenna, on each subcarrier of a band. It is copied.
+    """MIMO and OFDM channels: to each receive antenna, on each subcarrier. They are copied.
 
-    One set of beams serves the band, and each user combines its antennas as well as it can. Its
-    SINR is the one that would give its mean rate over the band. Power and noise are the band's.
+    Each user has an MMSE receiver. Its effective SINR is the one that would give its mean rate over
+    the band. Power and noise are the whole band's. Without `subbands`, the beams are wideband.
 
     Args:
         array: Kept as (..., users, subcarriers, receive, antennas).
@@ -108,7 +108,7 @@ class Channels(ManyRows):
 
 @dataclass(frozen=True, eq=False)
 class Covariances(ManyRows):
-    """Each user's Rₖ = E[rowᴴ row], as (..., users, antennas, antennas). It is copied.
+    """Statistical CSI: each user's Rₖ = E[rowᴴ row], (..., users, antennas, antennas), copied.
 
     A beam w reaches user k with the mean power wᴴRₖw, and its SINR is the ratio of mean powers.
     """

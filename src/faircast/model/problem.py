@@ -299,7 +299,7 @@ for _model in MODELS.values():  # a model that a problem was not given reads as 
 
 
 class Problem(Downlink):
-    """Maximise the smallest SINR / weight within power limits.
+    """Max-min fair multigroup multicast: maximise the smallest SINR / weight under power limits.
 
     User k receives `channels[k] @ beamformers[:, g]` from the beam of group g, unconjugated. Its
     SINR is the power from its own group's beam over that from all other beams plus `noise[k]`.
@@ -313,12 +313,12 @@ class Problem(Downlink):
             may be (users, subcarriers).
         weights: Linear SINR weights: one number, one for each user, or one for each group in the
             order of `group_labels`. With as many groups as users, they are the users'.
-        error: `GaussianError` or `BoundedError`, if the channels are estimates.
-        serving: (antennas, groups) booleans: which antennas may carry which group.
+        error: `GaussianError` or `BoundedError`, for imperfect channel state information (CSI).
+        serving: (antennas, groups) booleans: which antennas may carry which group (multi-cell).
         beams_per_group: 2 sends each stream over two beams, with Alamouti's code. Beamformers are
             then (antennas, groups, 2), and a group's two received powers add.
-        models: Any further model, by its keyword: `streams`, `subbands`, `array`, `surface`,
-            `extra_beams` or `floor`.
+        models: Any further model, by its keyword: `streams` (MIMO), `subbands` (OFDM), `array`
+            (hybrid beamforming), `surface` (RIS), `extra_beams` or `floor` (ISAC, SWIPT).
     """
 
     power: Power
@@ -350,7 +350,7 @@ class Problem(Downlink):
 
 
 class QosProblem(Downlink):
-    """Minimise the total power at which every user's SINR meets its target.
+    """The quality-of-service (QoS) problem: minimise the power that meets every SINR target.
 
     `targets` are linear, and given like `Problem`'s weights. `limits` is whatever that takes as
     `power`, and the rest is as there.

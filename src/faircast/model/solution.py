@@ -38,7 +38,7 @@ class Status(enum.StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """A proven ceiling on a problem's objective, and the certificate that proves it.
+    """A proven upper bound on a problem's objective, and the certificate that proves it.
 
     Attributes:
         value: The certificate evaluated at the multipliers.
@@ -166,9 +166,9 @@ class Solution(Result):
         objective: The smallest `sinr / weights`.
         min_sinr_db: The smallest SINR.
         power: The total power sent.
-        upper_bound: A proven ceiling on any beamformers' objective; None unless certified.
+        upper_bound: A proven bound on any beamformers' objective; None unless certified.
         gap_db: The distance from `objective` to `upper_bound`.
-        bound_is_tight: Whether `upper_bound` is proven to be the relaxation's value, to 0.01 dB.
+        bound_is_tight: Whether `upper_bound` is proven to be the SDR's value, to 0.01 dB.
         multipliers, limit_multipliers: μ and ν. They prove `upper_bound` if there is one, and
             they speed up a warm start.
         history: The objective at every iterate of PSA, or after every round of `fast`.
@@ -193,12 +193,12 @@ class Solution(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class PowerSolution(Result):
-    """The answer to a `QosProblem`.
+    """The result of power minimisation, for a `QosProblem`.
 
     Attributes:
         beamformers, sinr, min_sinr_db, power: As in `Solution`, meeting every target. None if the
             status is `infeasible` or `undecided`.
-        lower_bound: A proven floor under the power; None unless certified.
+        lower_bound: A proven lower bound on the power; None unless certified.
         gap_db: The distance from `lower_bound` to `power`.
         shortfall_db: Without an answer: how far all targets must drop for one to be found.
         multipliers, limit_multipliers: μ, and ν if there are limits. They prove `lower_bound` or
@@ -253,7 +253,7 @@ class Schedule(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Admission(Result):
-    """Who is served, graded on the caller's channels.
+    """The result of admission control: who is served, graded on the caller's channels.
 
     Attributes:
         admitted: (users,): whether each user meets its target.
@@ -282,7 +282,7 @@ class RateSolution(Result):
         objective: Their `utility`, under the `weights`.
         beamformers, sinr: Of the groups' own streams. A silent one's beam is exactly zero.
         common_beamformer, common_rates: (antennas,), and each group's part of what it carries.
-            None without rate splitting.
+            None without rate splitting (RSMA).
         power: The total power sent, the common beam's included.
         min_rates: As they were given; None without any.
     """

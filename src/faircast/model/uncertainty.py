@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class GaussianError(Definition):
-    """The channels are estimates, with independent zero-mean errors of known variance.
+    """Imperfect CSI: the channels are estimates, with independent errors of known variance.
 
-    What leaks through the error counts as noise, so log₂(1 + SINR) is an achievable rate.
+    The errors have zero mean. Their leakage counts as noise, so log₂(1 + SINR) is achievable.
     `variance` is in the units of `abs(channels) ** 2`: one number, (users,) or (users, antennas).
     """
 
@@ -69,7 +69,7 @@ class GaussianError(Definition):
 
 @dataclass(frozen=True, eq=False)
 class BoundedError(Definition):
-    """Each true channel lies within `radius` of its row, and a user's SINR is the worst there.
+    """Imperfect CSI: a user's SINR is the worst for any channel within `radius` of its row.
 
     `radius` is a norm, in the units of `channels`: one number, or one for each user.
     """

@@ -141,7 +141,7 @@ def plot_pattern(
     order: Literal["rows", "columns"] = "rows",
     floor: GainFloor | None = None,
 ) -> Axes:
-    """The power that each group's beam sends toward each azimuth, over one antenna's at full power.
+    """The beampattern: each beam's power toward each azimuth, over one antenna's at full power.
 
     On a linear array, the channel toward θ is exp(j 2π spacing n sin θ) at antenna n. A group's
     two beams add their powers.

@@ -43,7 +43,7 @@ def run_study(
     figures: bool = True,
     rerun_changed: bool = False,
 ) -> "pandas.DataFrame":
-    """Run, resume or grow a study, and return one row for each point, trial and method.
+    """Run, resume or grow a Monte-Carlo study, and return a row for each point, trial and method.
 
     Args:
         spec: A TOML file, or a mapping like it, whose methods can also be functions and settings.
