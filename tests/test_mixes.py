@@ -294,6 +294,8 @@ def test_so_does_one_with_streams_subbands_floors_or_extra_beams(seed):
         if str(error) == "infeasible":  # then no beams meet them, and so random ones do not
             beams = mix.gaussian(200, mix.antennas, 1)
             ratios = [(abs(rows @ beams) ** 2).sum(axis=(1, 2)) for rows, _ in mix.caps]
-            loads = np.max([x / (w + 1e-100) for x, (_, w) in zip(ratios, mix.caps, strict=True)], 0)
+            loads = np.max(
+                [x / (w + 1e-100) for x, (_, w) in zip(ratios, mix.caps, strict=True)], 0
+            )
             gains = abs(mix.floor[0] @ beams)[..., 0] ** 2 / loads[:, None]
             assert (gains < mix.floor[1]).any(axis=1).all(), "floors within reach are infeasible"

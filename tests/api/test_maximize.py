@@ -63,6 +63,13 @@ def test_on_the_sum_of_the_rates_it_agrees_with_maximize_rate(floor):
     assert found.rates.min() >= floor
 
 
+@pytest.mark.parametrize("trial", range(8))
+def test_it_finds_the_sum_rates_optimum_where_that_leaves_groups_silent(trial):
+    problem = Problem(fc.draw_channels("rayleigh", 6, 4, trial=trial), [0, 1, 2] * 2, power=8)
+    found = maximize(problem, lambda s: s.rates.sum(-1))
+    assert found.objective > 0.997 * fc.maximize_rate(problem).rates.sum()
+
+
 def test_on_the_power_it_agrees_with_minimize_power():
     found = maximize(PROBLEM, lambda s: -s.power, subject_to=[lambda s: s.sinr - 3])
     assert found.power == pytest.approx(

@@ -15,9 +15,12 @@ from faircast.methods.fast.running import Run
 from faircast.methods.strategy.fallbacks import as_sendable
 from faircast.methods.strategy.incumbent import Incumbent
 from faircast.methods.strategy.max_min import search_normally
+from faircast.methods.strategy.rates import RateSearch
 from faircast.methods.strategy.sensing import lit
 from faircast.model.arrays import ComplexArray, total_power
+from faircast.model.definition import models_in
 from faircast.model.own_problem import OwnProblem
+from faircast.model.rates import RateUtility
 from faircast.model.sensing import for_data_alone
 from faircast.model.signals import UnexpectedField
 
@@ -71,7 +74,7 @@ class OwnSearch(Incumbent):
             starts.append(given)
         self.own.check([self.own.signals(self.problem.at(x.phases), x.beams) for x in starts])
         self.problem, self.steps = self.own.posed(), stage.steps
-        first = given or max(starts, key=self._worth)
+        first = given or max(starts + self._sum_rate_starts(), key=self._worth)
         if given:
             first = given._replace(beams=lit(self.problem, given.beams, 0.02))
         self.goal.near = 0.0 if thorough else _NEAR
@@ -88,6 +91,20 @@ class OwnSearch(Incumbent):
     def _patience(self, thorough: bool) -> int:
         """Starts without a gain, after which it ends. Normally it ends once two searches agree."""
         return 30 if thorough else 4 * (self._agreeing < 2)
+
+    def _sum_rate_starts(self) -> list[Start]:
+        """A goal that adds rates up may be highest with some groups silent, like the sum rate."""
+        problem, objective, count = self._data, self.own.functions[0], self._data.group_count
+        is_sum = self.own.count == 1 and objective.read & {"sinr", "rates"} and count > 1
+        if not is_sum or self.watch.expired or {"two_beams", "bounded"} & {*models_in(problem)}:
+            return []
+        rates = RateUtility("sum", np.ones(count), np.zeros(count))
+        other = RateSearch(problem, rates, Request(self.watch, self.request.seed))
+        other.explore()
+        self.steps += other.steps
+        if (found := other.start) is None:
+            return []
+        return [self._at(share, self._shaken(self._completed(found), 0.01)) for share in _POWERS]
 
     def _completed(self, data: Start) -> Start:
         beams = np.pad(data.beams, [(0, 0), (0, self.problem.extra_beams)])
