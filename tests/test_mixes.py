@@ -15,7 +15,6 @@ import faircast
 # targets that only rounding meets; a surface's beams that overflow; no time for rates and phases;
 # a band's first floor of zero.
 HARD = (102, 55, 393, 316, 2649, 3395, 3724, 5664)
-HARD_DESIGNS = ()
 ASKED = os.environ.get("FAIRCAST_MIXES")
 SEEDS = range(*map(int, ASKED.split(":"))) if ASKED else (*range(54), *HARD)
 BASELINES = ("rzf", "zf", "mrt", "psa", "ccp-admm", "sca")
@@ -285,7 +284,7 @@ def test_a_mix_gets_a_right_answer_or_a_named_conflict(seed):
     check(Mix(seed), JOBS[seed % len(JOBS)])
 
 
-@pytest.mark.parametrize("seed", SEEDS if ASKED else (*range(60), *HARD_DESIGNS))
+@pytest.mark.parametrize("seed", SEEDS if ASKED else range(66))
 def test_so_does_one_with_streams_subbands_floors_or_extra_beams(seed):
     mix, jobs = Mix(seed, designs=True), [*JOBS, least_power, warm_and_graded]
     try:
@@ -294,6 +293,8 @@ def test_so_does_one_with_streams_subbands_floors_or_extra_beams(seed):
         if str(error) == "infeasible":  # then no beams meet them, and so random ones do not
             beams = mix.gaussian(200, mix.antennas, 1)
             ratios = [(abs(rows @ beams) ** 2).sum(axis=(1, 2)) for rows, _ in mix.caps]
-            loads = np.max([x / (w + 1e-100) for x, (_, w) in zip(ratios, mix.caps, strict=True)], 0)
+            loads = np.max(
+                [x / (w + 1e-100) for x, (_, w) in zip(ratios, mix.caps, strict=True)], 0
+            )
             gains = abs(mix.floor[0] @ beams)[..., 0] ** 2 / loads[:, None]
             assert (gains < mix.floor[1]).any(axis=1).all(), "floors within reach are infeasible"

@@ -230,18 +230,6 @@ def test_a_start_that_misses_the_floors_and_a_thorough_search_both_meet_them(ext
             assert found.objective > 0.8 * best.objective
 
 
-@with_and_without
-def test_the_common_stream_of_rate_splitting_counts_toward_the_floors(extra):
-    problem = Problem(H, GROUPS, power=7, floor=FLOOR, extra_beams=extra)
-    try:
-        found = maximize_rate(problem, rate_splitting=True)
-    except InputError as refusal:
-        assert "rate_splitting" in str(refusal)
-        assert "GainFloor" in str(refusal) or "extra_beams" in str(refusal)
-    else:
-        assert (gains(found) + abs(ROWS @ found.common_beamformer) ** 2 >= WATTS).all()
-
-
 def test_two_beams_a_group_both_count_toward_the_floors():
     found = solve(Problem(H, GROUPS, power=7, floor=FLOOR, beams_per_group=2), certify=True)
     assert ((abs(np.tensordot(ROWS, found.beamformers, 1)) ** 2).sum(axis=(1, 2)) >= WATTS).all()
@@ -332,6 +320,7 @@ def sensing(channels=H, **options):
         (lambda: sensing(extra_beams=1, beams_per_group=2), "extra_beams beams_per_group"),
         (lambda: solve(sensing(), "sdr"), "sdr GainFloor"),
         (lambda: maximize_rate(sensing(), method="wmmse"), "wmmse GainFloor"),
+        (lambda: maximize_rate(sensing(), rate_splitting=True), "rate_splitting GainFloor"),
         (lambda: faircast.schedule(sensing()), "schedule GainFloor"),
         (lambda: faircast.select_antennas(sensing(), 3), "select_antennas GainFloor"),
     ],

@@ -121,7 +121,8 @@ def test_one_stream_and_one_subband_are_the_plain_problem(job):
 @given(st.integers(0, 999), st.sampled_from([0.1, 10.0, 1e3]), st.sampled_from([1, 2]))
 def test_more_streams_or_subbands_are_never_worse(seed, power, size):
     rows, groups = gaussian(seed, 3 * size, 2, 2, 4), labels(size, size, size)
-    for job in (solve, maximize_rate):
+    # A sum gains a trace after its search, when the groups that have faded away are silenced.
+    for job, slack in ((solve, 1e-9), (maximize_rate, 1e-5)):
         worth = {
             (streams, bands): job(
                 mimo(rows, groups, power=power, streams=streams, subbands=bands)
@@ -129,8 +130,8 @@ def test_more_streams_or_subbands_are_never_worse(seed, power, size):
             for streams, bands in [(1, 1), (2, 1), (3, 1), (1, 2), (2, 2)]
         }
         for more, fewer in [((2, 1), (1, 1)), ((3, 1), (2, 1)), ((1, 2), (1, 1))]:
-            assert worth[more] >= worth[fewer] * (1 - 1e-9), (job, more)
-        assert worth[2, 2] >= max(worth[1, 2], worth[2, 1]) * (1 - 1e-9), job
+            assert worth[more] >= worth[fewer] * (1 - slack), (job, more)
+        assert worth[2, 2] >= max(worth[1, 2], worth[2, 1]) * (1 - slack), job
 
 
 @pytest.mark.parametrize("seed", range(3))

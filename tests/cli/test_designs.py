@@ -175,7 +175,6 @@ def test_a_batch_meets_floors_item_by_item(job):
     ("flags", "words"),
     [
         ("--streams 0", "--streams"),
-        ("--streams 1.5", "--streams"),
         ("--streams 7", "--streams 6"),
         ("--streams 2 --beams-per-group 2", "--streams --beams-per-group"),
         ("--subbands 2", "--subbands subcarrier"),
@@ -197,3 +196,9 @@ def test_a_batch_meets_floors_item_by_item(job):
 def test_bad_flags_are_refused_by_name(flags, words):
     message = refused(f"solve {FLAT} {flags}")
     assert all(word in message for word in words.split()), message
+
+
+@pytest.mark.parametrize("flag", ["--streams", "--subbands", "--extra-beams"])
+def test_a_count_must_be_whole(flag):
+    result = run(f"solve {FLAT} {flag} 1.5")
+    assert result.exit_code == 2 and flag in result.stderr

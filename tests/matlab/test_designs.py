@@ -49,7 +49,9 @@ def test_digital_weights_have_the_beams_axes_and_a_schedule_has_its_slots_last(o
 def test_noise_may_be_subcarriers_by_users(octave):
     rows, noise = gaussian(2, 4, 3, 2, 5), np.arange(1.0, 13).reshape(4, 3)
     octave.put(A=rows, N=noise.T)
-    octave.check(f"s = faircast.solve(faircast.Channels(A, '{AXES}'), {G}, 'power', 9, 'noise', N);")
+    octave.check(
+        f"s = faircast.solve(faircast.Channels(A, '{AXES}'), {G}, 'power', 9, 'noise', N);"
+    )
     beams = octave.get("s.beamformers")[None, ..., None]
     rates = oracles.log_det_rates(rows, GROUPS, beams, noise)
     assert_allclose(np.log2(1 + octave.get("s.sinr")), rates)

@@ -12,9 +12,9 @@ GROUPS, ANGLES = [0, 0, 1, 1], [-30, 20]
 TARGETS = np.exp(1j * np.pi * np.outer(np.sin(np.radians(ANGLES)), np.arange(4)))
 
 
-def study(system, model="rayleigh", out=None, **spec):
+def study(system, model="rayleigh", out=None, figures=False, **spec):
     spec |= {"trials": 2, "channel": {"model": model}, "system": SYSTEM | system}
-    return run_study(spec, out=out, workers=1, figures=out is not None)
+    return run_study(spec, out=out, workers=1, figures=figures)
 
 
 @pytest.mark.parametrize("job", ["solve", "maximize_rate"])
@@ -35,7 +35,7 @@ def test_a_floors_level_is_swept_past_what_can_be_met(here, job):
     system = {"gain_floor": [0, 10, 15, 50], "floor_angles": ANGLES, "extra_beams": [0, 1]}
     system |= {"targets": 0.5} if job == "minimize_power" else {}
     trials = study(system, out="out", job=job)
-    assert len(trials) == 16 and list((here / "out").rglob("*.p[nd][gf]"))
+    assert len(trials) == 16
     assert set(trials.query("gain_floor == 50").status) == {"infeasible"}
     for row in trials.query("trial == 1 and gain_floor < 50").itertuples():
         options = {"floor": GainFloor(TARGETS, row.gain_floor), "extra_beams": row.extra_beams}
@@ -49,6 +49,11 @@ def test_a_floors_level_is_swept_past_what_can_be_met(here, job):
     assert_allclose(study(system, out="out", job=job).objective, trials.objective)
 
 
+def test_a_trade_off_is_drawn_though_its_last_floor_is_out_of_reach(here):
+    study({"gain_floor": [15, 50], "floor_angles": ANGLES}, out="out", figures=True)
+    assert list((here / "out").glob("**/sinr_vs_gain_floor.p*"))
+
+
 def test_a_method_of_ones_own_is_held_to_the_floors_with_its_extra_beams():
     def whole(problem):
         found = faircast.solve(problem)
@@ -58,7 +63,7 @@ def test_a_method_of_ones_own_is_held_to_the_floors_with_its_extra_beams():
         return faircast.solve(Problem(problem.channels, problem.groups, power=10))
 
     system = {"gain_floor": 18, "floor_angles": ANGLES, "extra_beams": 1}
-    trials = study(system, methods=["fast", whole, blind], certify=True).set_index("method")
+    trials = study(system, methods=["fast", whole, blind], bound=True).set_index("method")
     assert_allclose(trials.objective["whole"], trials.objective["fast"], 2e-3)
     assert set(trials.status["blind"]) == {"undecided"}
 

@@ -63,8 +63,8 @@ class GainFloor(Definition):
     @classmethod
     def read(cls, source: "Source") -> "GainFloor":
         if ("floor_rows" in source.given) == ("floor_angles" in source.given):
-            either = f"{option('floor_angles')} or {option('floor_rows')}"
-            raise InputError(f"{option('gain_floor')} needs either {either}, to say where.")
+            either = f"{option('floor_angles')} or, with a command's file, {option('floor_rows')}"
+            raise InputError(f"{option('gain_floor')} needs {either}. Give one, to say where.")
         if "floor_rows" in source.given:
             rows = source.variable("floor_rows", declared(cls)["channels"])
         else:

@@ -50,7 +50,7 @@ def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
 
 def label_axes(ax: Axes, x: str, y: str, whole_x: bool = False) -> None:
     if whole_x:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
     ax.grid(color="0.88", linewidth=0.6)
