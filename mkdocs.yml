@@ -1,7 +1,7 @@
 site_name: faircast
 site_description: Multicast and unicast transmit beamforming, with a proven bound
 hooks: [docs/theme/pages.py]
-exclude_docs: theme/pages.py
+exclude_docs: theme/*.py
 extra_css: [theme/style.css]
 watch: [README.md, CONTRIBUTING.md, examples, src]
 
@@ -40,8 +40,11 @@ plugins:
             docstring_section_style: list
             docstring_options:
               warnings: false  # one entry may describe several arguments
+            extensions: [docs/theme/docstrings.py]
+            filters: ["^(as_printed|combiners|from_columns|objective|save|sinr)$"]  # public methods
             inherited_members: true
             merge_init_into_class: true
+            separate_signature: true
             show_bases: false
             show_root_full_path: false
             show_root_heading: true

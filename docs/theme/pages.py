@@ -14,6 +14,7 @@ ROOT = Path(__file__).resolve().parents[2]
 DOCS = ROOT / "docs"
 OUTSIDE = {"index.md": ROOT / "README.md", "contributing.md": ROOT / "CONTRIBUTING.md"}
 LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+(?=[)#])")
+UNSEARCHED = "---\nsearch:\n  exclude: true\n---\n"  # whole files would bury the other results
 LANGUAGES = {".py": "python", ".m": "matlab", ".toml": "toml", ".cff": "yaml", ".yml": "yaml"}
 
 
@@ -37,7 +38,8 @@ def on_files(files, config):
             path = (page.parent / link).resolve()
             if path.is_file() and address(path).startswith("source/"):
                 code = f"````{LANGUAGES.get(path.suffix, '')}\n{path.read_text('utf-8')}````"
-                pages[address(path)] = f"# {path.relative_to(ROOT).as_posix()}\n\n{code}\n"
+                title = path.relative_to(ROOT).as_posix()
+                pages[address(path)] = f"{UNSEARCHED}# {title}\n\n{code}\n"
     for name, content in pages.items():
         files.append(File.generated(config, name, content=content))
     return files
