@@ -19,7 +19,7 @@ from faircast.model.solution import PowerSolution, Solution, Status
 from faircast.model.units import from_db, to_db
 
 MOST_GROUPS = 40
-_SHANNON = "Rates:       Shannon's. A real code carries less; raise --noise by its SNR gap."
+_SHANNON = "Rates:       Shannon's. A real code carries less: divide each SINR by its SNR gap."
 _SAID_LATER = ("beams_per_group", "method", "start", "select_antennas")
 
 
