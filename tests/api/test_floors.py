@@ -120,7 +120,8 @@ def test_targets_and_floors_that_only_fail_together_get_a_certificate():
     needed = oracles.relaxed_power_with_floors(H, GROUPS, 3.0, ROWS, WATTS)
     problem = QosProblem(H, GROUPS, targets=3, limits=(power := 0.97 * needed), floor=FLOOR)
     assert minimize_power(QosProblem(H, GROUPS, targets=3, limits=power)).power < power
-    assert (result := minimize_power(problem)).status == "infeasible"
+    result = minimize_power(problem)
+    assert result.status == "infeasible"
     prices = result.floor_multipliers
     costs = (1 + prices.sum()) * np.eye(6) / power - ROWS.conj().T * (prices / WATTS) @ ROWS
     pairs = oracles.pencils(H, GROUPS, 3, result.multipliers)

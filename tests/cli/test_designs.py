@@ -86,6 +86,14 @@ def test_a_report_leads_with_rates_and_counts_the_streams_in_use(job, figures):
     assert legend(first) == ["group 0: 1 stream", "group 1: 2 streams"]
 
 
+def test_a_schedule_counts_the_streams_in_use():
+    rows = H[:2].copy()
+    rows[0, :, 1] = 2 * rows[0, :, 0]
+    np.save("band.npy", rows)
+    text = printed(f"schedule {BAND} --streams 3 --subbands 3 --slots 2")
+    assert re.findall(r"^ +[01] +1 +50% +\S+ +(\d)$", text, re.MULTILINE) == ["1", "2"], text
+
+
 def test_a_batch_with_streams_leads_with_rates(figures):
     items = BAND.replace(" --wideband", "").replace("subcarriers", "batch")
     text = printed(f"solve {items} --streams 2 --plot f.png --out r.npz")

@@ -23,7 +23,8 @@ def test_streams_and_subbands_are_swept_on_the_same_draws(here, job):
     swept = {"streams": [1, 2], "subbands": [1, 2]}
     trials = study(sizes | swept, "tapped-delay", "out", job=job, methods=["fast", "rzf"])
     drawn = draw_channels("tapped-delay", 4, 4, trial=1, **sizes)
-    assert len(rows := trials.query("trial == 1")) == 8
+    rows = trials.query("trial == 1")
+    assert len(rows) == 8
     for row in rows.itertuples():
         problem = Problem(drawn, GROUPS, power=10, streams=row.streams, subbands=row.subbands)
         expected = getattr(faircast, job)(problem, method=row.method).objective

@@ -14,6 +14,7 @@ from faircast.cli.report import (
     show_power_solution,
     show_solution,
     show_weakest,
+    streams_column,
 )
 from faircast.cli.scene import Scene
 from faircast.cli.terminal import named, say, show_table
@@ -38,6 +39,7 @@ def show_schedule(scene: Scene, plan: Schedule) -> None:
     columns = {
         "Sends for": [f"{100 * share:.4g}%" for share in plan.shares @ sending],
         **rate_columns(scene, plan.rates, "#.4g"),
+        **streams_column(scene, plan),
     }
     if weighted := bool((plan.demands != 1).any()):
         columns["Demand"] = [f"{demand:g}" for demand in plan.demands]

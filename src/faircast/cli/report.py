@@ -10,7 +10,7 @@ from faircast.api.jobs import JOBS
 from faircast.cli.inputs import further_sizes
 from faircast.cli.scene import Scene
 from faircast.cli.terminal import duration, say, show_table
-from faircast.model.arrays import AnyArray, FloatArray, least_by_group, row_power, total_power
+from faircast.model.arrays import AnyArray, FloatArray, least_by_group, total_power
 from faircast.model.batches import Batch, item_figures
 from faircast.model.beams import beams_by_group
 from faircast.model.declarations import MODELS, POWERS
@@ -203,13 +203,18 @@ def rate_text(scene: Scene, rate: float) -> str:
     return f"{rate:#.4g} bit/s/Hz{also}"
 
 
+def streams_column(scene: Scene, result: Any) -> dict[str, list[str]]:
+    """The most that any sub-band or slot uses."""
+    if not (streams := scene.models.get("streams")):
+        return {}
+    shape = -1, len(result.group_labels), streams, scene.models.get("subbands", 1)
+    used = beams_by_group(result).reshape(shape).any(axis=(0, 3)).sum(axis=1)
+    return {"Streams": list(map(str, used))}
+
+
 def power_column(scene: Scene, result: Any) -> dict[str, list[str]]:
-    each = row_power(np.moveaxis(beams_by_group(result), 0, -1))  # (groups, beams)
-    powers, columns = each.sum(axis=1), {}
-    if streams := scene.models.get("streams"):  # the most that any sub-band uses
-        used = each.reshape(len(each), streams, -1).any(axis=-1).sum(axis=1)
-        columns["Streams"] = list(map(str, used))
-    return columns | {"Power (W)" if scene.unit else "Power": [f"{power:.4g}" for power in powers]}
+    powers = [f"{power:.4g}" for power in total_power(beams_by_group(result).swapaxes(0, 1))]
+    return streams_column(scene, result) | {"Power (W)" if scene.unit else "Power": powers}
 
 
 def show_groups(scene: Scene, result: Any) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from faircast.model.arrays import ComplexArray, FloatArray, row_power
+from faircast.model.arrays import ComplexArray, FloatArray, outside_span, row_power
 from faircast.model.axes import Axes, declared
 from faircast.model.callers import option
 from faircast.model.definition import Charge, Count, Definition
@@ -77,6 +77,8 @@ class GainFloor(Definition):
 
     def fit(self, problem: "Downlink", normalised: Normalised) -> Normalised:
         rows, watts = fitted_rows(self, normalised.antennas)
+        # No beam reaches a row's part in a null, and its gradient would only amplify rounding.
+        rows = outside_span(rows, normalised.nulls_on(np.arange(normalised.antennas)))
         return normalised.with_part(Floors(rows, watts / normalised.limits.total + 1e-200))
 
     @classmethod
@@ -93,7 +95,7 @@ class GainFloor(Definition):
 
 
 class Floors(NamedTuple):
-    listening: Annotated[ComplexArray, Axes("floors", "antennas")]  # of unit norm
+    listening: Annotated[ComplexArray, Axes("floors", "antennas")]  # of unit norm, less any nulls
     levels: Annotated[FloatArray, Axes("floors", gain=-1)]  # as shares of the total power
 
 

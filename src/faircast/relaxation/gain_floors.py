@@ -15,7 +15,7 @@ from scipy.linalg import LinAlgError, eigvalsh
 from faircast.methods.base import Outcome, Start
 from faircast.methods.sdp.certificates import Floor, allowed_beams, group_clusters
 from faircast.methods.strategy.least_power import LEAST_POWER
-from faircast.model.arrays import ComplexArray, FloatArray, outside_span
+from faircast.model.arrays import ComplexArray, FloatArray
 from faircast.model.hearing import Links
 from faircast.model.least_power import GIVEN, SOUGHT, beginning_at
 from faircast.model.normalised import Normalised, span_coordinates
@@ -122,8 +122,7 @@ def disprove_floors(problem: Normalised, watch: Watch) -> FloatArray | None:
     """
     if (floors := problem.part(Floors)) is None:
         return None
-    rows = outside_span(floors.listening, problem.nulls_on(np.arange(problem.antennas)))
-    needs = floors.levels > 1e-30
+    rows, needs = floors.listening, floors.levels > 1e-30
     if (deaf := needs & (np.linalg.norm(rows, axis=1) < 1e-11 * np.sqrt(floors.levels))).any():
         return deaf / deaf.sum()
     rows = floors.listening[needs] / np.sqrt(floors.levels[needs])[:, None]
