@@ -15,6 +15,8 @@ import faircast
 # targets that only rounding meets; a surface's beams that overflow; no time for rates and phases;
 # a band's first floor of zero.
 HARD = (102, 55, 393, 316, 2649, 3395, 3724, 5664)
+# A bound with floors beside an error on each antenna; as many items as users and subcarriers.
+HARD_DESIGNS = (1026, 1145)
 ASKED = os.environ.get("FAIRCAST_MIXES")
 SEEDS = range(*map(int, ASKED.split(":"))) if ASKED else (*range(54), *HARD)
 BASELINES = ("rzf", "zf", "mrt", "psa", "ccp-admm", "sca")
@@ -62,6 +64,8 @@ def call(mix, job, problem, **options):
     mix.features.add(job.__name__)
     problem = problem | mix.keywords | {"noise": mix.noise}
     if mix.rng.random() < 0.15:
+        if mix.noise.shape == (2, 2):  # which would be read as the items' users
+            problem["noise"] = mix.noise[None]
         batch = faircast.run_batch(job, mix.channels((2,)), mix.labels, **problem, **options)
         assert not batch.errors
         return batch[1]
@@ -284,7 +288,7 @@ def test_a_mix_gets_a_right_answer_or_a_named_conflict(seed):
     check(Mix(seed), JOBS[seed % len(JOBS)])
 
 
-@pytest.mark.parametrize("seed", SEEDS if ASKED else range(66))
+@pytest.mark.parametrize("seed", SEEDS if ASKED else (*range(66), *HARD_DESIGNS))
 def test_so_does_one_with_streams_subbands_floors_or_extra_beams(seed):
     mix, jobs = Mix(seed, designs=True), [*JOBS, least_power, warm_and_graded]
     try:

@@ -30,7 +30,11 @@ _Pencil = tuple[ComplexArray, ComplexArray, ComplexArray, ComplexArray]
 
 
 def _pencils(
-    problem: Normalised, multipliers: FloatArray, duals: FloatArray, of_floors: FloatArray
+    problem: Normalised,
+    multipliers: FloatArray,
+    duals: FloatArray,
+    of_floors: FloatArray,
+    in_span: bool = True,
 ) -> Iterator[_Pencil]:
     """For each beam's group: A_g, the other users' part of B_g, the rest of it, and F."""
     floors = problem.part(Floors)
@@ -47,7 +51,7 @@ def _pencils(
             rows = rows @ (basis := allowed_beams(each.nulls))
             rest = basis.conj().T * diagonal @ basis
         else:
-            rows = span_coordinates(rows) if (diagonal == diagonal[0]).all() else rows
+            rows = span_coordinates(rows) if in_span and (diagonal == diagonal[0]).all() else rows
             rest = np.diag(diagonal[: rows.shape[1]])
         users, is_user = rows[:count], np.arange(count) < problem.all_rows[..., 0].size
         rest = rest + _gram(users[~is_user])
@@ -66,8 +70,11 @@ def _proven(problem: Normalised, point: Start) -> Bound:
     assert point.multipliers is not None and point.floor_duals is not None
     multipliers, duals = blended(problem, point, 1e-9)
     of_floors = point.floor_duals / (point.multipliers.sum() + 1e-100)
-    pencils, best = list(_pencils(problem, multipliers, duals, of_floors)), (math.inf, 0.0)
-    plain = list(_pencils(problem._replace(error=None), multipliers, duals, of_floors))
+    pencils, plain = (  # in the same coordinates, which an error on each antenna would change
+        list(_pencils(each, multipliers, duals, of_floors, problem.error is None))
+        for each in (problem, problem._replace(error=None))
+    )
+    best = math.inf, 0.0
     for share in (0.0, *(1 - 0.5 ** np.arange(1, 20))):
         value = 0.0
         for (signal, others, rest, lit), (_, _, costs, _) in zip(pencils, plain, strict=True):
