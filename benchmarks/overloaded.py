@@ -1,4 +1,4 @@
-"""Crowds, and the default method against `ccp-admm` at every length of run."""
+"""Overloaded systems, and the default method against `ccp-admm` at every length of run."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from benchmarks.measuring import ROOT, in_new_process, milliseconds, rounded, rz
 from faircast.plots import style
 
 _FIGURE = ROOT / "docs" / "images" / "ccp-admm.png"
-_CROWDS: dict[str, Callable[[int], dict]] = {
+_FAMILIES: dict[str, Callable[[int], dict]] = {
     "Rayleigh, 20, 1 × 400": lambda trial: rayleigh(20, 1, 400, trial, power=1.0),
     "Rayleigh, 32, 6 × 100": lambda trial: rayleigh(32, 6, 100, trial),
     "Urban, 32, 1 × 1,000": lambda trial: urban(1, 1000, trial),
@@ -33,7 +33,7 @@ def _run(draws: list[dict], method: Any = "fast", certify: bool = False, **model
 
 
 def _rows() -> Iterator[list[str]]:
-    for name, family in _CROWDS.items():
+    for name, family in _FAMILIES.items():
         draws = [family(trial) for trial in range(3)]
         unit = timed(lambda draws=draws: rzf(draws[0]["channels"]))[0]
         (seconds, sinr, _), (certified, _, gap) = _run(draws), _run(draws, certify=True)
@@ -86,7 +86,7 @@ def main() -> None:
     header = ["Channels, antennas, groups × users", "Time", "RZFs", "Certified, RZFs"]
     show([*header, "Worst SINR (dB)", "Proven gap", "Two beams gain"], _rows())
     for size in (200, 2000):
-        code = f"from benchmarks.crowds import *; print(certified_seconds({size}))"
+        code = f"from benchmarks.overloaded import *; print(certified_seconds({size}))"
         peak, printed = in_new_process(code)
         print(f"Certified, 64 antennas, 10 × {size}: {json.loads(printed):.2f} s, {peak:.0f} MB.")
     _curves()

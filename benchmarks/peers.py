@@ -130,14 +130,14 @@ def cvxpy_network_load(problem: Any, level: float) -> float:
             sites = np.unique(entry.site_of_each_antenna)[:, None] == entry.site_of_each_antenna
             constraints.append(sites @ sent <= load * entry.watts)
     if hasattr(error, "radius"):
-        prices = cp.Variable(users, nonneg=True)
+        duals = cp.Variable(users, nonneg=True)
         for k, (row, own) in enumerate(zip(rows, problem.groups, strict=True)):
             frame = np.hstack(
                 [error.radius[k] / problem.noise[k] ** 0.5 * np.eye(antennas), row.conj()[:, None]]
             )
             last = np.eye(antennas + 1)[-1]
             wanted = frame.conj().T @ (blocks[own] * (1 + 1 / level) - sum(blocks)) @ frame
-            constraints.append(wanted + prices[k] * np.diag(1 - 2 * last) - np.diag(last) >> 0)
+            constraints.append(wanted + duals[k] * np.diag(1 - 2 * last) - np.diag(last) >> 0)
     else:
         signs = np.where(np.arange(len(blocks))[:, None] == problem.groups, 1 / level, -1.0)
         margin = cp.sum(cp.multiply(signs, heard(rows)), axis=0)

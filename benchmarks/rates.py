@@ -25,7 +25,7 @@ def small_cell(trial: int, scale: int = 1) -> Problem:
     return Problem(channels * gains**0.5, np.arange(len(gains)) // 4, power=10.0, noise=THERMAL)
 
 
-def crowd(trial: int, scale: int = 1) -> Problem:
+def overloaded(trial: int, scale: int = 1) -> Problem:
     return Problem(**urban(4 * scale, 24, trial))
 
 
@@ -33,7 +33,7 @@ CASES = {
     "Sum: Rayleigh, 8, 12 × 1": (unicast, {"utility": "sum"}),
     "Sum: a cell, 16, 6 × 4": (small_cell, {"utility": "sum"}),
     "Proportional: the same": (small_cell, {"utility": "proportional"}),
-    "Minimum, split: urban, 32, 4 × 24": (crowd, {"utility": "min", "rate_splitting": True}),
+    "Minimum, split: urban, 32, 4 × 24": (overloaded, {"utility": "min", "rate_splitting": True}),
 }
 
 

@@ -101,10 +101,8 @@ def _layer() -> Any:
     import torch
 
     def forward(context: Any, channels: Any, values: AnyArray, gradient: Any) -> Any:
-        context.gradient, context.like = (
-            gradient,
-            {"dtype": channels.dtype, "device": channels.device},
-        )
+        context.gradient = gradient
+        context.like = {"dtype": channels.dtype, "device": channels.device}
         return torch.tensor(values, dtype=channels.dtype.to_real(), device=channels.device)
 
     def backward(context: Any, weights: Any) -> tuple[Any, None, None]:

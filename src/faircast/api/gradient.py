@@ -68,10 +68,8 @@ def channel_gradient(
     if getattr(solution, "common_beamformer", None) is not None:
         raise InputError(f"channel_gradient cannot honour {option('rate_splitting')}.")
     beams = beam_columns(own_beamformers(solution, posed), "solution", posed)
-    beams, phases = (
-        beams / math.sqrt(posed.limits.total),
-        posed.hardware.phases_in(solution, posed, False),
-    )
+    beams = beams / math.sqrt(posed.limits.total)
+    phases = posed.hardware.phases_in(solution, posed, False)
     if isinstance(solution, GoalSolution):
         slopes = solution.sinr_slopes
         if slopes is None or not np.allclose(

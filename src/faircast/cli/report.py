@@ -248,10 +248,8 @@ def show_ending(scene: Scene, result: Any) -> None:
         used = np.count_nonzero(extra.any(axis=0))
         say(f"Extra beams: {used} in use, with {share:.3g}% of the power")
     if (floor := scene.models.get("floor")) is not None and result.beamformers is not None:
-        gains, watts = (
-            scene.received(floor.channels, result),
-            floor.watts * np.ones(len(floor.channels)),
-        )
+        gains = scene.received(floor.channels, result)
+        watts = floor.watts * np.ones(len(floor.channels))
         worst = (gains / (watts + 1e-300)).argmin()
         got, due = (f"{each[worst]:.4g}{scene.unit}" for each in (gains, watts))
         say(f"Floors:      all are met; the row nearest its floor gets {got}, of {due} needed")

@@ -42,11 +42,9 @@ def _pencils(
     lit = floors.listening * np.sqrt(of_floors / floors.levels)[:, None]
     clusters = group_clusters(problem, multipliers, duals)
     for (groups, antennas), each in zip(problem.clusters(), clusters, strict=True):
-        rows, diagonal, count = (
-            np.vstack([each.rows, lit[:, antennas]]),
-            each.diagonal,
-            len(each.rows),
-        )
+        rows = np.vstack([each.rows, lit[:, antennas]])
+        diagonal = each.diagonal
+        count = len(each.rows)
         if len(each.nulls):
             rows = rows @ (basis := allowed_beams(each.nulls))
             rest = basis.conj().T * diagonal @ basis

@@ -53,10 +53,8 @@ def disprove(
         return duals if bound.value < 1 else (None, None, None)
     multipliers = bound.multipliers
     if bound.errors is not None and bound.error_shares is not None:
-        max_min, multipliers = (
-            bounds.with_errors(max_min, bound.errors),
-            multipliers * bound.error_shares,
-        )
+        max_min = bounds.with_errors(max_min, bound.errors)
+        multipliers = multipliers * bound.error_shares
     if (
         bound.tangents is None
         and excess(max_min, multipliers.ravel(), bound.limit_multipliers) <= 0
@@ -75,10 +73,8 @@ def _at_any_power(problem: Normalised, guess: FloatArray, watch: Watch) -> Float
     for attempt in range(4):
         if attempt and suspects.any():
             labels, groups = np.unique(problem.groups[suspects], return_inverse=True)
-            channels, targets = (
-                _coordinates(units[suspects]) * _LOUD**0.5,
-                problem.weights[suspects],
-            )
+            channels = _coordinates(units[suspects]) * _LOUD**0.5
+            targets = problem.weights[suspects]
             part = Normalised(
                 channels, groups, len(labels), targets, total_limit(1.0, channels.shape[1])
             )

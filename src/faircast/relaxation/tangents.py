@@ -123,11 +123,9 @@ def find_floor(
     problem: Normalised, local: Outcome, found: float, way: Way, watch: Watch
 ) -> tuple[Floor, bool]:
     """A tangent at one power gives a floor. Find the next there, which is Newton's method."""
-    floor, power, tight = (
-        Floor(0 * problem.weights, 0 * problem.limits.budgets[GIVEN]),
-        found,
-        False,
-    )
+    floor = Floor(0 * problem.weights, 0 * problem.limits.budgets[GIVEN])
+    power = found
+    tight = False
     for _ in range(_ATTEMPTS):
         tangent, value, attained = _relaxed(at_power(problem, power), way, watch, local)
         needed = tangent.multipliers @ np.log1p(problem.weights) - tangent.intercept

@@ -97,12 +97,10 @@ def _balance(form: Duality, search: Search, tolerance: float) -> bool:
 @kernel
 def _measure(form: Duality, search: Search) -> bool:
     """The uplink's ratios, from one factorisation for all users."""
-    uplink, cluster, matrix, ratios = (
-        search.multipliers,
-        search.clusters[0],
-        form.matrix,
-        form.ratios,
-    )
+    uplink = search.multipliers
+    cluster = search.clusters[0]
+    matrix = form.matrix
+    ratios = form.ratios
     if len(form.overlaps):
         assign(reals(matrix), 1.0, reals(form.overlaps))
     else:

@@ -189,10 +189,8 @@ class Factored(Inverse):
 
     def apply(self, first_group: int, end_group: int, out: Matrix, rows: Matrix) -> None:
         count, listeners, cluster = len(rows), len(self.roots), self.cluster
-        heard, whitened = (
-            view(self.heard, 0, count, listeners),
-            view(self.whitened, 0, count, listeners),
-        )
+        heard = view(self.heard, 0, count, listeners)
+        whitened = view(self.whitened, 0, count, listeners)
         for c in range(count):
             for n in range(len(self.diagonal)):
                 out[c, n] = scaled(rows[c, n], 1 / self.diagonal[n])
@@ -222,14 +220,10 @@ def _scale_each(row: Complexes, factors: Floats, common: float) -> None:
 @kernel
 def _orthonormalise(form: Factored, first: int, end: int) -> None:
     listeners, members = len(form.roots), end - first
-    rows, columns = (
-        part(form.root_adjoint, first, end),
-        view(form.basis_adjoints, first * listeners, listeners, members),
-    )
-    block, block_root = (
-        view(form.matrix, 0, members, members),
-        view(form.heard, 0, members, members),
-    )
+    rows = part(form.root_adjoint, first, end)
+    columns = view(form.basis_adjoints, first * listeners, listeners, members)
+    block = view(form.matrix, 0, members, members)
+    block_root = view(form.heard, 0, members, members)
     adjoint(columns, rows)
     gram(block, columns)
     whiten(block_root, block, view(form.triangle, 0, members, members))

@@ -28,6 +28,7 @@ _STEEPEST = 3.0  # of a penalty's exponent, beyond which it grows only linearly
 _CHANGE = 20.0  # the most by which a round multiplies or divides a constraint's multiplier
 _INERTIA = 0.35  # as in `renew_multipliers`
 _HOPE = 4.0  # times a round's error, which is about what the later rounds add at most
+_SHARED = ("antennas", "rows", "columns", "gram")  # by a cluster and those of its single groups
 
 
 class OwnGoal(Goal):
@@ -38,9 +39,7 @@ class OwnGoal(Goal):
     def __init__(self, own: OwnProblem) -> None:
         self.own, self.rival = own, 0.0
         self.resumed: _Lagrangian | None = None  # the search with whose multipliers the next begins
-        self.near = (
-            0.0  # an error at which a search that is level with the rival counts as the same
-        )
+        self.near = 0.0  # an error at which a search that is level with the rival is the same one
         self.failure: BaseException | None = None
         self.origin: tuple[float, float] | None = None  # the objective and its unit, at merit 1
         self.slopes: dict[float, FloatArray] = {}  # in the users' log SINRs, by a search's record
@@ -336,6 +335,3 @@ class _Lagrangian:
         leaks = leaks.max(axis=1) / (point.load * max(noise_dual, point.least_dual))
         self.calling.leak_duals[:] = leaks.mean(axis=0)
         self.leak_duals[:] = np.minimum(leaks / self.search.mean_dual, 1e10).ravel()
-
-
-_SHARED = ("antennas", "rows", "columns", "gram")

@@ -91,8 +91,7 @@ def refresh(search: Search, first: bool) -> None:
         assign(factored.antennas, 1.0, proposed.antennas)
         factored.everywhere = proposed.everywhere
         search.memory.pairs = 0
-        if (
-            first or len(search.receiver_models) or not search.tied
-        ):  # a `Parametrisation` has its own
+        # A `Parametrisation` has a preconditioner of its own.
+        if first or len(search.receiver_models) or not search.tied:
             for inverse in search.inverses:
                 factor_at(inverse, factored)

@@ -31,6 +31,8 @@ _BITS = 1 / math.log(2)
 _FAINT = 1e-9  # of all the weights: in a sum it stands for zero, so that every floor has a knee
 _SHARPER = 1  # doublings of ρ among rates, which differ less than SINRs do
 _HOPE = 3.0  # times a round's gain, which is about what the later rounds add at most
+_FOR_EACH_GROUP = ["weights", "floors", "totals", "exact", "slopes", "widths", "asked", "duals"]
+_FOR_EACH_GROUP += ["dues", "ratio", "multiplier", "share"]
 
 
 class Rates(Utility):
@@ -67,10 +69,8 @@ class Rates(Utility):
             first, end = edges[g], edges[g + 1]
             sinr, users.share[first] = users.ratio[first], 1.0
             if end - first > 1:
-                ratio, multiplier = (
-                    part(users.ratio, first, end),
-                    part(users.multiplier, first, end),
-                )
+                ratio = part(users.ratio, first, end)
+                multiplier = part(users.multiplier, first, end)
                 share = part(users.share, first, end)
                 sinr = math.exp(soft_minimum(ratio, multiplier, share, search.doublings))
             self.rates[g], self.reach[g] = _BITS * math.log1p(sinr), _BITS * sinr / (1 + sinr)
@@ -288,18 +288,7 @@ class MostRate(Goal):
             order = np.concatenate([groups for groups, _ in problem.clusters()])[:count]
 
         def build() -> Rates:
-            each: tuple[str, ...] = (
-                "weights",
-                "floors",
-                "totals",
-                "exact",
-                "slopes",
-                "widths",
-                "asked",
-                "duals",
-            )
-            each += ("dues", "ratio", "multiplier", "share")
-            arrays = {field: real_room(count) for field in each}
+            arrays = {field: real_room(count) for field in _FOR_EACH_GROUP}
             return Rates(**arrays, rates=real_room(streams), reach=real_room(streams))
 
         rates = kept_with(search, "rates", build, count)

@@ -39,10 +39,8 @@ def run_course(stack: Stack, item: int) -> None:
             _pose(stack, item, row, made)
             stack.runner.run(search, row.plan, stack.rounds)
             stack.steps[item] += progress.steps
-            relaxed, gain = (
-                relaxed if made else progress.relaxed,
-                progress.record - stack.merit[item],
-            )
+            relaxed = relaxed if made else progress.relaxed
+            gain = progress.record - stack.merit[item]
             agreeing += abs(gain) < 2 * row.plan.tolerance * stack.merit[item]
             if not made or (gain > 0 and progress.ending != BEATEN):
                 _keep(stack, item)

@@ -69,11 +69,8 @@ def _choose(choice: UserSelection) -> None:
         highest, chosen, worst, known = 0.0, -1, 0, False
         for j in range(users):
             if move - choice.moved_at[j] > (_TABU if users > 2 * _TABU else 1):
-                if (
-                    move % _STIR == 0
-                    and chosen >= 0
-                    and choice.moved_at[j] >= choice.moved_at[chosen]
-                ):
+                has_staler = chosen >= 0 and choice.moved_at[j] >= choice.moved_at[chosen]
+                if move % _STIR == 0 and has_staler:
                     continue
                 value = _sum_after(choice, j)
                 if value > (highest if move % _STIR else 0.0):

@@ -71,20 +71,14 @@ def _draw_isotropic(search: Search, g: int, common: bool) -> None:
 @kernel
 def _draw_group(search: Search, inverse: Inverse, g: int, sweeps: int) -> None:
     first, end, rank = search.edges[g], search.edges[g + 1], search.rank
-    rows, beams = (
-        part(inverse.cluster.rows, first, end),
-        beams_of(search, g, g + 1, search.beams, rank),
-    )
+    rows = part(inverse.cluster.rows, first, end)
+    beams = beams_of(search, g, g + 1, search.beams, rank)
     members, size = rows.shape
     sweeps = sweeps if sweeps < 3 * members + 2 else 3 * members + 2  # a few users settle soon
-    filtered, columns = (
-        view(search.filtered, 0, members, size),
-        view(search.own_columns, 0, size, members),
-    )
-    mix, strengths = (
-        view(search.point.received, 0, rank, members),
-        part(search.strengths, first, end),
-    )
+    filtered = view(search.filtered, 0, members, size)
+    columns = view(search.own_columns, 0, size, members)
+    mix = view(search.point.received, 0, rank, members)
+    strengths = part(search.strengths, first, end)
     inverse.apply(g, g + 1, filtered, rows)
     adjoint(columns, rows)
     among_users = members <= size and members < rank * sweeps  # so that a sweep is a small product
@@ -140,10 +134,8 @@ def mix_in(search: Search) -> None:
         start = reals(
             part(beams_of(search, g, g + 1, search.best, search.final_rank), 0, search.given_rank)
         )
-        drawn, size = (
-            reals(beams_of(search, g, g + 1, search.beams, search.rank)),
-            dot(start, start),
-        )
+        drawn = reals(beams_of(search, g, g + 1, search.beams, search.rank))
+        size = dot(start, start)
         if size > 0:  # a silent group has no gradient: keep the draw
             wanted = search.rank * size / search.given_rank
             scale(drawn, search.perturbations[g] * math.sqrt(wanted / dot(drawn, drawn)))

@@ -102,7 +102,7 @@ class Inverse(Struct):
 
     @hook
     def factor(self, duals: Floats) -> None:
-        """For B_g = D + Σₖ pricesₖ hₖhₖᴴ, over the listeners outside group g."""
+        """For B_g = D + Σₖ dualsₖ hₖhₖᴴ, over the listeners outside group g."""
 
     @hook
     def apply(self, first_group: int, end_group: int, out: Matrix, rows: Matrix) -> None:

@@ -79,12 +79,10 @@ def measure(newton: Newton, g: int, matrix: Matrix, factor: float, out: Floats) 
 @kernel
 def add_group(newton: Newton, g: int, primal: Matrix, inverse: Matrix) -> None:
     """Adds one group to the Newton matrix, to `on_primal` and to `on_inverse`."""
-    q, s, slopes, values = (
-        newton.through_primal,
-        newton.through_inverse,
-        newton.slopes[g],
-        newton.values,
-    )
+    q = newton.through_primal
+    s = newton.through_inverse
+    slopes = newton.slopes[g]
+    values = newton.values
     system, variables, vectors = newton.system, newton.variables, newton.vectors
     multiply(newton.weighted, newton.rows[g], primal)
     multiply(q, newton.weighted, newton.columns[g])

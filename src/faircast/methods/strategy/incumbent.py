@@ -68,10 +68,8 @@ class Incumbent:
         self.best = self.best or Outcome(given.beams, Status.CONVERGED, 0, *given[1:3], merit=0.0)
         merit = self.merit_of(problem, given.beams) if given.beams.any() else 0.0
         if held is None or merit > self.merit_of(self.problem.at(held.phases), held.beams):
-            beams, self.merit = (
-                given.beams if self.goal.keeps_phases else turned(problem, given.beams),
-                merit,
-            )
+            beams = given.beams if self.goal.keeps_phases else turned(problem, given.beams)
+            self.merit = merit
             self.best = self.best._replace(
                 beams=beams, phases=given.phases, merit=merit, graded=None
             )

@@ -123,10 +123,8 @@ def _all_sending(problem: Normalised, beams: ComplexArray, level: float) -> Comp
         for own in each[:, g]:
             size = np.linalg.norm(own) or np.linalg.norm(each) / np.sqrt(each[..., 0, 0].size)
             for stream in np.flatnonzero(~own.any(axis=0)):
-                used, beam = (
-                    np.linalg.qr(own[:, own.any(axis=0)])[0],
-                    np.exp(1j * np.arange(len(own)) ** 2),
-                )
+                used = np.linalg.qr(own[:, own.any(axis=0)])[0]
+                beam = np.exp(1j * np.arange(len(own)) ** 2)
                 for _ in range(8):  # the power method
                     beam = covariance @ (beam - used @ (used.conj().T @ beam))
                     beam /= np.linalg.norm(beam) + 1e-300

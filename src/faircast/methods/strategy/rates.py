@@ -153,10 +153,8 @@ class RateSearch(Incumbent):
             return False
         stage = self.stage(self.problem, MostRate(self.utility))
         stage.search(run)
-        agrees, self.steps = (
-            abs(stage.merit - self.merit) < 2e-3 * self.merit,
-            self.steps + stage.steps,
-        )
+        agrees = abs(stage.merit - self.merit) < 2e-3 * self.merit
+        self.steps = self.steps + stage.steps
         self.offer(stage.outcome())
         return agrees
 
@@ -295,10 +293,8 @@ def candidates(
     if utility.floors.any():
         outcome, reach = meet_floors(problem, utility, request._replace(start=None))
         found.append(outcome.as_start())
-        own.steps, own.goal.headroom = (
-            outcome.iterations,
-            min(own.goal.headroom, math.sqrt(max(reach, 1))),
-        )
+        own.steps = outcome.iterations
+        own.goal.headroom = min(own.goal.headroom, math.sqrt(max(reach, 1)))
     if settled is None and (reach >= 1 or start is not None or thorough):
         if start is not None:
             own.resume(start)

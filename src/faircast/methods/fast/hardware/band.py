@@ -58,10 +58,8 @@ class WidebandSurface(Reflecting):
             incident = self.incident[f % len(self.incident), index]
             for end in range(len(self.cascade)):
                 at = first_row(term, end // term.receive, f) + end % term.receive
-                row, gain = (
-                    term.rows[at],
-                    change * self.reflected[f % len(self.reflected), end, index],
-                )
+                row = term.rows[at]
+                gain = change * self.reflected[f % len(self.reflected), end, index]
                 for n in range(len(row)):
                     row[n] += gain * incident[n]
 

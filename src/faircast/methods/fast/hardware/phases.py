@@ -20,9 +20,7 @@ from faircast.methods.fast.start import random_angle
 from faircast.methods.fast.state import Parametrisation, Search, active
 from faircast.model.normalised import Normalised
 
-STIFF = (
-    1000.0  # a listener's multiplier times its gain, below which J costs more steps than it saves
-)
+STIFF = 1000.0  # a listener's multiplier times its gain, below which J costs more than it saves
 _FAINT = 2.0  # likewise: such a listener gets no row in J
 _TURNED = 30.0  # the stiffness times 1 − cos(the angles' change), at which J is formed again
 _MOST_ROWS, _MOST_ENTRIES = 512, 2**22  # of J, which then has only the stiffest listeners

@@ -65,10 +65,8 @@ class Shifters(Phases):
 
     def fit(self, search: Search, weights: Floats) -> None:
         beams, chains = _beams(self, search), len(self.analog)
-        self.size, mixed = (
-            self.start + 2 * len(beams) * chains,
-            view(self.mixed, 0, len(beams), chains),
-        )
+        self.size = self.start + 2 * len(beams) * chains
+        mixed = view(self.mixed, 0, len(beams), chains)
         _wire(self)
         adjoint(self.columns, self.analog)
         gram(self.square, self.columns)
@@ -95,10 +93,8 @@ class Shifters(Phases):
     def gather(self, search: Search, gradient: Floats, out: Floats) -> None:
         digital, analog = _digital(self, search), self.analog
         count, chains = digital.shape
-        slopes, turned = (
-            view(gradient, 0, count, analog.shape[1]),
-            view(self.mixed, 0, chains, count),
-        )
+        slopes = view(gradient, 0, count, analog.shape[1])
+        turned = view(self.mixed, 0, chains, count)
         for beam in range(count):
             for chain in range(chains):
                 entry = inner_product(reals(analog[chain]), reals(slopes[beam]))

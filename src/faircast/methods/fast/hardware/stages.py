@@ -44,11 +44,8 @@ class Stages(Runner):
             free.draw(search)
         else:
             free.frozen = plan.holds_phases
-            perturbation = (
-                0.0
-                if free.frozen
-                else _PERTURBATION * total(search.perturbations) / len(search.perturbations)
-            )
+            mean = total(search.perturbations) / len(search.perturbations)
+            perturbation = 0.0 if free.frozen else _PERTURBATION * mean
             for m in range(len(search.phases)):
                 noise = search.handedness * (random_angle(search.seed, m) - math.pi)
                 search.phases[m] = search.best_phases[m] + perturbation * noise

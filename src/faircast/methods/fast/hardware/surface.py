@@ -61,16 +61,12 @@ def light(out: Matrix, rows: Matrix, free: Phases) -> None:
     for n in range(len(out)):
         lit, row = reals(out[n]), reals(rows[n])
         for m in range(len(units) >> 1):
-            real, imaginary, cosine, sine = (
-                row[2 * m],
-                row[2 * m + 1],
-                units[2 * m],
-                units[2 * m + 1],
-            )
-            lit[2 * m], lit[2 * m + 1] = (
-                real * cosine - imaginary * sine,
-                real * sine + imaginary * cosine,
-            )
+            real = row[2 * m]
+            imaginary = row[2 * m + 1]
+            cosine = units[2 * m]
+            sine = units[2 * m + 1]
+            lit[2 * m] = real * cosine - imaginary * sine
+            lit[2 * m + 1] = real * sine + imaginary * cosine
 
 
 @kernel

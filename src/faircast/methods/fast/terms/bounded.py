@@ -134,10 +134,8 @@ def _try(term: Bounded, excess: float, noise: float) -> float:
     """Sets the floor at κ = the top eigenvalue + `excess`. Returns log(‖e‖² / ε²), ideally 0."""
     never_inline()
     values, shared, leaks = term.values[term.group], term.shared, term.leaks
-    top, own_power = (
-        values[len(values) - 1] if len(values) else 0.0,
-        term.overlaps[term.group, term.group].real,
-    )
+    top = values[len(values) - 1] if len(values) else 0.0
+    own_power = term.overlaps[term.group, term.group].real
     kappa, amplitude, leaked, penalty = top + excess, term.own[0], term.square, own_power
     for i in range(len(values)):
         inverse = 1 / (top - values[i] + excess)

@@ -36,10 +36,8 @@ class Summed(Rows):
 
     def pull(self, search: Search, beams: Floats, gradient: Floats) -> None:
         total, count = len(self.rows), beam_count(search)
-        received, slopes = (
-            view(self.received, 0, total, width_for(search)),
-            view(self.slopes, 0, count, total),
-        )
+        received = view(self.received, 0, total, width_for(search))
+        slopes = view(self.slopes, 0, count, total)
         for k in range(len(search.weights)):
             first = search.order[k] * self.links
             for c in range(count):

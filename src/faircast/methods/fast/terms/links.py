@@ -99,11 +99,8 @@ class Combining(Rows):
         for place in range(count):
             fill(reals(each), 0.0)
             if place < search.rank and not self.joint:
-                add(
-                    reals(part(each, 0, receive)),
-                    counted(search, place),
-                    reals(self.combiners[place]),
-                )
+                own = reals(self.combiners[place])
+                add(reals(part(each, 0, receive)), counted(search, place), own)
             for c in range(place, search.rank if self.joint else 0):
                 root, turn = math.sqrt(counted(search, place)), self.stacked[c, receive + place]
                 for r in range(receive):
@@ -145,13 +142,9 @@ def _heard_count(term: Combining, search: Search) -> int:
 def _column(search: Search, k: int, place: int) -> int:
     """The beam at a place in `heard`: the user's own group trades places with the first."""
     own = search.rank * search.group_of[k]
-    return (
-        place + own
-        if place < search.rank
-        else place - own
-        if 0 <= place - own < search.rank
-        else place
-    )
+    if place < search.rank:
+        return place + own
+    return place - own if 0 <= place - own < search.rank else place
 
 
 @kernel

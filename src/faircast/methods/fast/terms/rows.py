@@ -85,11 +85,9 @@ def receive_rows(term: Rows, search: Search, beams: Floats) -> None:
                 columns[cluster.antennas[n], column] = own[c, n]
     received = view(term.received, 0, total, width)
     for b in range(len(term.blocks) - 1):
-        first, end, own = (
-            term.blocks[b],
-            term.blocks[b + 1],
-            part(columns, b * antennas, (b + 1) * antennas),
-        )
+        first = term.blocks[b]
+        end = term.blocks[b + 1]
+        own = part(columns, b * antennas, (b + 1) * antennas)
         multiply_narrow(part(received, first, end), part(term.rows, first, end), own)
 
 
@@ -97,18 +95,14 @@ def receive_rows(term: Rows, search: Search, beams: Floats) -> None:
 def send_back_rows(term: Rows, search: Search, gradient: Floats) -> None:
     """The adjoint of `receive_rows`, from `term.slopes`, added to the gradient."""
     (total, antennas), count = term.rows.shape, beam_count(search)
-    slopes, pulled = (
-        view(term.slopes, 0, count, total),
-        view(term.pulled, 0, count, len(search.point.sent)),
-    )
+    slopes = view(term.slopes, 0, count, total)
+    pulled = view(term.pulled, 0, count, len(search.point.sent))
     if len(term.blocks) == 2:
         multiply(pulled, slopes, term.rows)
     for b in range(len(term.blocks) - 1 if len(term.blocks) > 2 else 0):
         first, end = term.blocks[b], term.blocks[b + 1]
-        block, product = (
-            view(term.block, 0, count, end - first),
-            view(term.block, count * (end - first), count, antennas),
-        )
+        block = view(term.block, 0, count, end - first)
+        product = view(term.block, count * (end - first), count, antennas)
         _copy_columns(block, 0, slopes, first, end - first)
         multiply(product, block, part(term.rows, first, end))
         _copy_columns(pulled, b * antennas, product, 0, antennas)
@@ -156,10 +150,8 @@ class Combined(Inverse):
             inner, width = self.inners[b], term.bands[b + 1] - term.bands[b]
             rows, size = inner.cluster.rows, len(inner.diagonal)
             for at in range(users * each):
-                k, link = (
-                    at // each,
-                    term.bands[b] + at % each // self.streams * width // self.samples,
-                )
+                k = at // each
+                link = term.bands[b] + at % each // self.streams * width // self.samples
                 share = _combine(self, k, link, at % self.streams)
                 for n in range(size):
                     rows[at, n] = self.row[0, self.cluster.antennas[n]].conjugate()
@@ -170,11 +162,8 @@ class Combined(Inverse):
                 self.duals[at] = duals[k] * share * width / (term.links * self.samples)
             for m in range(protected):
                 at, k = users * each + m, users + b * protected + m
-                assign(
-                    reals(rows[at]),
-                    1.0,
-                    reals(part(self.cluster.rows[k], b * size, (b + 1) * size)),
-                )
+                own = part(self.cluster.rows[k], b * size, (b + 1) * size)
+                assign(reals(rows[at]), 1.0, reals(own))
                 self.duals[at] = duals[k]
             adjoint(inner.cluster.columns, rows)
             assign(inner.diagonal, 1.0, part(self.diagonal, b * size, (b + 1) * size))
