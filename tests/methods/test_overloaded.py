@@ -26,7 +26,7 @@ def test_broadcast_beats_the_published_means_of_mu_sla(users, published):
     assert db(batch.objective.mean() / published) > 0.1
 
 
-def test_a_crowds_bound_is_near_the_relaxation_and_follows_from_its_multipliers():
+def test_an_overloaded_bound_is_near_the_relaxation_and_follows_from_its_multipliers():
     H, groups = gaussian(0, 900, 12), np.arange(900) % 2
     solution = solve(Problem(H, groups, power=10), certify=True)
     proven = oracles.certificate(H, groups, 1.0, solution.multipliers, np.full(12, 0.1))

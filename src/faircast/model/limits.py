@@ -220,7 +220,7 @@ class Limits(NamedTuple):
     """Every limit of a problem, in the order of `power`."""
 
     budgets: FloatArray  # (limits,), as shares of `total`
-    even_duals: FloatArray  # (limits,): ν that multiplier every antenna, and every entry, alike
+    even_duals: FloatArray  # (limits,): ν that weigh every antenna, and every entry, alike
     totals: IntArray  # the limits that all power counts toward
     sets: Annotated[IntArray, Axes("layers", "antennas")]  # each one's limit, in each entry
     total: float  # watts: the most that can be sent

@@ -59,7 +59,7 @@ def relax_by_search(
 ) -> Lifted:
     """Add beams until the certificate is within the share `aim` of what they attain.
 
-    A bound as low as `goal` would prove an answer optimal, and is worth more steps. A `early`
+    A bound as low as `goal` would prove an answer optimal, and is worth more steps. An `early`
     search adds no beams once it is near, and they could not halve the distance to `goal`.
     `prove` gives a point's bound with its μ and ν, where t(μ, ν) is not the certificate. The
     bound is on the merit `of` a goal.

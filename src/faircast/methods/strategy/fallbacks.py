@@ -11,7 +11,7 @@ from faircast.model.watch import Watch
 
 _SPEED = 3e9  # complex multiply-adds a second, which one core of any recent processor manages
 _PASSES = 12  # over the channels: a step, the end of its round, and two gradings in NumPy
-_MOMENT = 2e-3  # seconds
+_MOMENT = 0.02  # seconds, which are spent even past a deadline, for a far better answer
 
 
 def seconds_to_finish(problem: Normalised) -> float:

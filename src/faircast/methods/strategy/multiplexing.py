@@ -98,10 +98,9 @@ def _search(best: Incumbent, run: Run) -> None:
         return best.search(run)
     if start.beams.shape[1] < problem.group_count * problem.rank:  # the search draws the others
         return best.search(run._replace(perturbations=np.max(run.perturbations, initial=_SILENT)))
-    best.search(
-        run._replace(start=start._replace(beams=_all_sending(problem, start.beams, _SILENT)))
-    )
-    if not start.beams.any(axis=0).all():
+    beams = _all_sending(problem, start.beams, _SILENT)
+    best.search(run._replace(start=start._replace(beams=beams)))
+    if beams is not start.beams:  # the search has not seen the start itself
         best.offer_beams(start)
 
 
