@@ -1,15 +1,22 @@
 """`solve`: one max-min fair problem, by any method."""
 
+import functools
 from collections.abc import Callable
 
 from numpy.typing import ArrayLike
 
-from faircast.api.options import Certify, Effort
+from faircast.api.grading import result
+from faircast.api.options import Certify, Effort, by_label, read_start
 from faircast.api.solver import Solver
+from faircast.methods import registry
+from faircast.methods.base import Request
 from faircast.methods.settings import CCPADMM, PSA, SCA, SDR
+from faircast.methods.strategy.max_min import open_textbook
 from faircast.model.problem import Problem, normalised_form
 from faircast.model.solution import Solution
+from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
+from faircast.relaxation.bounds import BRIEF
 
 MethodArgument = str | PSA | SDR | SCA | CCPADMM | Callable[[Problem], ArrayLike]
 
@@ -38,5 +45,22 @@ def solve(
         seed: The same seed gives the same bits.
         time_limit: Seconds, after which the best beamformers so far are returned.
     """
-    solver = Solver(normalised_form(problem), method, effort, certify, seed)
-    return solver.solve(problem, start, Watch(time_limit))
+    textbook = problem._textbook if isinstance(problem, Problem) and certify is False else None
+    is_usual = type(method) is type(effort) is str and method == "fast" and effort == "normal"
+    if textbook is None or not is_usual:
+        solver = Solver(normalised_form(problem), method, effort, certify, seed)
+        return solver.solve(problem, start, Watch(time_limit))
+    # Building a solver takes half as long as a small search, so that waits until more is needed.
+    registry.load("fast")
+    seed, watch = whole_number(seed, "seed", 0), Watch(time_limit)
+    if start is not None:
+        start = read_start(by_label(start, problem.group_labels), textbook)
+    request = Request(watch, seed, start, None, 1.0, (problem._rows, problem.noise))
+    brief = textbook.channels.size * textbook.group_count < BRIEF
+    found = watch.run(functools.partial(open_textbook, textbook, request), brief=brief)
+    if not isinstance(found, dict):
+        solver = Solver(normalised_form(problem), method, effort, certify, seed)
+        return solver.solve(problem, start, watch, found)
+    found["groups"], found["group_labels"] = problem.groups, problem.group_labels
+    found["method"], found["seed"], found["seconds"] = method, seed, watch.seconds
+    return result(Solution, found)

@@ -123,9 +123,12 @@ class Solver:
             raise InputError("a function of your own takes no start. Leave start out.")
         registry.require(self.name, "starts")
 
-    def solve(self, problem: Problem, start: Any, watch: Watch) -> Solution:
+    def solve(
+        self, problem: Problem, start: Any, watch: Watch, opened: Outcome | None = None
+    ) -> Solution:
         normalised = normalised_form(problem)
         request = self._request(problem, normalised, start, watch)
+        request = request if opened is None else request._replace(opened=opened)
         given = self._call_function(problem, normalised) if self.function else None
         outcome = watch.run(lambda: self._maximise(normalised, request, given), brief=self.brief)
         seconds = watch.seconds

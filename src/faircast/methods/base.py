@@ -28,6 +28,7 @@ class Request(NamedTuple):
     snr_scale: Any = 1.0  # P / σₖ²: turns the caller's channel variances into normalised ones
     # A textbook problem's channels and noise in the caller's units, if a method may grade on them.
     given: tuple[ComplexArray, FloatArray] | None = None
+    opened: "Outcome | None" = None  # of the opening search, if that has been made already
 
 
 class Graded(NamedTuple):

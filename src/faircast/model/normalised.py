@@ -290,16 +290,21 @@ def span_coordinates(rows: ComplexArray) -> ComplexArray:
 
 @np.errstate(all="ignore")  # bad input shows in the strengths
 def scale_and_measure(
-    channels: ComplexArray,
-    noise: FloatArray | float,
-    weights: FloatArray,
-    total: float,
-    out: ComplexArray,
+    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float
 ) -> tuple[ComplexArray, FloatArray]:
     """Normalised channels, and each user's strength: its SNR at full power, over its weight."""
     gains = math.sqrt(total / noise) if type(noise) is float else np.sqrt(total / noise)[:, None]
-    parts = np.multiply(channels.view(np.float64), gains, out.view(np.float64))
-    return out, np.vecdot(parts, parts) / weights
+    parts = channels.view(np.float64) * gains
+    return parts.view(np.complex128), np.vecdot(parts, parts) / weights
+
+
+@np.errstate(all="ignore")
+def is_well_in_range(
+    channels: ComplexArray, noise: FloatArray | float, weights: FloatArray, total: float
+) -> bool:
+    """A quicker test, which makes no scaled copy. It fails where the gains alone overflow."""
+    parts = channels.view(np.float64)
+    return in_range(np.vecdot(parts, parts) * (total / noise) / weights)
 
 
 def in_range(strengths: FloatArray) -> bool:

@@ -1,5 +1,6 @@
 """The two problems: the best worst SINR for a given power, and the least power for given SINRs."""
 
+import functools
 import inspect
 from collections.abc import Mapping
 from typing import Annotated, Any, NoReturn, Self
@@ -43,11 +44,7 @@ from faircast.model.limits import (
 from faircast.model.links import Channels, Covariances, ManyRows
 from faircast.model.memory import require_memory
 from faircast.model.multiplexing import on_every_subband, wideband
-from faircast.model.normalised import (
-    Normalised,
-    in_range,
-    scale_and_measure,
-)
+from faircast.model.normalised import Normalised, in_range, is_well_in_range, scale_and_measure
 from faircast.model.reception import Ball, Error, Spread, hear
 from faircast.model.sensing import for_data_alone
 from faircast.model.serving import beam_count, require_served, serving_mask
@@ -119,8 +116,14 @@ class Downlink(ReadOnly):
     _error: Error = None  # for each user, in the caller's units
     _user_noise: FloatArray  # (users,)
     _noise: FloatArray | float  # one number, where it can be, scales channels sooner
-    _normalised: Normalised
-    _spare: ComplexArray  # holds that one's channels
+    _textbook: Normalised | None = None  # such a problem, but with the caller's own channels
+
+    @functools.cached_property
+    def _normalised(self) -> Normalised:
+        """The textbook problem is scaled within its compiled solve, and here only on demand."""
+        assert self._textbook is not None
+        self._normalise(self._textbook.groups, self._textbook.weights, self._textbook.limits)
+        return vars(self)["_normalised"]
 
     def _read(self, channels: Any, groups: ArrayLike, noise: Any, models: dict[str, Any]) -> Any:
         by_subcarrier = None
@@ -152,10 +155,7 @@ class Downlink(ReadOnly):
             matrix = summary_rows(scaled)
         labels, indices = validation.user_groups(groups, users, antennas)
         require_solver_memory(users, antennas, len(labels))
-        # In one block: the allocator would give two large ones back, and map them anew each time.
-        both = np.empty((2, users, antennas), np.complex128)
-        both[0] = matrix
-        rows, vars(self)["_spare"] = frozen(both[0]), both[1]
+        rows = frozen(np.array(matrix, np.complex128, order="C"))
         vars(self).update(
             channels=channels if many else rows if direct is matrix else frozen(paths[:, 0, 0]),
             _rows=rows,
@@ -168,18 +168,20 @@ class Downlink(ReadOnly):
         return indices
 
     def _normalise(self, groups: AnyArray, weights: FloatArray, limits: Limits) -> FloatArray:
-        scaled, strengths = scale_and_measure(
-            self._rows, self._noise, weights, limits.total, self._spare
-        )
+        scaled, strengths = scale_and_measure(self._rows, self._noise, weights, limits.total)
         if not in_range(strengths):
             raise validation.channel_error(self._rows, strengths)
         fitted = Normalised(scaled, groups, len(self.group_labels), weights, limits)
         vars(self)["_normalised"] = fitted
         return strengths
 
+    def _has_no_model(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> bool:
+        one = type(beams) is int and beams == 1
+        return one and error is serving is None and not (others or self._reception)
+
     def _add_models(self, error: Any, serving: Any, beams: Any, others: dict[str, Any]) -> None:
-        plain, one = self._normalised, type(beams) is int and beams == 1
-        if one and error is serving is None and not (others or self._reception or plain.is_network):
+        plain = self._normalised
+        if self._has_no_model(error, serving, beams, others) and not plain.is_network:
             return
         for keyword in sorted(others.keys() - (known := _arguments(type(self)))):
             raise TypeError(str(unknown("keyword", keyword, known[2:])))
@@ -342,6 +344,11 @@ class Problem(Downlink):
         power, limits = resolve_limits(power, self._rows.shape[1])
         weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
+        plain = type(power) is float and self._has_no_model(error, serving, beams_per_group, models)
+        if plain and is_well_in_range(self._rows, self._noise, weights, power):
+            count = len(self.group_labels)
+            vars(self)["_textbook"] = Normalised(self._rows, indices, count, weights, limits)
+            return
         self._normalise(indices, weights, limits)
         self._add_models(error, serving, beams_per_group, models)
 

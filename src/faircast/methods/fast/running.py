@@ -41,7 +41,13 @@ def search_once(
 ) -> Outcome:
     """The best of the run's searches. With `request.given`, it is graded in the same call."""
     items = 1 if run.start is None or run.start.beams.ndim == 2 else len(run.start.beams)
-    stack = (workspace := searched(problem, run, request, goal, items, reducible)).stack
+    found = outcome_from(searched(problem, run, request, goal, items, reducible))
+    return found or search_once(problem, run, request, goal, False)
+
+
+def outcome_from(workspace: Workspace) -> Outcome | None:
+    """The best item's, unless the channels were too nearly dependent. It frees the workspace."""
+    stack, items = workspace.stack, workspace.shape.items
     item = 0 if items == 1 else int(stack.merit.argmax())
     ending = stack.ending.item(item)
     outcome = Outcome(
@@ -55,11 +61,11 @@ def search_once(
         stack.phases[item].copy() if workspace.shape.phases else None,
         stack.stiffness.item(item),
         stack.sensitivity.item(item),
-        request.given and _graded(stack),
+        _graded(stack) if workspace.shape.graded else None,
         stack.floor_duals[item].copy() if workspace.shape.floors else None,
     )
     pool.give_back(workspace)
-    return search_once(problem, run, request, goal, False) if ending == state.DEPENDENT else outcome
+    return None if ending == state.DEPENDENT else outcome
 
 
 def _graded(stack: state.Stack) -> Graded:
@@ -135,23 +141,23 @@ def _prepared(
 
 def _pose(workspace: Workspace, problem: Normalised, run: Run, request: Request) -> None:
     """Copy the problem's values and its start in."""
-    stack, limits, start = workspace.stack, problem.limits, run.start
+    stack, shape = workspace.stack, workspace.shape
     sheet, channels, watts = stack.sheet, problem.channels, 0.0
     if request.given is not None:
-        (channels, sheet.noise[:]), watts = request.given, limits.total
-    if workspace.shape.listeners > workspace.shape.users:
+        (channels, sheet.noise[...]), watts = request.given, problem.limits.total
+    if shape.listeners > shape.users:
         channels = np.concatenate([channels, problem.listening])
-    if workspace.shape.copies_channels:
-        sheet.channels[:] = channels
+    if shape.copies_channels:
+        sheet.channels[...] = channels
     else:
-        shape = workspace.shape.items, *channels.shape[-2:]
-        sheet.channels = np.ascontiguousarray(np.broadcast_to(channels, shape))
-    stack.weights[:] = problem.weights
+        stacked = np.broadcast_to(channels, (shape.items, *channels.shape[-2:]))
+        sheet.channels = np.ascontiguousarray(stacked)
+    stack.weights[...] = problem.weights
     if (numbers := (watts, request.seed)) != workspace.numbers:
         stack.watts, stack.seed = watts, (request.seed ^ (request.seed >> 32)) & (2**32 - 1)
         workspace.numbers = numbers
-    if start is not None:
-        _pose_start(stack, problem, start, run.perturbations)
+    if run.start is not None:
+        _pose_start(stack, problem, run.start, run.perturbations)
     stack.search.stop = request.watch.polled
 
 

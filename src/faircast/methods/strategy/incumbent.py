@@ -75,18 +75,17 @@ class Incumbent:
             )
 
     def opening(self, start: Start | None) -> Run:
-        """The normal effort from a start, or from none."""
-        strategy, own = self.strategy, self.goal.restarts
-        if start is None or self.problem.lacks(start.phases):
-            return Run(strategy.cold, start, 0.0, strategy.restarts + own)
-        return Run(self.goal.warm or strategy.warm, start, 0.0, own)
+        return self.strategy.opening(self.problem, self.goal, start)
 
     def search(self, run: Run) -> None:
         """One call of the compiled search. Each has a seed of its own."""
         request = self.request
         if self.steps:
             request = request._replace(seed=request.seed + self.steps)
-        found = search_once(self.problem, run, request, self.goal)
+        self.count(search_once(self.problem, run, request, self.goal))
+
+    def count(self, found: Outcome) -> None:
+        """Take note of a search that has ended."""
         self.steps += found.iterations
         self.stopped |= found.status is Status.TIME_LIMIT
         self.offer(found)

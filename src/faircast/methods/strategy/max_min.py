@@ -12,13 +12,13 @@ from faircast.methods.fast import plans
 from faircast.methods.fast.goal import MAX_MIN, MaxMin
 from faircast.methods.fast.pipeline import solve_items
 from faircast.methods.fast.plans import size_of
-from faircast.methods.fast.running import STATUSES, Run, searched
+from faircast.methods.fast.running import STATUSES, Run, outcome_from, searched
 from faircast.methods.fast.search import Rounds
-from faircast.methods.fast.state import DEPENDENT
+from faircast.methods.fast.state import DEPENDENT, STOPPED
 from faircast.methods.fast.workspace import pool
 from faircast.methods.strategy import fallbacks
 from faircast.methods.strategy.incumbent import Incumbent
-from faircast.methods.strategy.moves import is_far_overloaded
+from faircast.methods.strategy.moves import basic_strategy, is_far_overloaded
 from faircast.model.arrays import BoolArray
 from faircast.model.normalised import Normalised
 from faircast.model.sensing import Floors
@@ -41,6 +41,8 @@ def prepare() -> None:
 
 def maximise(problem: Normalised, request: Request) -> Outcome:
     best = Incumbent(problem, MAX_MIN, request)
+    if request.opened is not None:
+        best.count(request.opened)
     found = search_normally(best, request.start)
     if found.sensitivity < _INTERFERENCE_LIMITED and request.start is None:
         for move in best.strategy.against_interference:
@@ -48,6 +50,36 @@ def maximise(problem: Normalised, request: Request) -> Outcome:
                 best.attempt(run)
         return best.outcome()
     return found
+
+
+def open_textbook(problem: Normalised, request: Request) -> dict[str, Any] | Outcome | None:
+    """The opening search: a result's fields if it needs nothing more, or else how far it came."""
+    if request.watch.is_limited:
+        request.watch.reserve(fallbacks.seconds_to_finish(problem))
+    run = basic_strategy(problem).opening(problem, MAX_MIN, request.start)
+    stack = (workspace := searched(problem, run, request, MAX_MIN, 1)).stack
+    if (
+        (ending := stack.ending.item()) in (STOPPED, DEPENDENT)
+        or stack.stiffness.item() > STIFF
+        or (
+            stack.sensitivity.item() < _INTERFERENCE_LIMITED and is_far_overloaded(size_of(problem))
+        )
+    ):
+        return outcome_from(workspace)
+    fields = {
+        "beamformers": stack.sheet.beams[0].copy(),
+        "sinr": stack.sheet.sinr[0].copy(),
+        "objective": stack.objective.item(),
+        "min_sinr_db": stack.min_sinr_db.item(),
+        "power": stack.power.item(),
+        "status": STATUSES.get(ending, Status.CONVERGED),
+        "iterations": stack.steps.item(),
+        "multipliers": stack.multipliers[0].copy(),
+        "limit_multipliers": stack.duals[0].copy(),
+        "history": stack.history[0, : stack.recorded.item()].copy(),
+    }
+    pool.give_back(workspace)
+    return fields
 
 
 def maximise_chunk(problems: Normalised, request: Request) -> tuple[BoolArray, dict[str, Any]]:
@@ -73,7 +105,7 @@ def maximise_chunk(problems: Normalised, request: Request) -> tuple[BoolArray, d
 def search_normally(best: Incumbent, start: Start | None) -> Outcome:
     if start is None:
         best.explore()
-    else:
+    elif best.best is None:
         best.attempt(best.opening(start))
     assert best.best is not None
     if best.stopped or best.best.stiffness > STIFF:

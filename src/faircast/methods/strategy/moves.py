@@ -11,6 +11,7 @@ import numpy as np
 
 from faircast.methods.base import Start
 from faircast.methods.fast import plans
+from faircast.methods.fast.goal import Goal
 from faircast.methods.fast.plans import Restart, RoundSchedule, Size, size_of
 from faircast.methods.fast.running import Run
 from faircast.model.arrays import least_by_group
@@ -89,6 +90,12 @@ class Strategy(NamedTuple):
     explore: Callable[["Incumbent"], None] | None = None  # in place of the search from no start
     finish: Callable[["Incumbent"], None] | None = None  # on the answer
 
+    def opening(self, problem: Normalised, goal: Goal, start: Start | None) -> Run:
+        """The normal effort from a start, or from none."""
+        if start is None or problem.lacks(start.phases):
+            return Run(self.cold, start, 0.0, self.restarts + goal.restarts)
+        return Run(goal.warm or self.warm, start, 0.0, goal.restarts)
+
 
 def is_cheap(size: Size) -> bool:
     """Whether it has local optima, and a search takes no more than a few milliseconds."""
@@ -141,7 +148,10 @@ FOR_ONE_ROW = (
     _FINISH,  # 0.055 dB
     Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),  # 0.021 dB
     Restart(plans.RANDOM, _random_starts),  # 0.013 dB
-    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=3),  # 0.052 dB
+    # Symmetric channels lead every start of one kind to the same saddle, so three kinds are tried.
+    Restart(plans.ISOTROPIC, _starts_with_limits, agreeing=2),
+    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=2),
+    Restart(plans.PERTURB, _starts_with_limits, perturbation=0.5, agreeing=2),
 )
 # A band has many local optima, at any size. Where its searches are short, try more.
 FOR_BANDS = (Restart(plans.ISOTROPIC, _starts_for_a_band, most_steps=70), _FINISH)
@@ -161,10 +171,15 @@ FOR_FREE_SHIFTERS = (
 _OVERLOADED, _LEAN = Strategy(plans.COLD, FOR_ONE_ROW), Strategy(plans.LEAN, FOR_ONE_ROW)
 
 
-def strategy_for(problem: Normalised) -> Strategy:
+def basic_strategy(problem: Normalised) -> Strategy:
+    """Before any model has changed it."""
     users, antennas = problem.channels.shape[-2:]
     further = len(problem.limits.budgets) - 1  # each limit fixes one real unknown
-    strategy = _OVERLOADED if users > antennas - further / 2 else _LEAN
+    return _OVERLOADED if users > antennas - further / 2 else _LEAN
+
+
+def strategy_for(problem: Normalised) -> Strategy:
+    strategy = basic_strategy(problem)
     for name in models_in(problem):
         if (adapt := MODELS[name].strategy) is not None:
             strategy = resolve(adapt)(problem, strategy)
