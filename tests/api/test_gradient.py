@@ -137,6 +137,15 @@ def test_every_utility_of_the_rates_matches_finite_differences(call):
     assert ratio_to_differences(fastest, H, {}, **call) == pytest.approx(1, rel=0.02)
 
 
+def test_a_start_that_maximize_cannot_better_has_its_gradient():
+    problem, found = most_efficient(H, {}, effort="thorough")
+    again = most_efficient(H, {}, start=found)[1]
+    expected = channel_gradient(problem, found)
+    assert np.linalg.norm(channel_gradient(problem, again) - expected) < 0.03 * np.linalg.norm(
+        expected
+    )
+
+
 def test_beams_that_are_not_stationary_get_a_warning():
     problem = Problem(H, GROUPS, power=10)
     for found in (solve(problem, method="mrt"), solve(Problem(H[::-1], GROUPS, power=10))):

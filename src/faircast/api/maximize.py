@@ -78,7 +78,7 @@ def maximize(
     failed = [name for name, margin in least.items() if not margin >= 0]
     if not math.isfinite(fields["objective"]):
         failed.append(functions[0].name)
-    fields |= {"rates": values["rates"], "sinr_slopes": search.goal.slopes.get(found.merit or 0.0)}
+    fields |= {"rates": values["rates"], "sinr_slopes": search.sinr_slopes}
     return GoalSolution(
         **({} if failed else fields),
         failed_constraint=failed[0] if failed else "",

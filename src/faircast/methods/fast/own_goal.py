@@ -42,7 +42,6 @@ class OwnGoal(Goal):
         self.near = 0.0  # an error at which a search that is level with the rival is the same one
         self.failure: BaseException | None = None
         self.origin: tuple[float, float] | None = None  # the objective and its unit, at merit 1
-        self.slopes: dict[float, FloatArray] = {}  # in the users' log SINRs, by a search's record
 
     def utility(self, problem: Normalised, search: Search) -> Utility:
         self.latest = _Lagrangian(self, problem, search)  # compiled code holds only its address
@@ -106,6 +105,7 @@ class _Lagrangian:
     """One search's multipliers and units. Its arrays have the users in the caller's order."""
 
     units: Any = None  # of the objective's entries and then the constraints', once it has started
+    sinr_slopes: FloatArray | None = None  # the optimum's, in each log SINR, after the last round
     headroom = 0.0  # units above the constraints at which it aims
     is_rivals = False  # whether it was heading for the rival's optimum
     is_finite, _known = False, b""
@@ -290,9 +290,9 @@ class _Lagrangian:
         if self.units is not None:
             margins = (margins - self.margins) / self.units[self.own.count :]
         self.objective = objective.min()
-        progress.merit = merit = self.goal.merit_of(self.objective, margins)
-        if merit > progress.record and self.units is not None:
-            self.goal.slopes[merit] = self.of_users * self.units[0]
+        progress.merit = self.goal.merit_of(self.objective, margins)
+        if self.units is not None:
+            self.sinr_slopes = self.of_users * self.units[0]
 
     def _judge(self) -> None:
         search, progress, count = self.search, self.search.progress, self.own.count

@@ -17,7 +17,7 @@ from faircast.methods.strategy.incumbent import Incumbent
 from faircast.methods.strategy.max_min import search_normally
 from faircast.methods.strategy.rates import RateSearch
 from faircast.methods.strategy.sensing import lit
-from faircast.model.arrays import ComplexArray, total_power
+from faircast.model.arrays import ComplexArray, FloatArray, total_power
 from faircast.model.definition import models_in
 from faircast.model.own_problem import OwnProblem
 from faircast.model.rates import RateUtility
@@ -78,15 +78,23 @@ class OwnSearch(Incumbent):
         if given:
             first = given._replace(beams=lit(self.problem, given.beams, 0.02))
         self.goal.near = 0.0 if thorough else _NEAR
-        self.search(Run(_FINE if given else _ROUGH, first))
+        # Free phases make long, flat valleys, in which a round's gain understates what is left.
+        fine = _FINEST if self.problem.lacks(None) else _FINE
+        self.search(Run(fine if given else _ROUGH, first))
         if thorough or not given:
             self.improve([_afresh, _perturbed], lambda: self._patience(thorough))
             if not self.stopped:
                 self.goal.rival, self.goal.resumed = 0.0, self._leader
-                self.search(Run(_FINEST if thorough else _FINE, self.start))
+                self.search(Run(_FINEST if thorough else fine, self.start))
         for each in [given] if given else starts if self.stopped or self.merit <= 0 else ():
             self.offer_beams(each)
         return self.outcome()
+
+    @property
+    def sinr_slopes(self) -> FloatArray | None:
+        """The last search began at the answer, so its multipliers have settled longest."""
+        source = self._leader if self.stopped else self.goal.latest
+        return source and source.sinr_slopes
 
     def _patience(self, thorough: bool) -> int:
         """Starts without a gain, after which it ends. Normally it ends once two searches agree."""
