@@ -53,14 +53,13 @@ def solve(
     # Building a solver takes half as long as a small search, so that waits until more is needed.
     registry.load("fast")
     seed, watch = whole_number(seed, "seed", 0), Watch(time_limit)
-    if start is not None:
-        start = read_start(by_label(start, problem.group_labels), textbook)
-    request = Request(watch, seed, start, None, 1.0, (problem._rows, problem.noise))
+    given = None if start is None else read_start(by_label(start, problem.group_labels), textbook)
+    request = Request(watch, seed, given, None, 1.0, (problem._rows, problem.noise))
     brief = textbook.channels.size * textbook.group_count < BRIEF
     found = watch.run(functools.partial(open_textbook, textbook, request), brief=brief)
     if not isinstance(found, dict):
         solver = Solver(normalised_form(problem), method, effort, certify, seed)
-        return solver.solve(problem, start, watch, found)
+        return solver.solve(problem, given, watch, found)
     found["groups"], found["group_labels"] = problem.groups, problem.group_labels
     found["method"], found["seed"], found["seconds"] = method, seed, watch.seconds
     return result(Solution, found)

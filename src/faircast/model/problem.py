@@ -345,7 +345,7 @@ class Problem(Downlink):
         weights = validation.user_or_group_values(weights, "weights", indices)
         vars(self).update(power=power, weights=weights)
         plain = type(power) is float and self._has_no_model(error, serving, beams_per_group, models)
-        if plain and is_well_in_range(self._rows, self._noise, weights, power):
+        if plain and is_well_in_range(self._rows, self._noise, weights, limits.total):
             count = len(self.group_labels)
             vars(self)["_textbook"] = Normalised(self._rows, indices, count, weights, limits)
             return

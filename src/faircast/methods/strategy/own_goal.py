@@ -94,7 +94,7 @@ class OwnSearch(Incumbent):
     def sinr_slopes(self) -> FloatArray | None:
         """The last search began at the answer, so its multipliers have settled longest."""
         source = self._leader if self.stopped else self.goal.latest
-        return source and source.sinr_slopes
+        return None if source is None else source.sinr_slopes
 
     def _patience(self, thorough: bool) -> int:
         """Starts without a gain, after which it ends. Normally it ends once two searches agree."""
