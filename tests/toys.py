@@ -39,7 +39,7 @@ class Hum(Definition):
         return normalised._replace(error=Hummed(level.reshape(-1, 1)))
 
     @classmethod
-    def charge(cls, problem, multipliers, duals):
+    def charge(cls, problem, multipliers, prices):
         return Charge(antennas=multipliers @ problem.error.variance)
 
 

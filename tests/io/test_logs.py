@@ -477,6 +477,7 @@ def test_a_pandas_store(monkeypatch):
     mixed[:, 1] = 1
     columns = WIDE | {"h1": 1, "x": SPOTS[:, 0], "group": [1, 1, 1, 2, 2, 2], "mac": MACS}
     assert_read(table(columns, "h.h5"), columns["group"], mixed)
+    assert_read(table(columns | {"valid": [True, False] * 3}, "h.h5"), columns["group"], mixed)
     with pytest.raises(InputError, match=r"data cannot be read: .*pandas.*pickle"):
         load_channels(table({"x": SPOTS[:, 0], "y": SPOTS[:, 1], "data": list(H)}, "h.h5"))
     pandas.DataFrame(WIDE).to_hdf("h.h5", key="df", mode="w", format="table")

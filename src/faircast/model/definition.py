@@ -81,7 +81,7 @@ class Definition(ReadOnly):
         return False
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         """Its part of the certificate, at the users' and the limits' multipliers.
 
         One of the `parts` has no bound until it says so here.

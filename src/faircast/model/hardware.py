@@ -125,7 +125,7 @@ class PhaseShifters(Definition):
         return normalised.with_part(self)
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         return Charge()  # the digital bound holds
 
     def wiring(self, antennas: int) -> BoolArray:

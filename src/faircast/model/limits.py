@@ -148,10 +148,10 @@ class InterferenceLimit(PowerLimit):
         return not problem.has_nulls
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         assert problem.limits.receivers is not None
         rows, limits, caps = problem.limits.receivers
-        costs = duals[limits[caps > 0]] / caps[caps > 0]
+        costs = prices[limits[caps > 0]] / caps[caps > 0]
         return Charge(rows=rows[caps > 0] * np.sqrt(costs)[:, None], nulls=rows[caps == 0])
 
 

@@ -37,7 +37,7 @@ class ManyRows(Definition):
         return normalised.with_part(amplified(problem._reception, gains))
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         return Charge()  # the certificate takes all of a user's rows by itself
 
     def unbatched(self) -> Self:

@@ -40,7 +40,7 @@ class Streams(Count):
         return True
 
     @classmethod
-    def charge(cls, problem: Normalised, multipliers: "FloatArray", duals: "FloatArray") -> Charge:
+    def charge(cls, problem: Normalised, multipliers: "FloatArray", prices: "FloatArray") -> Charge:
         return Charge()  # the relaxation allows any number of them
 
 

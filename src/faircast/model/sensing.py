@@ -90,7 +90,7 @@ class GainFloor(Definition):
         return True
 
     @classmethod
-    def charge(cls, problem: Normalised, multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: Normalised, multipliers: FloatArray, prices: FloatArray) -> Charge:
         return Charge()  # a bound without the floors holds. `relaxation/gain_floors.py` adds them.
 
 

@@ -62,7 +62,7 @@ class GaussianError(Definition):
         return isinstance(problem.error, Spread) and problem.error.variance.shape[1] == 1
 
     @classmethod
-    def charge(cls, problem: "Normalised", multipliers: FloatArray, duals: FloatArray) -> Charge:
+    def charge(cls, problem: "Normalised", multipliers: FloatArray, prices: FloatArray) -> Charge:
         assert isinstance(problem.error, Spread)
         return Charge(antennas=multipliers @ problem.error.variance)
 

@@ -78,6 +78,10 @@ def read_dataset(name: str, node: Any, links: LinkedFiles, window: Window = ()) 
         with contextlib.suppress(ImportError):
             importlib.import_module("hdf5plugin")  # which registers its filters
     with naming_filters(name, node):
+        if (stored := node.id.get_type()).get_class() == h5py.h5t.BITFIELD:  # PyTables' booleans
+            values = np.empty(node.shape, node.dtype)  # HDF5 2 converts these to no other type
+            node.id.read(h5py.h5s.ALL, h5py.h5s.ALL, values, stored)
+            return values[window]
         return np.asarray(node[window])
 
 
