@@ -10,11 +10,11 @@ import numpy as np
 
 from faircast.methods import rzf
 from faircast.methods.base import Start
-from faircast.methods.fast.plans import WARM, size_of
+from faircast.methods.fast.plans import PERTURB, RANK_REDUCTION, WARM, size_of
 from faircast.methods.fast.running import Run
 from faircast.methods.strategy.fallbacks import with_every_beam
 from faircast.methods.strategy.incumbent import Incumbent
-from faircast.methods.strategy.moves import Strategy
+from faircast.methods.strategy.moves import Strategy, afresh, all_perturbed
 from faircast.model.arrays import ComplexArray, as_rows, row_power
 from faircast.model.hearing import Links, band_edges
 from faircast.model.multiplexing import Streams, wideband, with_streams
@@ -75,7 +75,9 @@ def _from_one_subband(best: Incumbent) -> None:
         levels = np.where(turns % min(turns.shape) == 0, 1.0, 0.1).repeat(problem.rank, axis=1)
         beams = as_rows(roots * whole.beams * levels[:, None])
         _continue(best, Start(beams, phases=whole.phases))
-    if problem.lacks(None):  # its phases serve the whole band
+    if problem.lacks(None):  # the phases that suit wideband beams lose about 2% of the rate
+        best.attempt(best.opening(None))
+        best.improve((afresh(RANK_REDUCTION), all_perturbed(PERTURB)), lambda: 3)
         return
     alone = []
     for first, end in itertools.pairwise(band_edges(links.rows.shape[1], problem.subbands)):
