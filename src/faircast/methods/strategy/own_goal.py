@@ -149,10 +149,11 @@ class OwnSearch(Incumbent):
 
 
 def _afresh(best: OwnSearch) -> Run | None:
+    """Mostly random beams, since two searches that start alike prove little by agreeing."""
     stage = best.stage(best._data, MAX_MIN)
     stage.attempt(Run(plans.ISOTROPIC))
     best.steps += stage.steps
-    return stage.start and best.like_the_best(best._shaken(best._completed(stage.start), 0.7))
+    return stage.start and best.like_the_best(best._shaken(best._completed(stage.start), 6.0))
 
 
 def _perturbed(best: OwnSearch) -> Run | None:
