@@ -16,9 +16,9 @@ from faircast.model.problem import Problem, normalised_form
 from faircast.model.solution import Solution
 from faircast.model.validation import whole_number
 from faircast.model.watch import Watch
-from faircast.relaxation.bounds import BRIEF
 
 MethodArgument = str | PSA | SDR | SCA | CCPADMM | Callable[[Problem], ArrayLike]
+_BRIEF = 2**20  # users · antennas · groups, up to which a search ends before anyone presses Ctrl-C
 
 
 def solve(
@@ -55,7 +55,7 @@ def solve(
     seed, watch = whole_number(seed, "seed", 0), Watch(time_limit)
     given = None if start is None else read_start(by_label(start, problem.group_labels), textbook)
     request = Request(watch, seed, given, None, 1.0, (problem._rows, problem.noise))
-    brief = textbook.channels.size * textbook.group_count < BRIEF
+    brief = textbook.channels.size * textbook.group_count <= _BRIEF
     found = watch.run(functools.partial(open_textbook, textbook, request), brief=brief)
     if not isinstance(found, dict):
         solver = Solver(normalised_form(problem), method, effort, certify, seed)

@@ -22,6 +22,7 @@ _Result = TypeVar("_Result")
 _NAP = 0.1  # seconds; on Windows an endless wait cannot be interrupted
 _FOREVER = 1e9  # seconds; a later deadline would overflow
 _GRACE = 0.1  # of a limit
+_SHORTEST = 4e-4  # seconds that a small search may take, since its fallback would take as long
 _NEVER = np.zeros(2, np.int64)
 
 
@@ -93,7 +94,10 @@ class Watch:
 
     def reserve(self, seconds: float) -> None:
         """End the work this much sooner, for what cannot be interrupted or must come after it."""
-        self._reserved = max(self._reserved, seconds - _GRACE * self._limit)
+        reserved = max(self._reserved, seconds - _GRACE * self._limit)
+        if max(self._limit - reserved, seconds) < _SHORTEST and not self.expired:
+            reserved = self._limit - _SHORTEST
+        self._reserved = reserved
 
     def allows(self, seconds: float) -> bool:
         """Whether a last step of this length would end about at the limit."""

@@ -24,7 +24,6 @@ from faircast.relaxation.review import new_proof, review_into
 TIGHT = 2.3e-4  # a relative gap of 0.001 dB
 CLOSE = 2.3e-3  # and of 0.01 dB
 _OPTIMAL = from_db(OPTIMAL_GAP_DB)
-BRIEF = 100_000  # users · antennas · groups, below which a search ends within a moment
 _OVERLOADED = 100  # users in a group
 _TRACE, _BLEND = 1e-12, 0.8
 
@@ -61,7 +60,7 @@ def prepare(problem: Normalised, way: Way) -> None:
 def is_brief(problem: Normalised, way: Way | None) -> bool:
     """Whether a search, and the bound if one is asked for, end within a fraction of a second."""
     size = (problem.all_rows if problem.parts else problem.channels).size
-    small = size * max(problem.group_count, problem.hardware.count(problem)) < BRIEF
+    small = size * max(problem.group_count, problem.hardware.count(problem)) < 100_000
     return small and (way is None or way is Way.CHEAP or program.work(problem) <= 2e7)
 
 

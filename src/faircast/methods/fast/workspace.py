@@ -1,6 +1,5 @@
 """The memory that a search runs in. It is built once for a shape of problem, and then reused."""
 
-import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -108,11 +107,11 @@ class _Pool:
     def __init__(self) -> None:
         self._idle: dict[Shape, list[Workspace]] = {}
         self._size, self._lock = 0, fork_safe_lock()
-        self._latest = threading.local()  # each thread's last textbook workspace
+        self._latest: dict[str, Workspace] = {}  # one textbook workspace, which needs no lock
 
     def take_again(self, problem: Normalised, settings: object) -> Workspace | None:
-        """The thread's latest workspace, if it is posed for a textbook run just like this one."""
-        held: Workspace | None = vars(self._latest).pop("held", None)  # a signal may solve too
+        """The latest workspace, if it is posed for a textbook run just like this one."""
+        held = self._latest.pop("held", None)
         if held is None or (
             held.settings == settings
             and held.shape.antennas == problem.channels.shape[-1]
@@ -133,9 +132,8 @@ class _Pool:
         return found
 
     def give_back(self, workspace: Workspace) -> None:
-        if workspace.settings is not None and workspace.size < _KEPT_BYTES / 4:
-            self._latest.held = workspace
-        else:
+        can_repeat = workspace.settings is not None and workspace.size < _KEPT_BYTES / 4
+        if not can_repeat or self._latest.setdefault("held", workspace) is not workspace:
             self._keep(workspace)
 
     def _keep(self, workspace: Workspace) -> None:

@@ -43,7 +43,7 @@ class OwnSearch(Incumbent):
         super().__init__(own.problem, OwnGoal(own), request)
         self.own, self.strategy = own, self.strategy._replace(search=None, finish=None)
         self._leader: Any = None  # the best search's multipliers
-        self._agreeing = 0  # searches that reached the best optimum
+        self._searches = self._agreeing = 0  # the second counts those that reached the best optimum
         self._data = for_data_alone(own.problem)
 
     def search(self, run: Run) -> None:
@@ -62,6 +62,7 @@ class OwnSearch(Incumbent):
         self.goal.rival, progress = max(self.merit, 0.0), self.goal.latest.search.progress
         if self.merit > before:
             self._leader = self.goal.latest
+        self._searches += 1
         self._agreeing = 0 if self.merit > before * _SAME else self._agreeing
         self._agreeing += self.goal.latest.is_rivals or progress.record * _SAME > self.merit > 0
 
@@ -97,8 +98,11 @@ class OwnSearch(Incumbent):
         return None if source is None else source.sinr_slopes
 
     def _patience(self, thorough: bool) -> int:
-        """Starts without a gain, after which it ends. Normally it ends once two searches agree."""
-        return 30 if thorough else 4 * (self._agreeing < 2)
+        """Starts without a gain, after which it ends. Normally it ends once two searches agree,
+        or three if any has ended elsewhere.
+        """
+        enough = 2 if self._agreeing == self._searches else 3
+        return 30 if thorough else 6 * (self._agreeing < enough)
 
     def _sum_rate_starts(self) -> list[Start]:
         """A goal that adds rates up may be highest with some groups silent, like the sum rate."""
