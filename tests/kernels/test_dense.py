@@ -52,10 +52,11 @@ def shaped_product(a, b, shape):
     return out
 
 
-@pytest.mark.parametrize("size", [3, 8, 16, 17, 30, 130])
+@pytest.mark.parametrize("size", [3, 8, 16, 17, 30, 130, 160, 173])
+@pytest.mark.parametrize("rows", [3, 40])
 @pytest.mark.parametrize(("shape", "cut"), [(dense.UPPER, np.triu), (dense.LOWER, np.tril)])
-def test_products_with_a_triangle_match_numpy(size, shape, cut):
-    a, b = gaussian(0, 3, size), cut(gaussian(1, size, size))
+def test_products_with_a_triangle_match_numpy(size, rows, shape, cut):
+    a, b = gaussian(0, rows, size), cut(gaussian(1, size, size))
     np.testing.assert_allclose(shaped_product(a, b, shape), a @ b, atol=1e-11)
 
 

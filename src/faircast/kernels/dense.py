@@ -16,8 +16,7 @@ FULL, UPPER, LOWER = 0, 1, -1  # a matrix's shape; its adjoint's is the negative
 _NEAREST_OPERAND = 64 * 64  # entries of a matrix that mostly stays in the first-level cache
 _SMALL_OPERAND = 128 * 128  # entries of a matrix that stays in the second-level cache
 _SMALL_PRODUCT = 96**3  # multiply-adds
-_FEW_ROWS = 16  # BLAS would spend as long packing the other operand as multiplying
-_CACHED_PRODUCT = 2**21  # multiply-adds, beyond which BLAS's packing and threads pay anyway
+_FEW_ROWS = 32  # BLAS would spend as long packing the other operand as multiplying
 _TILE = 16  # rows
 _SMALL_FACTOR = 96  # rows
 _BYTES = 16
@@ -54,16 +53,26 @@ def multiply(out: ComplexArray, a: ComplexArray, b: ComplexArray) -> None:
     never_inline()
     rows, depth, width = len(a), len(b), b.shape[1]
     small = b.size <= _SMALL_OPERAND and rows * b.size <= _SMALL_PRODUCT
-    if not small and (rows > _FEW_ROWS or rows * b.size > _CACHED_PRODUCT):
+    if not small and rows > _FEW_ROWS:
         native.zgemm(_PLAIN, _PLAIN, width, rows, depth, 1 + 0j, b, width, a, depth, 0j, out, width)
         return
+    _by_tiles(out, a, b, FULL)
+
+
+@kernel
+def _by_tiles(out: ComplexArray, a: ComplexArray, b: ComplexArray, shape: int) -> None:
+    """out = a @ b. Each tile of b that is not all zero is read from memory once, for all rows."""
+    never_inline()
+    rows, depth, width = len(a), len(b), b.shape[1]
     stride, a_stride = _BYTES * width, _BYTES * depth
     tiled = width // WIDE * WIDE if b.size > _NEAREST_OPERAND else 0
-    if tiled:  # each tile of b is read from memory once, for all the rows
+    if tiled:
         fill(reals(out), 0.0)
         for first in range(0, depth, _TILE):
             deep = _TILE if first + _TILE <= depth else depth - first
-            for at in range(0, _BYTES * tiled, _BYTES * WIDE):
+            left = first // WIDE * WIDE if shape == UPPER else 0
+            right = first + deep if shape == LOWER and first + deep < tiled else tiled
+            for at in range(_BYTES * left, _BYTES * right, _BYTES * WIDE):
                 tile = address(b) + first * stride + at
                 for i in range(rows):
                     x, target = address(a) + i * a_stride + _BYTES * first, address(out) + at
@@ -95,6 +104,9 @@ def multiply_shaped(out: ComplexArray, a: ComplexArray, b: ComplexArray, shape: 
     never_inline()
     size = len(b)
     if shape != FULL and b.size > _SMALL_OPERAND:
+        if len(a) <= _FEW_ROWS:
+            _by_tiles(out, a, b, shape)
+            return
         assign(reals(out), 1.0, reals(a))
         triangle = _LOWER if shape == UPPER else _UPPER
         native.ztrmm(_LEFT, triangle, _PLAIN, _PLAIN, size, len(a), 1 + 0j, b, size, out, size)

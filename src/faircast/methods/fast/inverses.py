@@ -3,7 +3,7 @@
 import math
 
 from faircast.kernels.allocation import real_room, room
-from faircast.kernels.compiler import kernel
+from faircast.kernels.compiler import kernel, view_kernel
 from faircast.kernels.dense import (
     FULL,
     LOWER,
@@ -16,7 +16,7 @@ from faircast.kernels.dense import (
 )
 from faircast.kernels.native import part, reals, view
 from faircast.kernels.structs import Complexes, Floats, Matrices, Matrix
-from faircast.kernels.vectors import add, assign, combine, scale, scaled
+from faircast.kernels.vectors import add, assign, clipped, combine, scale, scaled
 from faircast.methods.fast.state import Cluster, Inverse
 from faircast.model.arrays import IntArray
 
@@ -175,7 +175,7 @@ class Factored(Inverse):
                 assign(reals(self.weighted[n]), self.diagonal[n] ** -0.5, reals(cluster.columns[n]))
             gram(matrix, self.weighted)
         for k in range(len(roots)):
-            roots[k] = math.sqrt(duals[k])
+            roots[k] = math.sqrt(duals[k] + 1e-100)
         for k in range(len(roots)):
             _scale_each(matrix[k], roots, roots[k])
             matrix[k, k] += 1.0
@@ -210,6 +210,15 @@ class Factored(Inverse):
             for n in range(len(self.diagonal)):
                 out[c, n] = scaled(scaled(rows[c, n], 1 + _RIDGE) - out[c, n], 1 / self.diagonal[n])
 
+    def couple(self, group: int, out: Matrix) -> None:
+        """By the Schur complement, it is the inverse of the group's block of √μ T √μ, less 1 / μ."""
+        first, end = self.edges[group], self.edges[group + 1]
+        columns = view(self.whitened, 0, len(self.roots), len(out))
+        gram(out, _block_root(self, part(self.root_adjoint, first, end), columns))
+        for k in range(len(out)):
+            own = self.roots[first + k] ** -2
+            out[k, k] = clipped(out[k, k].real - own, _RIDGE * own, math.inf)
+
 
 @kernel
 def _scale_each(row: Complexes, factors: Floats, common: float) -> None:
@@ -217,17 +226,25 @@ def _scale_each(row: Complexes, factors: Floats, common: float) -> None:
         row[k] = scaled(row[k], factors[k] * common)
 
 
+@view_kernel
+def _block_root(form: Factored, rows: Matrix, columns: Matrix) -> Matrix:
+    """What makes these rows orthonormal. `columns` is room for their adjoint."""
+    block, root = (
+        view(form.matrix, 0, len(rows), len(rows)),
+        view(form.heard, 0, len(rows), len(rows)),
+    )
+    adjoint(columns, rows)
+    gram(block, columns)
+    whiten(root, block, view(form.triangle, 0, len(rows), len(rows)))
+    return root
+
+
 @kernel
 def _orthonormalise(form: Factored, first: int, end: int) -> None:
     listeners, members = len(form.roots), end - first
     rows = part(form.root_adjoint, first, end)
     columns = view(form.basis_adjoints, first * listeners, listeners, members)
-    block = view(form.matrix, 0, members, members)
-    block_root = view(form.heard, 0, members, members)
-    adjoint(columns, rows)
-    gram(block, columns)
-    whiten(block_root, block, view(form.triangle, 0, members, members))
-    multiply(part(form.bases, first, end), block_root, rows)
+    multiply(part(form.bases, first, end), _block_root(form, rows, columns), rows)
     adjoint(columns, part(form.bases, first, end))
 
 
@@ -263,6 +280,7 @@ def new_inverse(cluster: Cluster, edges: IntArray, most_rows: int) -> Inverse:
             **{name: room(listeners, listeners) for name in (*names, "bases")},
             **{name: room(most_rows * listeners) for name in ("heard", "whitened", "own")},
             roots=real_room(listeners),
+            couples=True,
             weighted=room(size * (cluster.shape == FULL), listeners),
             basis_adjoints=room(listeners * listeners),
         )

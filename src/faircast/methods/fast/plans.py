@@ -13,7 +13,7 @@ from typing import NamedTuple
 from faircast.methods.fast.state import Course, CourseRow, Plan, Round
 from faircast.model.normalised import Normalised
 
-_SMALL_GROUP = 32
+_SMALL_GROUP, _FEW_DIMENSIONS = 32, 128
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Restart:
 def course_for(first: RoundSchedule, restarts: tuple[Restart, ...], size: Size) -> Course:
     rows = tuple(
         CourseRow(
-            plan=plan_for(each.schedule, size.users / size.groups),
+            plan=plan_for(each.schedule, size.users / size.groups, min(size.users, size.antennas)),
             times=each.times(size),
             resumes=each.perturbation is not None,
             perturbation=each.perturbation or 0.0,
@@ -82,10 +82,11 @@ def course_for(first: RoundSchedule, restarts: tuple[Restart, ...], size: Size) 
 
 
 @functools.lru_cache(maxsize=512)
-def plan_for(schedule: RoundSchedule, group_size: float) -> Plan:
+def plan_for(schedule: RoundSchedule, group_size: float, dimensions: int = 0) -> Plan:
     # With one user a group the problem is convex, so the tolerance is the only loss. The local
-    # optima of large groups differ by far more than it.
-    looseness = 0.25 if group_size == 1 else min(max(group_size / _SMALL_GROUP, 1.0), 30.0)
+    # optima of large groups differ by far more than it, above all in many dimensions.
+    spread = group_size / _SMALL_GROUP * min(max(dimensions / _FEW_DIMENSIONS, 1.0), 2.0)
+    looseness = 0.25 if group_size == 1 else min(max(spread, 1.0), 30.0)
     return Plan(**vars(schedule) | {"tolerance": schedule.tolerance * looseness})
 
 

@@ -79,13 +79,17 @@ def _draw_group(search: Search, inverse: Inverse, g: int, sweeps: int) -> None:
     columns = view(search.own_columns, 0, size, members)
     mix = view(search.point.received, 0, rank, members)
     strengths = part(search.strengths, first, end)
-    inverse.apply(g, g + 1, filtered, rows)
-    adjoint(columns, rows)
-    among_users = members <= size and members < rank * sweeps  # so that a sweep is a small product
+    direct = inverse.couples and 2 * rank < members <= size  # B_g⁻¹ is then applied only at the end
+    among_users = direct or (members <= size and members < rank * sweeps)  # a sweep is then small
     coupling = view(search.coupling, 0, members * among_users, members)
     turned = view(search.memory.trial, 0, rank * among_users, members)
-    if among_users:
-        multiply(coupling, filtered, columns)
+    if direct:
+        inverse.couple(g, coupling)
+    else:
+        inverse.apply(g, g + 1, filtered, rows)
+        adjoint(columns, rows)
+        if among_users:
+            multiply(coupling, filtered, columns)
     fill(reals(mix), 0.0)
     for sweep in range(sweeps + 1):
         if sweep and among_users:
@@ -102,7 +106,10 @@ def _draw_group(search: Search, inverse: Inverse, g: int, sweeps: int) -> None:
         for beam in range(rank):
             for k in range(members):
                 mix[beam, k] = scaled(mix[beam, k], strengths[k])
-        if sweep == sweeps or not among_users:
+        if sweep == sweeps and direct:
+            multiply(part(filtered, 0, rank), mix, rows)
+            inverse.apply(g, g + 1, beams, part(filtered, 0, rank))
+        elif sweep == sweeps or not among_users:
             multiply(beams, mix, filtered)
 
 

@@ -99,6 +99,7 @@ class Inverse(Struct):
     cluster: Cluster
     edges: Ints  # as in `Search`
     diagonal: Floats  # (dimensions,): D, which is set before `factor`
+    couples: bool  # whether it fills in `couple`
 
     @hook
     def factor(self, duals: Floats) -> None:
@@ -107,6 +108,10 @@ class Inverse(Struct):
     @hook
     def apply(self, first_group: int, end_group: int, out: Matrix, rows: Matrix) -> None:
         """out = rows @ B_g⁻¹, where these groups have equally many rows each."""
+
+    @hook
+    def couple(self, group: int, out: Matrix) -> None:
+        """out = H_gᴴ B_g⁻¹ H_g, roughly, for far less than `apply` would take."""
 
 
 class Term(Struct):
