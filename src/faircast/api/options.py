@@ -51,11 +51,14 @@ def own_beamformers(answer: Any, problem: Normalised | None = None) -> Any:
 
     Where the problem has as many extra beams as the answer, they follow as further columns.
     """
-    extra = field_of(answer, "extra_beamformers")
-    if problem is not None and np.shape(extra)[-2:] == (problem.antennas, problem.extra_beams):
-        return np.concatenate([own_beamformers(answer), extra], axis=-1)
+    if problem is not None and problem.extra_beams:
+        extra = field_of(answer, "extra_beamformers")
+        if np.shape(extra)[-2:] == (problem.antennas, problem.extra_beams):
+            return np.concatenate([own_beamformers(answer), extra], axis=-1)
+    if isinstance(answer, Result | Batch):
+        return answer.beamformers
     if not isinstance(answer, Mapping):
-        return answer.beamformers if isinstance(answer, Result | Batch) else answer
+        return answer
     if "beamformers" in answer:
         return answer["beamformers"]
     try:
@@ -111,7 +114,7 @@ def read_start(start: Any, problem: Normalised, leading: tuple[int, ...] = ()) -
     limits = problem.limits
     duals = None if limits.only_total else fitting("limit_multipliers", len(limits.budgets))
     return Start(
-        beams / (peak + 1e-300),
+        beams * (1 / (peak + 1e-300)),
         fitting("multipliers", users),
         None if duals is None else duals + 1e-12,
         None if leading else problem.hardware.phases_in(start, problem, exact=False),
