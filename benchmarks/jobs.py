@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 import faircast
-from benchmarks.measuring import POWER, clock, draw, milliseconds, rounded, rzf, show
+from benchmarks.measuring import POWER, draw, milliseconds, rounded, rzf, show, timed
 
 _Job = Callable[[], Any]
 
 
 def side_by_side(first: _Job, second: _Job, budget: float = 0.03) -> tuple[float, float]:
-    """Median times. The two take turns, so that the machine's drift cancels."""
-    turns = [(clock(first)[0], clock(second)[0])]
-    while sum(map(sum, turns)) < budget:
-        turns.append((clock(first)[0], clock(second)[0]))
+    """Median times. The two take turns, so that the machine's drift cancels.
+
+    A turn repeats a short job, which then finds the caches as it would in a loop of its own.
+    """
+    turns: list[tuple[float, float]] = []
+    while sum(map(sum, turns)) < budget and len(turns) < 5:
+        turns.append((timed(first, 0.01)[0], timed(second, 0.01)[0]))
     return tuple(map(statistics.median, zip(*turns, strict=True)))
 
 

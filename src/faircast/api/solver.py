@@ -180,7 +180,8 @@ class Solver:
             self.check_start()
             start = read_start(by_label(start, problem.group_labels), normalised)
         scale = 1.0 if self.settings is None else normalised.limits.total / problem.noise
-        final = self.way is None and normalised.is_textbook
+        searches_on = self.thorough or (self.way is not None and isinstance(problem, QosProblem))
+        final = not searches_on and normalised.is_textbook
         given = (problem._rows, problem.noise) if final else None
         return Request(watch, self.seed, start, self.settings, scale, given)
 

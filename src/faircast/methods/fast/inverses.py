@@ -211,7 +211,7 @@ class Factored(Inverse):
                 out[c, n] = scaled(scaled(rows[c, n], 1 + _RIDGE) - out[c, n], 1 / self.diagonal[n])
 
     def couple(self, group: int, out: Matrix) -> None:
-        """By the Schur complement, it is the inverse of the group's block of √μ T √μ, less 1 / μ."""
+        """A Schur complement: the inverse of the group's block of √μ T √μ, less 1 / μ."""
         first, end = self.edges[group], self.edges[group + 1]
         columns = view(self.whitened, 0, len(self.roots), len(out))
         gram(out, _block_root(self, part(self.root_adjoint, first, end), columns))
