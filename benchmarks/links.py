@@ -60,9 +60,9 @@ def _alternation(array: Any, rounds: int) -> Any:
 def _rows() -> Iterator[list[str]]:
     whole = slice(None)
     parts = {"Four antennas": (slice(6, 7), whole), "12 subcarriers": (whole, slice(1))}
-    for name, (band, receive) in (parts | {"Both": (whole, whole)}).items():
+    for name, (subcarriers, receive) in (parts | {"Both": (whole, whole)}).items():
         results = []
-        for array in (band(trial)[:, band, receive] for trial in range(6)):
+        for array in (band(trial)[:, subcarriers, receive] for trial in range(6)):
             jobs = [_ours, *(functools.partial(_alternation, rounds=n) for n in (0, 60))]
             found = [timed(functools.partial(job, array)) for job in jobs]
             results.append([(s, faircast.to_db(problem_of(array).objective(w))) for s, w in found])
