@@ -5,6 +5,7 @@ A schedule is switched off by giving it the rounds of a plainer one.
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,11 +13,11 @@ import numpy as np
 
 import faircast
 from benchmarks.hard_cases import CASES
-from benchmarks.measuring import show
+from benchmarks.measuring import clock, rounded, show
 from faircast.methods.fast import plans, running, workspace
 from faircast.methods.strategy import least_power, moves, rates
 
-_DRAWS = 16
+_DRAWS = 48
 _TABLES = {name: table for name, table in vars(moves).items() if name.startswith("FOR_")}
 _TABLES["least power"] = least_power.LEAST_POWER.restarts
 _SCHEDULES = {
@@ -56,6 +57,10 @@ def _switches() -> Iterator[tuple[str, Any, dict[str, Any]]]:
             yield name, each, fields
 
 
+def _merits(jobs: dict[str, list[Any]]) -> dict[str, Any]:
+    return {name: np.array([job() for job in draws]) for name, draws in jobs.items()}
+
+
 def _rows() -> Iterator[list[object]]:
     jobs = {name: [case(trial) for trial in range(_DRAWS)] for name, case in CASES.items()}
     used: dict[str, set[Any]] = {}
@@ -72,15 +77,18 @@ def _rows() -> Iterator[list[object]]:
         merits[name] = np.array([job() for job in draws])
     running.course_for = course_for
     for label, frozen, fields in _switches():
+        due = {name: draws for name, draws in jobs.items() if frozen in used[name]}
+        before, _ = clock(functools.partial(_merits, due))
         with _changed(frozen, **fields):
-            losses = {
-                name: faircast.to_db(merits[name] / [job() for job in jobs[name]]).mean()
-                for name in jobs
-                if frozen in used[name]
-            }
-        worst = max(losses, key=losses.get, default=None)
-        yield [label, f"{losses[worst]:.3f}" if worst else "unused", worst or ""]
+            after, without = clock(functools.partial(_merits, due))
+        losses = {name: faircast.to_db(merits[name] / without[name]) for name in due}
+        if worst := max(losses, key=lambda name: losses[name].mean(), default=None):
+            mean, single = losses[worst].mean(), np.max(list(losses.values()))
+            yield [label, f"{mean:.3f}", worst, f"{single:.2f}", rounded(after / before)]
+        else:
+            yield [label, "unused", "", "", ""]
 
 
 def main() -> None:
-    show(["Switched off", "Largest mean loss (dB)", "Where"], _rows())
+    losses = ["Largest mean loss (dB)", "Where", "Largest single loss (dB)"]
+    show(["Switched off", *losses, "Time without, over with"], _rows())

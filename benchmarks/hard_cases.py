@@ -25,6 +25,12 @@ def _per_antenna(options: dict) -> dict:
     return options | {"power": faircast.PerAntenna(options["power"] / options["channels"].shape[1])}
 
 
+def _symmetric(part: Callable[[Any], Any], *sizes: int, trial: int) -> dict:
+    """Real channels make saddles, since a beam's conjugate is as good as the beam."""
+    options = rayleigh(*sizes, trial)
+    return _per_antenna(options | {"channels": part(options["channels"].real)})
+
+
 def _links(subcarriers: int, receive: int, *sizes: int, trial: int, power: float = 10.0) -> dict:
     options = rayleigh(*sizes, trial, power)
     users, antennas = options["channels"].shape
@@ -78,6 +84,11 @@ CASES: dict[str, Case] = {
     "8, 1 × 6, per antenna": _solved(lambda t: _per_antenna(line_of_sight(8, 1, 6, t))),
     "32, 1 × 8, per antenna": _solved(lambda t: _per_antenna(line_of_sight(32, 1, 8, t))),
     "12, 2 × 8, per antenna": _solved(lambda t: _per_antenna(line_of_sight(12, 2, 8, t))),
+    "64, 1 × 2, signs, per antenna": _solved(lambda t: _symmetric(np.sign, 64, 1, 2, trial=t)),
+    "16, 2 × 2, signs, per antenna": _solved(lambda t: _symmetric(np.sign, 16, 2, 2, trial=t)),
+    "16, 2 × 2, real, per antenna": _solved(lambda t: _symmetric(np.real, 16, 2, 2, trial=t)),
+    "least power, 2, 3 × 4": _least_power(lambda t: rayleigh(2, 3, 4, t, 1e3)),
+    "least power, 4, 2 × 8": _least_power(lambda t: rayleigh(4, 2, 8, t, 1e3)),
     "least power, 6, 2 × 6": _least_power(lambda t: rayleigh(6, 2, 6, t, 300.0)),
     "least power, 8, 3 × 4": _least_power(lambda t: rayleigh(8, 3, 4, t, 300.0)),
     "a band": _solved(lambda t: _links(8, 1, 16, 3, 4, trial=t, power=100.0)),

@@ -56,12 +56,13 @@ def test_the_same_rates_come_three_times_with_a_surface():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_overloaded_groups_do_at_least_as_well_as_one_beam_for_all(seed):
-    rows, count = gaussian(seed, 1200, 32), 6
-    common = solve(Problem(rows, [0] * len(rows), power=100.0)).beamformers
+@pytest.mark.parametrize(("users", "count", "power"), [(1200, 6, 100.0), (900, 3, 10.0)])
+def test_overloaded_groups_do_at_least_as_well_as_one_beam_for_all(users, count, power, seed):
+    rows = gaussian(seed, users, 32)
+    common = solve(Problem(rows, [0] * len(rows), power=power)).beamformers
     groups = np.arange(len(rows)) % count
     alike = oracles.sinr(rows, groups, np.repeat(common, count, axis=1) / count**0.5).min()
-    assert solve(Problem(rows, groups, power=100.0)).objective >= alike
+    assert solve(Problem(rows, groups, power=power)).objective >= alike
 
 
 def steering(degrees):

@@ -80,7 +80,7 @@ def example_input(grouping: Grouping | str | None, seed: int, array: Geometry) -
 
     azimuths = np.add.outer([-40, 0, 40], np.linspace(-9, 9, 10)).ravel()
     scattered = draw_channels("rayleigh", 30, 100, seed=seed)
-    channels = np.sqrt(0.99) * array.toward(100, azimuths) + 0.1 * scattered
+    channels = np.sqrt(0.9) * array.toward(100, azimuths) + np.sqrt(0.1) * scattered
     users = np.arange(len(channels))
     grouping = Grouping(labels=read_labels(grouping)) if isinstance(grouping, str) else grouping
     grouping = grouping or Grouping(equal=3)

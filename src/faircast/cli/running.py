@@ -1,6 +1,7 @@
 """The steps of every job's command: check, read, run, save and report."""
 
 import contextlib
+import warnings
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -25,6 +26,8 @@ from faircast.model.declarations import POWERS, resolve
 from faircast.model.errors import InputError, listing
 from faircast.model.solution import has_answer
 from faircast.model.watch import clock
+
+_BRIEF = 0.05  # seconds; the time of a shorter first call is mostly that of warming up Python
 
 
 def run_command(
@@ -76,6 +79,9 @@ def run_command(
     flags = {text.argument: key for key, text in JOBS[job].texts.items()}
     with addressing(None, **flags, limits=texts.any_limit()):
         problem, result = _run(scene, scene.describe(**asked), search.workers)
+        if example and result.seconds < _BRIEF:
+            with warnings.catch_warnings(action="ignore"):
+                problem, result = _run(scene, scene.describe(**asked), search.workers)
     if doubt := scene.doubt(result):
         warn(doubt)
     outputs.deliver(scene, problem, result)

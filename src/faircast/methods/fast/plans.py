@@ -2,6 +2,8 @@
 
 A small ρ keeps the landscape smooth, and the multipliers make the answer exact at any ρ. It grows
 only for problems that have not settled yet.
+
+A schedule's gain is the largest mean loss with a plainer one, in `benchmarks/ablation.py`.
 """
 
 import dataclasses
@@ -110,7 +112,7 @@ def _reducing(*weights: float, rho: int) -> tuple[Round, ...]:
     return sum((rounds(12, rho=rho, lifted_weight=each, least_gain=0) for each in weights), ())
 
 
-COLD = RoundSchedule(
+COLD = RoundSchedule(  # gains 0.061 dB
     rounds(8, rho=2, lifted_weight=1, least_gain=0.03)
     + rounds(10, rho=2, least_gain=0.03)
     + rounds(8, rho=4, least_gain=0.03)
@@ -130,7 +132,7 @@ LEAN = dataclasses.replace(
     overloaded_loss=1.45,  # its short opening overstates what the lifted beams reach
 )
 # The lifted beams count for less and less, so the users whom they served move to those that stay.
-RANK_REDUCTION = RoundSchedule(
+RANK_REDUCTION = RoundSchedule(  # gains 0.39 dB
     _reducing(1, 0.7, 0.4, 0.25, 0.12, rho=1)
     + _reducing(0.12, 0.06, 0.03, 0.01, rho=2)
     + rounds(15, rho=2)
@@ -141,24 +143,25 @@ RANK_REDUCTION = RoundSchedule(
 )
 # With very many users, the best beams nearly coincide, so that a user's interference falls with its
 # signal. From such a start they can still part, but from any other they do not meet.
-COMMON_REDUCTION = dataclasses.replace(RANK_REDUCTION, isotropic=True, common=True)
+COMMON_REDUCTION = dataclasses.replace(RANK_REDUCTION, isotropic=True, common=True)  # gains 1.5 dB
 # With the multipliers nearly right, a few rounds that are run to their end go furthest.
 WARM = RoundSchedule(
     rounds(8, rho=2, least_gain=0.02) + rounds(6, rho=4, least_gain=0.02) + last_rounds(0.02),
     tolerance=1.5e-3,
 )
-PERTURB = RoundSchedule(
+PERTURB = RoundSchedule(  # gains 0.32 dB on a single draw
     rounds(6, rho=2, lifted_weight=1) + rounds(10, rho=2) + rounds(10, rho=4) + last_rounds(),
     lifted=1,
     sweeps=2,
     tolerance=1e-3,
 )
-# For tiny problems, where many plain random starts find more optima than a few careful ones.
+# For tiny problems, where many plain random starts find more optima than a few careful ones. It
+# gains 0.06 dB on a single draw.
 RANDOM = RoundSchedule(rounds(10, 10, rho=4) + last_rounds(), sweeps=1, gives_up=True)
 
 # For users with several rows. Their combiners follow the beams slowly, so rounds are long, and only
 # the best of several rough searches is finished.
-ROUGH = RoundSchedule(
+ROUGH = RoundSchedule(  # gains 0.081 dB
     rounds(12, rho=2, lifted_weight=1)
     + rounds(10, rho=2, lifted_weight=0.3)
     + rounds(25, rho=2, least_gain=0.03)
@@ -169,11 +172,13 @@ ROUGH = RoundSchedule(
     sweeps=4,
     tolerance=5e-3,
 )
-WITH_COMBINERS = dataclasses.replace(ROUGH, tolerance=WARM.tolerance)  # its own finish
-# Mixes of one row a user span too little of the antennas' space to reach every optimum.
+# This one needs no finish. It gains 0.1 dB on a single draw.
+WITH_COMBINERS = dataclasses.replace(ROUGH, tolerance=WARM.tolerance)
+# Mixes of one row a user span too little of the antennas' space to reach every optimum: 0.032 dB.
 ISOTROPIC = RoundSchedule(ROUGH.rounds[2:], tolerance=ROUGH.tolerance, isotropic=True)
 
 # With free phases, local optima are many. Rounds are long, and a start gives up once it is behind.
+# The first gains 0.49 dB, and the second saves a third of the time.
 MULTISTART, LONG_MULTISTART = (
     RoundSchedule(
         rounds(steps, steps, rho=2, least_gain=0.02)
@@ -185,7 +190,7 @@ MULTISTART, LONG_MULTISTART = (
     )
     for steps in (30, 45)
 )
-FINISH = RoundSchedule(
+FINISH = RoundSchedule(  # gains 0.011 dB
     rounds(30, 30, rho=8, least_gain=0.01)
     + rounds(30, 30, rho=16, least_gain=0.01)
     + rounds(30, rho=32, least_gain=0.02),

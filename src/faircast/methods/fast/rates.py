@@ -26,6 +26,7 @@ from faircast.model.normalised import Normalised
 from faircast.model.rates import UTILITIES, RateUtility, stream_rates
 
 SUM, PROPORTIONAL, MIN = range(len(UTILITIES))
+# It gains 0.017 dB over the plain warm schedule, in `benchmarks/ablation.py`.
 ASCENT = RoundSchedule(rounds(8, rho=2) + rounds(10, rho=4) + last_rounds(), 0, 2, tolerance=4e-4)
 _BITS = 1 / math.log(2)
 _FAINT = 1e-9  # of all the weights: in a sum it stands for zero, so that every floor has a knee

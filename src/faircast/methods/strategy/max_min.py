@@ -18,7 +18,7 @@ from faircast.methods.fast.state import DEPENDENT, STOPPED
 from faircast.methods.fast.workspace import pool
 from faircast.methods.strategy import fallbacks
 from faircast.methods.strategy.incumbent import Incumbent
-from faircast.methods.strategy.moves import basic_strategy, is_far_overloaded
+from faircast.methods.strategy.moves import afresh, basic_strategy, is_far_overloaded
 from faircast.model.arrays import BoolArray
 from faircast.model.normalised import Normalised
 from faircast.model.sensing import Floors
@@ -26,7 +26,7 @@ from faircast.model.solution import OPTIMAL_GAP_DB, Status
 from faircast.model.units import from_db
 
 STIFF = 1e9  # μ‖h‖², beyond which rounding slows the search
-_INTERFERENCE_LIMITED = 0.25  # d log SINR / d log power
+_INTERFERENCE_MATTERS = 0.75  # d log SINR / d log power; below it, coinciding beams may do better
 _PATIENCE = 30  # moves without a gain, where the bound leaves little to win
 _PATIENCE_PER_DB = 200  # and this many more for each dB that it leaves
 _OPTIMAL, _NEARLY_OPTIMAL = from_db(OPTIMAL_GAP_DB), from_db(2.2 * OPTIMAL_GAP_DB)
@@ -44,7 +44,7 @@ def maximise(problem: Normalised, request: Request) -> Outcome:
     if request.opened is not None:
         best.count(request.opened)
     found = search_normally(best, request.start)
-    if found.sensitivity < _INTERFERENCE_LIMITED and request.start is None:
+    if found.sensitivity < _INTERFERENCE_MATTERS and request.start is None:
         for move in best.strategy.against_interference:
             if not best.watch.expired and (run := move(best)):
                 best.attempt(run)
@@ -62,7 +62,7 @@ def open_textbook(problem: Normalised, request: Request) -> dict[str, Any] | Out
         (ending := stack.ending.item()) in (STOPPED, DEPENDENT)
         or stack.stiffness.item() > STIFF
         or (
-            stack.sensitivity.item() < _INTERFERENCE_LIMITED and is_far_overloaded(size_of(problem))
+            stack.sensitivity.item() < _INTERFERENCE_MATTERS and is_far_overloaded(size_of(problem))
         )
     ):
         return outcome_from(workspace)
@@ -89,7 +89,7 @@ def maximise_chunk(problems: Normalised, request: Request) -> tuple[BoolArray, d
     stack = (workspace := searched(problems, run, request, MAX_MIN, items)).stack
     solved = (stack.ending < DEPENDENT) & (stack.stiffness <= STIFF)
     if is_far_overloaded(size_of(problems)):
-        solved &= stack.sensitivity >= _INTERFERENCE_LIMITED
+        solved &= stack.sensitivity >= _INTERFERENCE_MATTERS
     if start is not None:  # an item that was invalid before has no start
         solved &= start.beams.any(axis=(1, 2))
     columns = {name: getattr(stack, name) for name in ("objective", "min_sinr_db", "power")}
@@ -157,7 +157,10 @@ def search_thoroughly(best: Incumbent, ceiling: float, enough: float | None = No
         room_db = 10 * math.log10(ceiling / best.merit) if best.merit > 0 else 0.0
         return min(_PATIENCE + _PATIENCE_PER_DB * room_db, best.strategy.most_patience)
 
-    history = best.improve(best.strategy.moves, patience, enough)
+    moves = best.strategy.moves
+    if best.goal is MAX_MIN and is_far_overloaded(size_of(best.problem)):
+        moves = (*best.strategy.against_interference, afresh(plans.COMMON_REDUCTION), *moves)
+    history = best.improve(moves, patience, enough)
     if best.merit < enough and not best.stopped:
         best.attempt(Run(plans.POLISH, best.start))
         history.append(best.merit)

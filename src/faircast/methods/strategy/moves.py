@@ -1,6 +1,7 @@
 """Each model's strategy, as data: its first search, its restarts and its moves.
 
 The gains beside the restarts are the largest mean losses without them, in `benchmarks/ablation.py`.
+Where that is small, the gain on a single draw is given.
 """
 
 import math
@@ -143,29 +144,28 @@ def phase_starts(size: Size) -> int:
 
 _FINISH = Restart(plans.WARM, perturbation=0.0)
 FOR_ONE_ROW = (
-    Restart(plans.COMMON_REDUCTION, is_far_overloaded, loss_db=0.5),  # 1.7 dB
-    Restart(plans.RANK_REDUCTION, _reductions, loss_db=0.5, agreeing=2),  # 0.51 dB
-    _FINISH,  # 0.055 dB
-    Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),  # 0.021 dB
-    Restart(plans.RANDOM, _random_starts),  # 0.013 dB
-    # Symmetric channels lead every start of one kind to the same saddle, so three kinds are tried.
-    Restart(plans.ISOTROPIC, _starts_with_limits, agreeing=2),
-    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=2),
+    Restart(plans.COMMON_REDUCTION, is_far_overloaded, loss_db=0.5),  # 1.6 dB
+    Restart(plans.RANK_REDUCTION, _reductions, loss_db=0.5, agreeing=2),  # 0.50 dB
+    _FINISH,  # 0.032 dB
+    Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),  # 0.017 dB
+    Restart(plans.RANDOM, _random_starts),  # 0.052 dB
+    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=2),  # 0.020 dB
+    # Symmetric channels lead every start of one kind to the same saddle: 0.08 dB on a single draw.
     Restart(plans.PERTURB, _starts_with_limits, perturbation=0.5, agreeing=2),
 )
 # A band has many local optima, at any size. Where its searches are short, try more.
-FOR_BANDS = (Restart(plans.ISOTROPIC, _starts_for_a_band, most_steps=70), _FINISH)
+FOR_BANDS = (Restart(plans.ISOTROPIC, _starts_for_a_band, most_steps=70), _FINISH)  # 0.20 dB
 FOR_COMBINERS = (
-    Restart(plans.ISOTROPIC, _starts_if_tiny),  # 0.071 dB
+    Restart(plans.ISOTROPIC, _starts_if_tiny),  # 0.063 dB
     _FINISH,
 )
 FOR_PHASES = (
-    Restart(plans.MULTISTART, lambda size: phase_starts(size) - 1),  # 4.1 dB
-    Restart(plans.FINISH, perturbation=0.0),  # 0.018 dB
+    Restart(plans.MULTISTART, lambda size: phase_starts(size) - 1),  # 3.4 dB
+    Restart(plans.FINISH, perturbation=0.0),  # 0.047 dB
 )
 # Each way to mix the beams onto the RF chains has its own optima. On a grid, rounding hides that.
 FOR_FREE_SHIFTERS = (
-    Restart(plans.LONG_MULTISTART, lambda size: 8 * phase_starts(size) // 7),  # 0.16 dB
+    Restart(plans.LONG_MULTISTART, lambda size: 8 * phase_starts(size) // 7),  # 0.25 dB
     FOR_PHASES[-1],
 )
 _OVERLOADED, _LEAN = Strategy(plans.COLD, FOR_ONE_ROW), Strategy(plans.LEAN, FOR_ONE_ROW)
