@@ -34,6 +34,7 @@ _ARRAYS: tuple[str, ...] = ("beamformers", "analog", "digital", "reflection", "c
 _ARRAYS += ("extra_beamformers",)  # all that an answer may have
 _LOOSE = "a valid bound, but not proven tight"
 CAVEATS = {_LOOSE: "may be loose", NO_ANALOG: "not held to the hardware"}  # by part of a reason
+_QUICK = 0.02  # seconds; a method of ours that takes less is warmed up before each task
 
 
 class Task(NamedTuple):
@@ -83,8 +84,15 @@ class Grader:
         # A first call may compile, and a user's function may do so again for each shape.
         key = method.label, callable(method.solver) and (draws.shape[1:], draws.dtype)
         if key not in self._warm:
-            self._grade(method, point, draws[0], trials[0])
-            self._warm.add(key)
+            (first,) = self._grade_each(method, point, draws[:1], trials[:1])
+            # Other methods leave the processor's caches cold, which multiplies a quick one's time.
+            if callable(method.solver) or self._study.metrics or not first.seconds < _QUICK:
+                self._warm.add(key)
+        return self._grade_each(method, point, draws, trials)
+
+    def _grade_each(
+        self, method: StudyMethod, point: SweepPoint, draws: AnyArray, trials: list[int]
+    ) -> list[Grade]:
         # A serving mask is made for one draw at a time.
         plain = point.job == "solve" and "serving" not in point.given and not draws.dtype.names
         if plain and method.is_plain_fast and not self._study.metrics:
