@@ -117,9 +117,9 @@ def test_rows_whose_order_may_not_be_the_intended_one_are_warned_of():
     frame = wide().rename(index="UE {}".format).sort_index()
     with pytest.warns(UserWarning, match="sorted as text"):
         assert_read(saved(frame), expected=frame.to_numpy())
-    entries(user="ue{:02}").set_index(["user", "antenna"]).sort_index().to_xarray().to_netcdf(
-        "h.nc"
-    )
+    data = entries(user="ue{:02}").set_index(["user", "antenna"]).sort_index().to_xarray()
+    # An old xarray cannot write labels that are objects.
+    data.assign_coords({axis: data[axis].values.tolist() for axis in data.dims}).to_netcdf("h.nc")
     with pytest.warns(UserWarning, match="antennas in antenna are sorted as text"):
         assert_read("h.nc", expected=H[:, sorted(range(12), key=str)])
     with pytest.warns(UserWarning, match="order of the numbers in their keys"):
