@@ -64,7 +64,7 @@ def _merits(jobs: dict[str, list[Any]]) -> dict[str, Any]:
 def _rows() -> Iterator[list[object]]:
     jobs = {name: [case(trial) for trial in range(_DRAWS)] for name, case in CASES.items()}
     used: dict[str, set[Any]] = {}
-    merits, course_for = {}, running.course_for
+    course_for = running.course_for
     for name, draws in jobs.items():  # only the cases that use a thing are solved again without it
         found = used[name] = set()
 
@@ -74,11 +74,12 @@ def _rows() -> Iterator[list[object]]:
             return course_for(first, restarts, size)
 
         running.course_for, running.pool = noted, type(workspace.pool)()
-        merits[name] = np.array([job() for job in draws])
+        for job in draws:
+            job()
     running.course_for = course_for
     for label, frozen, fields in _switches():
         due = {name: draws for name, draws in jobs.items() if frozen in used[name]}
-        before, _ = clock(functools.partial(_merits, due))
+        before, merits = clock(functools.partial(_merits, due))
         with _changed(frozen, **fields):
             after, without = clock(functools.partial(_merits, due))
         losses = {name: faircast.to_db(merits[name] / without[name]) for name in due}
