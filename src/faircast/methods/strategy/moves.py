@@ -149,8 +149,8 @@ FOR_ONE_ROW = (
     _FINISH,  # 0.032 dB
     Restart(plans.PERTURB, _is_cheap_and_overloaded, perturbation=1.0),  # 0.017 dB
     Restart(plans.RANDOM, _random_starts),  # 0.052 dB
-    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=2),  # 0.020 dB
-    # Symmetric channels lead every start of one kind to the same saddle: 0.08 dB on a single draw.
+    Restart(plans.RANK_REDUCTION, _starts_with_limits, agreeing=2),  # 0.072 dB
+    # Symmetric channels lead every start of one kind to the same saddle: 0.09 dB on a single draw.
     Restart(plans.PERTURB, _starts_with_limits, perturbation=0.5, agreeing=2),
 )
 # A band has many local optima, at any size. Where its searches are short, try more.
